@@ -1,0 +1,1 @@
+"""Primitives and loop drivers, one file per array library."""

@@ -1,0 +1,28 @@
+"""NumPy."""
+
+from typing import Any
+
+import numpy as np
+
+from lpx._backends import host
+from lpx._backends.base import Backend
+from lpx._libraries import to_numpy
+from lpx._primitives import Array
+from lpx._program import Batch, Execution, Job, Results
+
+
+class NumpyBackend(Backend):
+    def adopt(self, array: Array, device: Any = None) -> Array:
+        return to_numpy(array)
+
+    def device(self, array: Array) -> Any:
+        return "cpu"
+
+    def run(self, job: Job, batch: Batch, execution: Execution) -> Results:
+        programs = job.programs(batch)
+        plan = host.fused_plan(programs, batch, execution) or host.Plan(programs)
+        return host.run(plan, batch, execution)
+
+
+def load() -> Backend:
+    return NumpyBackend("numpy", np)

@@ -1,0 +1,71 @@
+"""From a `Problem` to the arrays that an engine takes, and from its results to a `Solution`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from lpx._backends.base import Backend
+from lpx._inputs import unbroadcast
+from lpx._libraries import is_sparse, namespace_of
+from lpx._primitives import Array
+from lpx._problem import OWN_AXES, Problem, is_number
+from lpx._program import Batch, Results, broadcast_shapes, own_axes
+from lpx._solution import Solution
+
+SCALAR_RESULTS = ("objective", "status", "iterations", "primal_residual", "dual_residual", "gap")
+
+
+def data_of(problem: Problem) -> dict[str, Any]:
+    return {name: getattr(problem, name) for name in OWN_AXES}
+
+
+def to_batch(
+    problem: Problem, backend: Backend, numbers: dict[str, Any], extras: Mapping[str, Array]
+) -> Batch:
+    """Every vector gets its full length, and a problem with no rows or columns gets an idle one.
+
+    An upper bound that is the very same array as the lower is left out.
+    """
+    data = data_of(problem) | dict(extras)
+    for prefix in ("", "row_"):
+        if data[prefix + "lower"] is data[prefix + "upper"]:
+            del data[prefix + "upper"]
+    A = data.pop("A")
+    m, n = A.shape[-2:]
+    leading = [tuple(A.shape[:-2])]
+    arrays = {"A": backend.prepare(A.toarray() if is_sparse(A) else unbroadcast(A, 2))}
+    for name, value in data.items():
+        if is_number(value):
+            value = np.array([value])
+        elif name == "offset" or not value.ndim:
+            value = value[..., None]
+        leading.append(tuple(value.shape[:-1]))
+        value = backend.prepare(unbroadcast(value, 1), like=arrays["A"])
+        size = m if name.startswith("row") else n
+        if name.endswith(("lower", "upper")) and value.shape[-1] != size:
+            value = namespace_of(value).broadcast_to(value, (*value.shape[:-1], size))
+        arrays[name] = value
+    if not (m and n):
+        arrays = {name: _padded(array, own_axes(name)) for name, array in arrays.items()}
+    return Batch(broadcast_shapes(leading), arrays["A"].dtype, arrays, numbers)
+
+
+def _padded(array: Array, axes: int) -> Array:
+    if 0 not in array.shape[-axes:]:
+        return array
+    xp = namespace_of(array)
+    shape = (*array.shape[:-axes], *(max(1, length) for length in array.shape[-axes:]))
+    # The sum of nothing is a zero of the right type, on the right device.
+    return xp.broadcast_to(xp.sum(array), shape)
+
+
+def to_solution(results: Results, problem: Problem) -> Solution:
+    m, n = problem.A.shape[-2:]
+    xp = namespace_of(results["status"])
+    values = {name: results[name][..., 0] for name in SCALAR_RESULTS}
+    for name in ("status", "iterations"):
+        values[name] = xp.astype(values[name], xp.int32)
+    for size, names in ((n, ("x", "reduced_cost", "ray")), (m, ("row_dual", "farkas"))):
+        values |= {name: results[name] if size else results[name][..., :0] for name in names}
+    return Solution(**values)

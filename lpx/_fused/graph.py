@@ -1,0 +1,104 @@
+"""The traced program: one member's vectors, as a graph."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+from itertools import count
+from typing import Any
+
+COMPARISONS = {"less", "less_equal", "equal", "not_equal"}
+LOGICAL = {"and", "or", "not"}
+ARITHMETIC = {"add", "subtract", "multiply", "divide", "negative", "abs", "maximum", "minimum"}
+# These read nothing, so they are rebuilt wherever they are needed.
+GENERATED = {"constant", "arange"}
+ELEMENTWISE = {"sqrt", "exp", "log", "where", "copy"} | COMPARISONS | LOGICAL | ARITHMETIC
+ELEMENTWISE |= GENERATED
+REDUCTIONS = {"sum", "max", "min", "any", "all"}
+
+
+@dataclass(eq=False)
+class Region:
+    """Code that runs equally often: once a call, once a group of members, or in a loop."""
+
+    depth: int
+
+
+@dataclass(eq=False, repr=False)
+class Node:
+    """A vector of floats or of flags. Operands of size one broadcast."""
+
+    op: str
+    args: tuple[Node, ...]
+    size: int
+    is_mask: bool
+    region: Region
+    detail: Any
+    serial: int
+
+
+@dataclass(eq=False)
+class Loop:
+    """Replaces `carried` with `updated` for as long as any lane of `running` is set."""
+
+    region: Region
+    carried: list[Node]
+    running: Node
+    updated: list[Node]
+
+
+@dataclass
+class Graph:
+    shared: Region = field(default_factory=lambda: Region(0))
+    group: Region = field(default_factory=lambda: Region(1))
+    outputs: list[Node] = field(default_factory=list)
+    _known: dict[Hashable, Node] = field(default_factory=dict)
+    _serials: count[int] = field(default_factory=count)
+
+    def node(
+        self, op: str, args: Iterable[Node], size: int, is_mask: bool = False, detail: Any = None
+    ) -> Node:
+        """A pure operation: built once, and placed as far out of loops as its operands allow."""
+        args = tuple(args)
+        # repr tells -0.0 from 0.0, and lets NaN equal itself.
+        key = (op, args, size, repr(detail) if op == "constant" else detail)
+        if key not in self._known:
+            self._known[key] = self.place(op, args, size, is_mask, self.innermost(args), detail)
+        return self._known[key]
+
+    def place(
+        self,
+        op: str,
+        args: Iterable[Node],
+        size: int,
+        is_mask: bool,
+        region: Region,
+        detail: Any = None,
+    ) -> Node:
+        return Node(op, tuple(args), size, is_mask, region, detail, next(self._serials))
+
+    def innermost(self, nodes: Iterable[Node]) -> Region:
+        return max((node.region for node in nodes), key=lambda r: r.depth, default=self.shared)
+
+
+def reachable(roots: Iterable[Node], region: Region) -> tuple[list[Node], list[Node]]:
+    """The nodes that the roots need inside the region, and those they read from outside it."""
+    seen: set[Node] = set()
+    stack = list(roots)
+    while stack:
+        node = stack.pop()
+        if node not in seen:
+            seen.add(node)
+            if node.region is region:
+                stack.extend(node.args)
+    ordered = sorted(seen, key=lambda node: node.serial)
+    inside = [node for node in ordered if node.region is region]
+    return inside, [node for node in ordered if node.region is not region]
+
+
+def read_from_outside(roots: list[Node], region: Region) -> list[Node]:
+    """The nodes that must be in memory before the region can run."""
+    inside, outside = reachable(roots, region)
+    routines = [node for node in inside if node.op not in ELEMENTWISE | REDUCTIONS]
+    in_memory = {*roots, *(arg for node in routines for arg in node.args)}
+    return [node for node in outside if node.op not in GENERATED or node in in_memory]

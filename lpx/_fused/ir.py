@@ -1,0 +1,242 @@
+"""A small writer of LLVM's text format, for values that are vectors of lanes."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from itertools import count
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+Value: TypeAlias = str
+Index: TypeAlias = str | int
+
+
+@dataclass(frozen=True)
+class Buffer:
+    """An array in memory. An element is a float per lane, one for all lanes, or a bit per lane."""
+
+    pointer: Value
+    kind: Literal["lanes", "shared", "mask"] = "lanes"
+
+
+@dataclass
+class Counter:
+    """A loop's index, and the values that it carries. Assign `values` to update them."""
+
+    index: Index
+    values: list[Value] = field(default_factory=list)
+
+
+class Module:
+    def __init__(self, dtype: np.dtype[Any], lanes: int) -> None:
+        self.dtype = dtype
+        self.lanes = lanes
+        self.eps = float(np.finfo(dtype).eps)
+        self.bits = 8 * dtype.itemsize
+        self.scalar = "double" if self.bits == 64 else "float"
+        self.real = self.vector(self.scalar)
+        self.mask = self.vector("i1")
+        self.packed_mask = f"i{max(8, lanes)}"
+        self._globals: dict[str, None] = {}
+        self._names: dict[Hashable, str] = {}
+
+    def vector(self, element: str) -> str:
+        return f"<{self.lanes} x {element}>"
+
+    def element_bytes(self, buffer: Buffer) -> int:
+        if buffer.kind == "mask":
+            return max(8, self.lanes) // 8
+        return self.dtype.itemsize * (self.lanes if buffer.kind == "lanes" else 1)
+
+    def add(self, text: str) -> None:
+        self._globals[text] = None
+
+    def text(self) -> str:
+        attributes = f'nounwind "min-legal-vector-width"="{self.lanes * self.bits}"'
+        return "\n".join([*self._globals, f"attributes #0 = {{ {attributes} }}"])
+
+    def constant(self, value: float | bool) -> Value:
+        if isinstance(value, bool):
+            return f"splat (i1 {str(value).lower()})"
+        with np.errstate(over="ignore"):
+            rounded = float(self.dtype.type(value))
+        return f"splat ({self.scalar} 0x{struct.pack('>d', rounded).hex()})"
+
+    def table(self, indices: Any) -> Value:
+        """A constant array of 32-bit integers."""
+        data = np.ascontiguousarray(indices, np.int32).tobytes() or bytes(4)
+        if data not in self._names:
+            self._names[data] = name = f"@table{len(self._names)}"
+            escaped = "\\" + data.hex("\\")
+            self.add(f'{name} = private constant [{len(data)} x i8] c"{escaped}", align 4')
+        return self._names[data]
+
+    def routine(self, key: Hashable, parameters: list[str], write: Callable[[Function], None]) -> str:
+        """The name of a function, which is written the first time that its key is seen."""
+        if key not in self._names:
+            self._names[key] = name = f"@routine{len(self._names)}"
+            function = Function(self, parameters)
+            write(function)
+            function.finish(f"internal fastcc void {name}")
+        return self._names[key]
+
+
+class Function:
+    def __init__(self, module: Module, parameter_types: Sequence[str]) -> None:
+        self.module = module
+        self.parameters = [f"%p{at}" for at in range(len(parameter_types))]
+        self._types = parameter_types
+        self._lines = ["entry:"]
+        self._block = "entry"
+        self._numbers = count()
+
+    def finish(self, heading: str) -> None:
+        parameters = ", ".join(map(" ".join, zip(self._types, self.parameters, strict=True)))
+        body = "\n".join(self._lines)
+        self.module.add(f"define {heading}({parameters}) #0 {{\n{body}\nret void\n}}")
+
+    def do(self, instruction: str) -> None:
+        self._lines.append(instruction)
+
+    def value(self, instruction: str) -> Value:
+        name = f"%v{next(self._numbers)}"
+        self._lines.append(f"{name} = {instruction}")
+        return name
+
+    def label(self) -> str:
+        return f"b{next(self._numbers)}"
+
+    def begin(self, label: str) -> None:
+        self._lines.append(f"{label}:")
+        self._block = label
+
+    def call(self, write: Callable[..., None], fixed: tuple[Any, ...], *args: Buffer | Index) -> None:
+        """Call `write(function, *fixed, *args)` as a routine, compiled once for all its uses."""
+        types = ["ptr" if isinstance(arg, Buffer) else "i64" for arg in args]
+        kinds = tuple(arg.kind if isinstance(arg, Buffer) else None for arg in args)
+
+        def body(f: Function) -> None:
+            pairs = zip(args, f.parameters, strict=True)
+            write(f, *fixed, *(replace(a, pointer=p) if isinstance(a, Buffer) else p for a, p in pairs))
+
+        name = self.module.routine((write, fixed, kinds), types, body)
+        operands = (f"ptr {a.pointer}" if isinstance(a, Buffer) else f"i64 {a}" for a in args)
+        self.do(f"call fastcc void {name}({', '.join(operands)})")
+
+    @contextmanager
+    def loop(
+        self,
+        start: Index,
+        stop: Index,
+        step: int = 1,
+        carry: Sequence[Value] = (),
+        types: Sequence[str] | None = None,
+    ) -> Iterator[Counter]:
+        static = isinstance(start, int) and isinstance(stop, int)
+        trips = len(range(int(start), int(stop), step)) if static else 0
+        if trips == 1:
+            yield Counter(start, list(carry))
+            return
+        types = ["i64", *(types or [self.module.real] * len(carry))]
+        before, head, body, end = self._block, self.label(), self.label(), self.label()
+        self.do(f"br label %{head}")
+        self.begin(head)
+        first_phi = len(self._lines)
+        phis = [self.value("phi") for _ in types]
+        if not trips:
+            self.do(f"br i1 {self.before(phis[0], stop)}, label %{body}, label %{end}")
+            self.begin(body)
+        counter = Counter(phis[0], phis[1:])
+        yield counter
+        following = self.plus(phis[0], step)
+        incoming = zip(phis, types, [start, *carry], [following, *counter.values], strict=True)
+        for at, (phi, kind, first, later) in enumerate(incoming, first_phi):
+            self._lines[at] = f"{phi} = phi {kind} [{first}, %{before}], [{later}, %{self._block}]"
+        if trips:
+            self.do(f"br i1 {self.before(following, stop)}, label %{head}, label %{end}")
+        else:
+            self.do(f"br label %{head}")
+            counter.values = phis[1:]
+        self.begin(end)
+
+    def plus(self, first: Index, second: Index) -> Index:
+        if isinstance(first, int) and isinstance(second, int):
+            return first + second
+        return first if second == 0 else self.value(f"add nsw i64 {first}, {second}")
+
+    def times(self, first: Index, second: Index) -> Index:
+        if isinstance(first, int) and isinstance(second, int):
+            return first * second
+        return first if second == 1 else self.value(f"mul nsw i64 {first}, {second}")
+
+    def before(self, first: Index, second: Index) -> Value:
+        return self.value(f"icmp slt i64 {first}, {second}")
+
+    def lesser(self, first: Index, second: Index) -> Index:
+        if isinstance(first, int) and isinstance(second, int):
+            return min(first, second)
+        return self.value(f"select i1 {self.before(first, second)}, i64 {first}, i64 {second}")
+
+    def lookup(self, table: Value, at: Index) -> Value:
+        entry = self.value(f"load i32, ptr {self.offset(table, at, 'i32')}")
+        return self.value(f"zext i32 {entry} to i64")
+
+    def offset(self, pointer: Value, at: Index, element: str = "i8") -> Value:
+        return pointer if at == 0 else self.value(f"getelementptr {element}, ptr {pointer}, i64 {at}")
+
+    def _element(self, buffer: Buffer) -> str:
+        module = self.module
+        return {"lanes": module.real, "shared": module.scalar, "mask": module.packed_mask}[buffer.kind]
+
+    def at(self, buffer: Buffer, index: Index) -> Buffer:
+        return Buffer(self.offset(buffer.pointer, index, self._element(buffer)), buffer.kind)
+
+    def splat(self, scalar: Index, element: str) -> Value:
+        kind = self.module.vector(element)
+        first = self.value(f"insertelement {kind} poison, {element} {scalar}, i32 0")
+        zeros = f"{self.module.vector('i32')} zeroinitializer"
+        return self.value(f"shufflevector {kind} {first}, {kind} poison, {zeros}")
+
+    def load(self, buffer: Buffer, index: Index = 0) -> Value:
+        module = self.module
+        value = self.value(f"load {self._element(buffer)}, ptr {self.at(buffer, index).pointer}")
+        if buffer.kind == "shared":
+            return self.splat(value, module.scalar)
+        if buffer.kind == "mask":
+            if module.lanes < 8:
+                value = self.value(f"trunc i8 {value} to i{module.lanes}")
+            return self.value(f"bitcast i{module.lanes} {value} to {module.mask}")
+        return value
+
+    def store(self, buffer: Buffer, index: Index, value: Value) -> None:
+        module = self.module
+        if buffer.kind == "shared":
+            value = self.value(f"extractelement {module.real} {value}, i32 0")
+        if buffer.kind == "mask":
+            value = self.value(f"bitcast {module.mask} {value} to i{module.lanes}")
+            if module.lanes < 8:
+                value = self.value(f"zext i{module.lanes} {value} to i8")
+        self.do(f"store {self._element(buffer)} {value}, ptr {self.at(buffer, index).pointer}")
+
+    def real(self, op: str, first: Value, second: Value) -> Value:
+        return self.value(f"{op} contract {self.module.real} {first}, {second}")
+
+    def add_product(self, total: Value, first: Value, second: Value, op: str = "fadd") -> Value:
+        return self.real(op, total, self.real("fmul", first, second))
+
+    def compare(self, predicate: str, first: Value, second: Value) -> Value:
+        return self.value(f"fcmp {predicate} {self.module.real} {first}, {second}")
+
+    def select(self, mask: Value, chosen: Value, otherwise: Value, kind: str = "") -> Value:
+        kind = kind or self.module.real
+        return self.value(f"select {self.module.mask} {mask}, {kind} {chosen}, {kind} {otherwise}")
+
+    def intrinsic(self, name: str, operand: Value) -> Value:
+        module = self.module
+        function = f"{module.real} @llvm.{name}.v{module.lanes}f{module.bits}"
+        module.add(f"declare {function}({module.real})")
+        return self.value(f"call {function}({module.real} {operand})")

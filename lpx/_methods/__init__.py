@@ -1,0 +1,1 @@
+"""One file per algorithm. None of them knows of array libraries, batches or compilers."""

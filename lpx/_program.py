@@ -1,0 +1,103 @@
+"""The contract between algorithms and engines: programs that map over a batch."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Protocol, Self
+
+from lpx._primitives import Array, Mask, Ops
+
+Results = dict[str, Array]
+
+
+class Output(NamedTuple):
+    size: int
+    # A name that NumPy knows, or None for the batch's float type.
+    dtype: str | None = None
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Arrays whose leading axes broadcast to `shape`, and numbers common to all members.
+
+    The matrix is called "A". Every other array is a vector.
+    """
+
+    shape: tuple[int, ...]
+    dtype: Any
+    arrays: dict[str, Array]
+    numbers: dict[str, Any]
+
+    @property
+    def count(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def matrix_shape(self) -> tuple[int, int]:
+        rows, columns = self.arrays["A"].shape[-2:]
+        return rows, columns
+
+    def leading_shape(self, name: str) -> tuple[int, ...]:
+        """An array's batch axes, padded with ones to the batch's rank."""
+        leading = tuple(self.arrays[name].shape[: -own_axes(name)])
+        return (1,) * (len(self.shape) - len(leading)) + leading
+
+    def own_shape(self, name: str) -> tuple[int, ...]:
+        return tuple(self.arrays[name].shape[-own_axes(name) :])
+
+    def is_shared(self, name: str) -> bool:
+        return all(length == 1 for length in self.leading_shape(name))
+
+    def including(self, arrays: Mapping[str, Array]) -> Self:
+        return replace(self, arrays={**self.arrays, **arrays})
+
+
+def own_axes(name: str) -> int:
+    return 2 if name == "A" else 1
+
+
+def broadcast_shapes(shapes: list[tuple[int, ...]]) -> tuple[int, ...]:
+    """Raises ValueError if the shapes do not broadcast."""
+    rank = max(map(len, shapes))
+    padded = [(1,) * (rank - len(shape)) + tuple(shape) for shape in shapes]
+    axes = [set(lengths) - {1} for lengths in zip(*padded, strict=True)]
+    if any(len(lengths) > 1 for lengths in axes):
+        raise ValueError("shapes do not broadcast")
+    return tuple(lengths.pop() if lengths else 1 for lengths in axes)
+
+
+class Program(Hashable, Protocol):
+    """One member's computation. Engines compile it once for each equal program.
+
+    Of several programs, the first runs on every member. Each later one runs on the members
+    that it `selects`, sees the earlier results that it `reads`, and replaces its outputs.
+    """
+
+    @property
+    def outputs(self) -> dict[str, Output]: ...
+
+    @property
+    def reads(self) -> tuple[str, ...]: ...
+
+    @property
+    def typical_steps(self) -> float:
+        """Roughly how many factorisations a member takes, for choosing an engine."""
+
+    def selects(self, results: Results, numbers: Mapping[str, Any]) -> Mask: ...
+
+    def __call__(self, xp: Ops, inputs: Mapping[str, Any]) -> Results: ...
+
+
+class Job(Hashable, Protocol):
+    def programs(self, batch: Batch) -> tuple[Program, ...]:
+        """May specialise them on those of the batch's values that can be read."""
+
+
+@dataclass(frozen=True)
+class Execution:
+    """How the caller wants a job run."""
+
+    engine: str = "auto"
+    threads: int | None = None
+    # Told how many more members are through their first program.
+    advance: Callable[[int], None] | None = None

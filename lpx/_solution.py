@@ -1,0 +1,112 @@
+"""The results for a batch."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lpx._indexing import index_batch
+from lpx._libraries import library_of, readable, to_numpy
+from lpx._primitives import Array
+from lpx._status import Status
+from lpx._tree import tree_map
+
+
+class History(NamedTuple):
+    """Entry k describes the iterate after k steps, and is NaN once the member has finished.
+
+    Attributes:
+        objective: `(..., steps)`.
+        primal_residual: `(..., steps)`.
+        dual_residual: `(..., steps)`.
+        measure: The method's own measure of progress, `(..., steps)`.
+        x: The method's path, `(..., steps, n)`.
+    """
+
+    objective: Array
+    primal_residual: Array
+    dual_residual: Array
+    measure: Array
+    x: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """Arrays with the batch's leading axes, in the problem's library and float type.
+
+    Attributes:
+        x: The solution, `(..., n)`. NaN if infeasible, unbounded or invalid.
+        objective: `c·x + offset`. If minimising, +inf if infeasible and -inf if unbounded.
+        status: `Status` integers.
+        iterations: Steps taken, by all the methods that were tried.
+        row_dual: The objective's derivative by each row's active bound, `(..., m)`.
+        reduced_cost: `c - Aᵀ row_dual`, `(..., n)`.
+        primal_residual: The worst row's violation, relative to that row's size.
+        dual_residual: The worst reduced cost of the wrong sign, relative to its size.
+        gap: The duality gap, relative to the objective's size.
+        farkas: Row multipliers that prove infeasibility, `(..., m)`. Otherwise NaN.
+        ray: A direction that proves unboundedness, `(..., n)`. Otherwise NaN.
+        basis: With `vertex=True`, `(..., n + m)` int8, columns then rows: 0 basic, -1 at
+            lower, +1 at upper, 2 free and nonbasic. Otherwise None.
+        history: With `history=True`, a record of each iteration. Otherwise None.
+    """
+
+    x: Array
+    objective: Array
+    status: Array
+    iterations: Array
+    row_dual: Array
+    reduced_cost: Array
+    primal_residual: Array
+    dual_residual: Array
+    gap: Array
+    farkas: Array
+    ray: Array
+    basis: Array | None = None
+    history: History | None = None
+
+    @property
+    def success(self) -> Array:
+        """Where the status is OPTIMAL."""
+        return self.status == int(Status.OPTIMAL)
+
+    def __getitem__(self, key: Any) -> Solution:
+        """The members at that index of the batch."""
+        rank = self.status.ndim
+        if not rank:
+            raise IndexError("this Solution is for a single LP: it has no batch axis to index")
+        # A key that reaches past the batch axes fails here.
+        index_batch(self.status, key, 0)
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return replace(self, **tree_map(lambda a: index_batch(a, key, a.ndim - rank), values))
+
+    def __len__(self) -> int:
+        if not self.status.ndim:
+            raise TypeError("this Solution is for a single LP: it has no length")
+        return int(self.status.shape[0])
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __iter__(self) -> Iterator[Solution]:
+        return (self[index] for index in range(len(self)))
+
+    def __repr__(self) -> str:
+        if not library_of(self.status) and not isinstance(self.status, np.integer):
+            return f"Solution(status={self.status!r}, ...)"
+        shape = tuple(self.status.shape)
+        if readable(self.status) is None:
+            return f"Solution(batch {shape}, not computed yet)"
+        if shape:
+            counts = ", ".join(f"{count} {status.name}" for status, count in status_counts(self).items())
+            return f"Solution(batch {shape}: {counts or 'empty'})"
+        objective, steps = float(to_numpy(self.objective)), int(self.iterations)
+        return f"Solution({Status(int(self.status)).name}, objective {objective:.10g}, {steps} iterations)"
+
+
+def status_counts(solution: Solution) -> dict[Status, int]:
+    counts = np.bincount(to_numpy(solution.status).ravel())
+    return {Status(code): int(count) for code, count in enumerate(counts) if count}
