@@ -7,8 +7,8 @@ multiplier z for each finite one. Where a bound is absent, t = 1 and z = 0.
 from collections.abc import Callable
 from typing import NamedTuple
 
-from lpx._methods.newton_system import factorise
-from lpx._model import LP, Bounds
+from lpx._methods.newton_system import Solver, factorise, refined
+from lpx._model import LP
 from lpx._primitives import Array, Mask, Ops, both, negated
 
 
@@ -65,26 +65,6 @@ def inner(xp: Ops, first: tuple[Array, ...], second: tuple[Array, ...]) -> Array
     return sum((xp.dot(a, b) for a, b in zip(first, second, strict=True)), xp.full(1, 0.0))
 
 
-def _inside(xp: Ops, bounds: Bounds, value: Array, margin: Array | float) -> Array:
-    if bounds.has_lower is not False and bounds.has_upper is not False:
-        margin = xp.minimum(margin, 0.5 * xp.array(bounds.upper - bounds.lower))
-    return bounds._replace(lower=bounds.lower + margin, upper=bounds.upper - margin).clip(xp, value)
-
-
-def starting_point(xp: Ops, path: Path) -> Iterate:
-    """Near the origin, where the scaled data lie, with all products t·z equal."""
-    lp, (m, n) = path.lp, path.lp.A.shape
-    x = _inside(xp, lp.columns, xp.full(n, 0.0), K["x0"])
-    s = _inside(xp, lp.rows, lp.A @ x, K["s0"])
-    t, z = [], []
-    for side in path.sides:
-        value, bounds = (s, lp.rows) if side.of_rows else (x, lp.columns)
-        slack = value - bounds.lower if side.sign > 0 else bounds.upper - value
-        t.append(xp.where(side.present, xp.maximum(slack, xp.eps), 1.0))
-        z.append(xp.where(side.present, K["mu0"] / t[-1], 0.0))
-    return Iterate(x, s, path.gathered(xp, True, tuple(z)), tuple(t), tuple(z))
-
-
 def residuals(xp: Ops, path: Path, point: Iterate) -> Residuals:
     lp = path.lp
     dual = lp.c - lp.A.T @ point.y - path.gathered(xp, False, point.z)
@@ -95,6 +75,7 @@ class Newton(NamedTuple):
     """`direction(r, q)` removes the residuals r, and changes each product t·z by t·q."""
 
     direction: Callable[[Residuals, tuple[Array, ...]], Iterate]
+    rough_solve: Solver
     inverse_t: tuple[Array, ...]
     inverse_z: tuple[Array, ...]
 
@@ -113,7 +94,7 @@ def _ratio(xp: Ops, changes: tuple[Array, ...], inverses: tuple[Array, ...]) -> 
     return ratio
 
 
-def linearise(xp: Ops, path: Path, point: Iterate, refinements: int) -> Newton:
+def linearise(xp: Ops, path: Path, point: Iterate, passes: int) -> Newton:
     sides = path.sides
     # One division serves both inverses.
     pairs = list(zip(point.t, point.z, strict=True))
@@ -123,7 +104,8 @@ def linearise(xp: Ops, path: Path, point: Iterate, refinements: int) -> Newton:
     theta = tuple(z * inverse for z, inverse in zip(point.z, inverse_t, strict=True))
     price_ratio = (1.0 + xp.max_norm(point.y)) / (1.0 + xp.max_norm(point.x))
     theta_x, theta_s = (path.gathered(xp, of_rows, theta, signed=False) for of_rows in (False, True))
-    solve = factorise(xp, path.lp, theta_x, theta_s, price_ratio, refinements)
+    rough_solve = factorise(xp, path.lp, theta_x, theta_s, price_ratio)
+    solve = refined(xp, path.lp, theta_x, theta_s, rough_solve, passes)
 
     def direction(r: Residuals, q: tuple[Array, ...]) -> Iterate:
         dx, ds, dy = solve(path.gathered(xp, False, q) - r.dual, r.primal, path.gathered(xp, True, q))
@@ -132,7 +114,7 @@ def linearise(xp: Ops, path: Path, point: Iterate, refinements: int) -> Newton:
         dz = tuple(target - weight * v for target, weight, v in zip(q, theta, dt, strict=True))
         return Iterate(dx, ds, dy, dt, dz)
 
-    return Newton(direction, inverse_t, inverse_z)
+    return Newton(direction, rough_solve, inverse_t, inverse_z)
 
 
 def corrected(newton: Newton, point: Iterate, target: Array, affine: Iterate) -> tuple[Array, ...]:
@@ -147,6 +129,3 @@ def moved(xp: Ops, path: Path, point: Iterate, d: Iterate, primal: Array, dual: 
     fixed = path.lp.rows.fixed
     y = xp.where(fixed, point.y + dual * d.y, path.gathered(xp, True, z))
     return Iterate(point.x + primal * d.x, point.s if fixed is True else point.s + primal * d.s, y, t, z)
-
-
-K = dict(x0=1.0, s0=1.0, mu0=1.0)

@@ -13,6 +13,7 @@ from lpx._certify import check_farkas, check_ray, measure_optimality, measure_po
 from lpx._methods.base import Algorithm, Task
 from lpx._methods.central_path import (
     Iterate,
+    Newton,
     Path,
     Residuals,
     corrected,
@@ -20,10 +21,10 @@ from lpx._methods.central_path import (
     linearise,
     moved,
     residuals,
-    starting_point,
 )
+from lpx._methods.starting_point import starting_point
 from lpx._model import Answer, Standards
-from lpx._primitives import Array, Mask, Ops
+from lpx._primitives import Array, Mask, Ops, either
 from lpx._tree import tree_map
 
 _REFINEMENTS = 2
@@ -49,7 +50,7 @@ class State(NamedTuple):
 @dataclass(frozen=True)
 class Homogeneous(Algorithm):
     def iteration_limit(self, rows: int, columns: int) -> int:
-        return 200
+        return 40 + int(4 * (rows + columns) ** 0.5)
 
     def init(self, xp: Ops, task: Task) -> tuple[Data, State]:
         path = Path.of(xp, task.lp)
@@ -61,14 +62,16 @@ class Homogeneous(Algorithm):
     def step(self, xp: Ops, data: Data, state: State) -> State:
         lp = data.path.lp
         path = data.path._replace(lp=lp._replace(c=xp.where(state.has_ray, 0.0, lp.c)))
-        point, kappa = _advance(xp, path, state.point, state.kappa)
+        newton = linearise(xp, path, state.point, K["ref"])
+        farkas, ray = _certificates(xp, path, state.point, newton)
+        point, kappa = _advance(xp, path, state.point, state.kappa, newton)
 
         standards = data.standards
         measured = measure_point(xp, lp, standards, point.x)
         error = measure_optimality(xp, lp, standards, measured, point.y).worst(xp)
         error = xp.where(state.has_ray, measured.residual, error)
-        farkas, infeasible = check_farkas(xp, lp, standards, _purified(xp, point.y))
-        ray, is_ray = check_ray(xp, lp, standards, _purified(xp, point.x))
+        farkas, infeasible = check_farkas(xp, lp, standards, farkas)
+        ray, is_ray = check_ray(xp, lp, standards, ray)
         found_ray = is_ray & ~state.has_ray
 
         better = error < state.error
@@ -79,7 +82,7 @@ class Homogeneous(Algorithm):
         return State(point, kappa, best, error, infeasible, state.has_ray | is_ray)
 
     def done(self, xp: Ops, data: Data, state: State) -> Mask:
-        workable = (state.kappa < xp.huge) & (state.kappa > xp.huge**-1.5)
+        workable = (state.kappa < 1.0 / xp.eps) & (state.kappa > xp.huge**-1.5)
         return (state.error <= 0.5 * data.standards.tol) | state.infeasible | ~workable
 
     def answer(self, xp: Ops, data: Data, state: State) -> Answer:
@@ -89,15 +92,37 @@ class Homogeneous(Algorithm):
         return inner(xp, state.point.t, state.point.z) * data.path.mean
 
 
-def _purified(xp: Ops, vector: Array) -> Array:
-    """Drop the entries that are not diverging, since a certificate needs exact zeros."""
+def _certificates(xp: Ops, path: Path, point: Iterate, newton: Newton) -> tuple[Array, Array]:
+    """The diverging parts of y and of x, projected so that the sums which must vanish do.
+
+    At each bound one of t and z diverges, so Newton's weights already tell the two kinds apart.
+    """
+    lp, (m, n) = path.lp, path.lp.A.shape
+    active = tuple(xp.as_float(z > t) for t, z in zip(point.t, point.z, strict=True))
+    held_x = either(lp.columns.fixed, path.gathered(xp, False, active, signed=False) > 0.0)
+    held_s = either(lp.rows.fixed, path.gathered(xp, True, active, signed=False) > 0.0)
+    no_x, no_s = xp.full(n, 0.0), xp.full(m, 0.0)
+
+    def restricted(y: Array, ray: Array) -> tuple[Array, Array]:
+        return xp.spread(xp.where(held_s, y, 0.0), m), xp.spread(xp.where(held_x, 0.0, ray), n)
+
+    def project(pair: tuple[Array, Array]) -> tuple[Array, Array]:
+        y, ray = pair
+        dy = newton.rough_solve(xp.where(held_x, 0.0, lp.A.T @ y), no_s, no_s).dy
+        dx = newton.rough_solve(no_x, xp.where(held_s, -(lp.A @ ray), 0.0), no_s).dx
+        return restricted(y + dy, ray + dx)
+
+    y, ray = xp.repeat(K["proj"], project, restricted(point.y, point.x))
+    return _without_noise(xp, y), _without_noise(xp, ray)
+
+
+def _without_noise(xp: Ops, vector: Array) -> Array:
     return xp.where(xp.abs(vector) > xp.eps ** K["pure"] * xp.max_norm(vector), vector, 0.0)
 
 
-def _advance(xp: Ops, path: Path, point: Iterate, kappa: Array) -> tuple[Iterate, Array]:
+def _advance(xp: Ops, path: Path, point: Iterate, kappa: Array, newton: Newton) -> tuple[Iterate, Array]:
     r = residuals(xp, path, point)
     gap = inner(xp, point.t, point.z) + kappa
-    newton = linearise(xp, path, point, K["ref"])
 
     def coupling(d: Iterate) -> Array:
         return xp.dot(r.dual, d.x) - xp.dot(r.primal, d.y)
@@ -127,4 +152,4 @@ def _advance(xp: Ops, path: Path, point: Iterate, kappa: Array) -> tuple[Iterate
     return moved(xp, path, point, d, length, length), kappa + length * dkappa
 
 
-K = dict(pure=0.6, ref=2)
+K = dict(pure=0.6, ref=2, proj=2)

@@ -14,11 +14,14 @@ from lpx._methods.central_path import (
     linearise,
     moved,
     residuals,
-    starting_point,
 )
 from lpx._methods.homogeneous import Homogeneous
+from lpx._methods.starting_point import starting_point
 from lpx._model import Answer, Standards
 from lpx._primitives import Array, Mask, Ops
+
+# So many short steps in a row suggest that there is no optimum.
+_SHORT_STEP, _MOST_SHORT_STEPS = 0.03, 3.0
 
 
 @dataclass(frozen=True)
@@ -38,9 +41,8 @@ class State(NamedTuple):
     point: Iterate
     residuals: Residuals
     complementarity: Array
-    # The error over its tolerance, and the least infeasibility per unit of complementarity.
-    error: Array
-    lag: Array
+    short_steps: Array
+    finished: Mask
 
 
 @dataclass(frozen=True)
@@ -50,11 +52,11 @@ class PredictorCorrector(Algorithm):
 
     def init(self, xp: Ops, task: Task) -> tuple[Data, State]:
         data = Data(Path.of(xp, task.lp), task.standards)
-        return data, _assess(xp, data, starting_point(xp, data.path), xp.full(1, 1.0))
+        return data, _assess(xp, data, starting_point(xp, data.path), xp.full(1, 0.0))
 
     def step(self, xp: Ops, data: Data, state: State) -> State:
         path, point, gap = data.path, state.point, state.complementarity
-        newton = linearise(xp, path, point, refinements=0)
+        newton = linearise(xp, path, point, passes=1)
 
         affine = newton.direction(state.residuals, tuple(-z for z in point.z))
         primal = 1.0 / xp.maximum(newton.primal_ratio(xp, affine), 1.0)
@@ -67,13 +69,14 @@ class PredictorCorrector(Algorithm):
 
         d = newton.direction(state.residuals, corrected(newton, point, target, affine))
         # The better the prediction, the nearer the step may go to the boundary.
-        fraction = 1.0 - xp.clip(K["f"] * shrink, xp.eps ** K["e"], K["hi"])
+        fraction = 1.0 - xp.maximum(0.01 * shrink, xp.eps ** (1 / 3))
         primal = fraction / xp.maximum(newton.primal_ratio(xp, d), fraction)
         dual = fraction / xp.maximum(newton.dual_ratio(xp, d), fraction)
-        return _assess(xp, data, moved(xp, path, point, d, primal, dual), state.lag)
+        short_steps = xp.where(xp.minimum(primal, dual) < _SHORT_STEP, state.short_steps + 1.0, 0.0)
+        return _assess(xp, data, moved(xp, path, point, d, primal, dual), short_steps)
 
     def done(self, xp: Ops, data: Data, state: State) -> Mask:
-        return ~(state.error > 1.0)
+        return state.finished
 
     def answer(self, xp: Ops, data: Data, state: State) -> Answer:
         return Answer(state.point.x, state.point.y)
@@ -82,18 +85,22 @@ class PredictorCorrector(Algorithm):
         return state.complementarity * data.path.mean
 
 
-def _assess(xp: Ops, data: Data, point: Iterate, lag: Array) -> State:
-    """A cheap test that implies certification, unless rounding has taken over."""
-    standards, tol = data.standards, data.standards.tol
-    r = residuals(xp, data.path, point)
-    gap = inner(xp, point.t, point.z)
-    floor = xp.minimum(roundoff(xp) / tol, 1.0)
-    primal = xp.max_norm(r.primal) / xp.maximum(standards.bounds.small, floor * xp.max_norm(point.x))
-    dual = xp.max_norm(r.dual) / xp.maximum(standards.costs.small, floor * xp.max_norm(point.y))
-    error = gap + xp.dot(xp.abs(point.y), xp.abs(r.primal)) + xp.dot(xp.abs(point.x), xp.abs(r.dual))
-    error = error / (xp.abs(xp.dot(data.path.lp.c, point.x)) + standards.objective_floor)
-    error = xp.maximum(xp.maximum(primal, dual), error) / (0.9 * tol)
-    return State(point, r, gap, error, lag)
-
-
-K = dict(f=0.1, e=0.33, hi=0.01)
+def _assess(xp: Ops, data: Data, point: Iterate, short_steps: Array) -> State:
+    """Stop at a cheap test that implies certification, or as soon as there is little hope."""
+    tol, bounds, costs, objective_floor, _ = data.standards
+    r, gap = residuals(xp, data.path, point), inner(xp, point.t, point.z)
+    x_size, y_size = xp.max_norm(point.x), xp.max_norm(point.y)
+    share = xp.minimum(roundoff(xp) / tol, 1.0)
+    allowed_gap = 0.9 * tol * (xp.abs(xp.dot(data.path.lp.c, point.x)) + objective_floor)
+    drift = xp.dot(xp.abs(point.y), xp.abs(r.primal)) + xp.dot(xp.abs(point.x), xp.abs(r.dual))
+    converged = (
+        (xp.max_norm(r.primal) <= 0.9 * tol * xp.maximum(bounds.small, share * x_size))
+        & (xp.max_norm(r.dual) <= 0.9 * tol * xp.maximum(costs.small, share * y_size))
+        & (gap + drift <= allowed_gap)
+    )
+    far = xp.eps ** (-3 / 8)
+    hopeful = (y_size < far) & (x_size < xp.maximum(far, 100.0 * bounds.largest))
+    hopeful = hopeful & (short_steps < _MOST_SHORT_STEPS)
+    # With no bounds there is no gap, and the steps only refine the solution of a linear system.
+    hopeful = hopeful & ((gap > tol * allowed_gap) | (gap == 0.0))
+    return State(point, r, gap, short_steps, converged | ~hopeful)

@@ -47,21 +47,22 @@ def _by_columns(xp: Ops, lp: LP, theta_x: Array, theta_s: Array, primal: Array, 
     return solve
 
 
-def factorise(
-    xp: Ops, lp: LP, theta_x: Array, theta_s: Array, price_ratio: Array, refinements: int
-) -> Solver:
+def factorise(xp: Ops, lp: LP, theta_x: Array, theta_s: Array, price_ratio: Array) -> Solver:
     """`price_ratio` is the size of y over the size of x, which regularisation must follow."""
     m, n = lp.A.shape
-    strong, weak = xp.eps**K["strong"], xp.eps**K["weak"]
-    if m <= n:
-        columns = lp.columns
-        free = both(negated(columns.has_lower), negated(columns.has_upper))
-        primal = xp.where(free, strong, xp.eps**K["mid"]) * price_ratio
-        solve = _by_rows(xp, lp, theta_x, theta_s, primal, weak / price_ratio)
-    else:
-        solve = _by_columns(xp, lp, theta_x, theta_s, weak * price_ratio, strong / price_ratio)
+    strong, weak = xp.eps ** K["strong"], xp.eps ** K["weak"]
+    if m > n:
+        return _by_columns(xp, lp, theta_x, theta_s, weak * price_ratio, strong / price_ratio)
+    free = both(negated(lp.columns.has_lower), negated(lp.columns.has_upper))
+    primal = xp.where(free, strong, xp.eps ** K["mid"]) * price_ratio
+    return _by_rows(xp, lp, theta_x, theta_s, primal, weak / price_ratio)
 
-    def refined(f: Array, g: Array, h: Array) -> Step:
+
+def refined(xp: Ops, lp: LP, theta_x: Array, theta_s: Array, solve: Solver, passes: int) -> Solver:
+    """Iterative refinement, against the system without its regularisation."""
+    m, n = lp.A.shape
+
+    def solve_accurately(f: Array, g: Array, h: Array) -> Step:
         def improve(step: Step) -> Step:
             correction = solve(
                 f + lp.A.T @ step.dy - theta_x * step.dx,
@@ -70,10 +71,9 @@ def factorise(
             )
             return Step(*(part + change for part, change in zip(step, correction, strict=True)))
 
-        zero = Step(xp.full(n, 0.0), xp.full(m, 0.0), xp.full(m, 0.0))
-        return xp.repeat(1 + refinements, improve, zero)
+        return xp.repeat(passes, improve, Step(xp.full(n, 0.0), xp.full(m, 0.0), xp.full(m, 0.0)))
 
-    return refined if refinements else solve
+    return solve_accurately if passes > 1 else solve
 
 
 K = dict(strong=0.5, weak=0.85, mid=0.7)
