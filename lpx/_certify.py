@@ -128,3 +128,8 @@ def check_ray(xp: Ops, lp: LP, standards: Standards, ray: Array) -> tuple[Array,
     magnitude = xp.dot(xp.abs(lp.c), xp.abs(ray))
     margin = _margin(xp, magnitude, cost_unit * xp.max_norm(ray * units.x), standards.tol)
     return ray, stays & (-xp.dot(lp.c, ray) > margin + charge)
+
+
+def without_noise(xp: Ops, certificate: Array) -> Array:
+    """A sum in a certificate is judged by its own terms, so a rounded zero must be a true one."""
+    return xp.where(xp.abs(certificate) > xp.eps**0.6 * xp.max_norm(certificate), certificate, 0.0)

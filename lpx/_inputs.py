@@ -66,7 +66,11 @@ def _numeric(name: str, value: Any) -> Array:
                 array = value.to_numpy(float, na_value=np.nan) if missing_as_nan else _floats(array)
         except (TypeError, ValueError) as error:
             raise type(error)(f"{name} must be a rectangular array of numbers: {error}") from None
-    xp = np if isinstance(array.dtype, np.dtype) and library_of(array) != "jax" else namespace_of(array)
+    xp = (
+        np
+        if isinstance(array.dtype, np.dtype) and library_of(array) != "jax"
+        else namespace_of(array)
+    )
     if not xp.isdtype(array.dtype, ("bool", "integral", "real floating")):
         raise TypeError(f"{name} must hold real numbers, but its type is {array.dtype}")
     return array
@@ -98,7 +102,11 @@ def unbroadcast(array: Array, own_axes: int) -> Array:
 def _cast_numpy(array: Array, dtype: str) -> Array:
     if array.dtype == dtype and array.flags.aligned:
         return array
-    compact = array[tuple(slice(None if stride else 1) for stride in array.strides)] if array.size else array
+    compact = (
+        array[tuple(slice(None if stride else 1) for stride in array.strides)]
+        if array.size
+        else array
+    )
     with np.errstate(over="ignore"):
         converted = np.array(compact, dtype)
     return converted if converted.shape == array.shape else np.broadcast_to(converted, array.shape)
@@ -112,7 +120,9 @@ def as_arrays(values: Mapping[str, Any]) -> dict[str, Array]:
     leader = leading_array(values)
     library = library_of(leader) or "numpy"
     arrays = {id(value): _numeric(name, value) for name, value in values.items()}
-    typed = [v for v in values.values() if not isinstance(v, np.generic | int | float | list | tuple)]
+    typed = [
+        v for v in values.values() if not isinstance(v, np.generic | int | float | list | tuple)
+    ]
     bits = max((_float_bits(arrays[id(value)]) for value in typed), default=0)
     dtype = "float32" if 0 < bits <= 32 else "float64"
 

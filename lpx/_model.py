@@ -50,7 +50,9 @@ class Bounds(NamedTuple):
         """The nearest direction that can be followed for ever."""
         blocked = both(self.has_lower, direction < 0.0)
         direction = xp.where(blocked, 0.0, direction)
-        return xp.spread(xp.where(both(self.has_upper, direction > 0.0), 0.0, direction), direction.shape[-1])
+        return xp.spread(
+            xp.where(both(self.has_upper, direction > 0.0), 0.0, direction), direction.shape[-1]
+        )
 
     def clip_multiplier(self, xp: Ops, multiplier: Array) -> Array:
         """A positive multiplier belongs to a lower limit, and a negative one to an upper."""

@@ -78,7 +78,10 @@ def certify(
         (either(infeasible, crossed), Status.INFEASIBLE, sign * math.inf),
         (statement.invalid, Status.INVALID, math.nan),
     ):
-        status, objective = xp.where(holds, _code(outcome), status), xp.where(holds, value, objective)
+        status, objective = (
+            xp.where(holds, _code(outcome), status),
+            xp.where(holds, value, objective),
+        )
         has_point = both(has_point, negated(holds))
     at_point = {
         "x": point.x,
@@ -145,4 +148,6 @@ class Attempt:
         state, iterations = xp.iterate(running, step, (data, limit), (state, before))
         answer = scaled.unscale(algorithm.answer(xp, data, state))
         standards = scaled.standards._replace(units=scaled.units)
-        return certify(xp, statement, standards, answer, iterations >= limit) | {"iterations": iterations}
+        return certify(xp, statement, standards, answer, iterations >= limit) | {
+            "iterations": iterations
+        }

@@ -134,7 +134,9 @@ class Ops(ABC):
         def counted(pair: tuple[Array, State]) -> tuple[Array, State]:
             return pair[0] + 1.0, step(pair[1])
 
-        return self.loop(lambda pair: pair[0] < self.array(count), counted, (self.full(1, 0.0), state))[1]
+        return self.loop(
+            lambda pair: pair[0] < self.array(count), counted, (self.full(1, 0.0), state)
+        )[1]
 
     def when(self, condition: Mask, step: Callable[[State], State], state: State) -> State:
         """One step for the members that meet the condition. Free if none does."""

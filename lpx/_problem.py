@@ -134,7 +134,9 @@ def _check_shapes(data: dict[str, Any]) -> tuple[int, int]:
         )
     m, n = A.shape[-2:]
     if c.ndim == 0 or c.shape[-1] != n:
-        raise ValueError(f"c has shape {tuple(c.shape)}, but A has {n} columns: c must be (..., {n})")
+        raise ValueError(
+            f"c has shape {tuple(c.shape)}, but A has {n} columns: c must be (..., {n})"
+        )
     for name in ("row_lower", "row_upper", "lower", "upper"):
         size, lines = (m, "rows") if name.startswith("row") else (n, "columns")
         shape = tuple(getattr(data[name], "shape", ()))

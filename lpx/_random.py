@@ -31,7 +31,9 @@ def _inequality(rng: np.random.Generator, A: Array, x: Array, y: Array) -> Field
     return {"c": c, "row_upper": _times(A, x) + rng.uniform(0.1, 1, y.shape), "lower": -np.inf}
 
 
-def _bounds_around(rng: np.random.Generator, value: Array, weights: list[float]) -> tuple[Array, ...]:
+def _bounds_around(
+    rng: np.random.Generator, value: Array, weights: list[float]
+) -> tuple[Array, ...]:
     """Lower, upper, two-sided, fixed and free entries, with multipliers of a fitting sign."""
     kind = rng.choice(5, value.shape, p=weights)
     below, above, price = rng.uniform(0.1, 1, (3, *value.shape))
@@ -97,7 +99,9 @@ def random_problem(
     if family not in FAMILIES:
         raise ValueError(f"unknown family {family!r}: use one of {tuple(FAMILIES)}")
     shape = tuple(batch) if isinstance(batch, tuple | list) else (batch,)
-    if not all(isinstance(size, int | np.integer) and size >= 0 for size in (rows, columns, *shape)):
+    if not all(
+        isinstance(size, int | np.integer) and size >= 0 for size in (rows, columns, *shape)
+    ):
         raise ValueError("rows, columns and batch must be whole numbers, none of them negative")
     if np.dtype(dtype) not in (np.float32, np.float64):
         raise ValueError(f'dtype must be "float64" or "float32", not {dtype!r}')

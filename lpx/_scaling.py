@@ -43,7 +43,12 @@ def equilibrate(xp: Ops, A: Matrix) -> tuple[Array, Array]:
         columns = balance(column_counts, magnitudes.T @ rows)
         following = balance(row_counts, magnitudes @ columns)
         change = following / rows
-        return following, columns, xp.maximum(xp.largest(change), 1.0 / xp.smallest(change)), passes + 1.0
+        return (
+            following,
+            columns,
+            xp.maximum(xp.largest(change), 1.0 / xp.smallest(change)),
+            passes + 1.0,
+        )
 
     def unsettled(state: tuple[Array, ...]) -> Array:
         return (state[2] > _SETTLED) & (state[3] < _MOST_PASSES)
@@ -61,7 +66,9 @@ def _magnitudes(xp: Ops, vectors: list[Array]) -> Magnitudes:
         size = xp.abs(vector)
         counted = (size > 0.0) & xp.isfinite(size)
         count = count + xp.total(xp.as_float(counted))
-        inverses = inverses + xp.total(xp.where(counted, 1.0 / xp.maximum(size, 1.0 / xp.huge**2), 0.0))
+        inverses = inverses + xp.total(
+            xp.where(counted, 1.0 / xp.maximum(size, 1.0 / xp.huge**2), 0.0)
+        )
         largest = xp.maximum(largest, xp.largest(xp.where(counted, size, 0.0)))
     some = count > 0.0
     return Magnitudes(xp.where(some, count / inverses, 1.0), xp.where(some, largest, 1.0))
@@ -88,5 +95,7 @@ def scale(xp: Ops, lp: LP, tol: Array) -> Scaled:
     costs = Magnitudes(costs.small * dual, xp.full(1, 1.0))
     # One of the caller's units at most, since all the non-zero bounds may be loose ones.
     objective_floor = xp.minimum(bounds.small * costs.small, units.objective)
-    scaled = LP(c * dual, lp.A.scaled(row_scale, column_scale), columns.times(primal), rows.times(primal))
+    scaled = LP(
+        c * dual, lp.A.scaled(row_scale, column_scale), columns.times(primal), rows.times(primal)
+    )
     return Scaled(scaled, Standards(tol, bounds, costs, objective_floor), units)

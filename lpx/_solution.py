@@ -101,7 +101,9 @@ class Solution:
         if readable(self.status) is None:
             return f"Solution(batch {shape}, not computed yet)"
         if shape:
-            counts = ", ".join(f"{count} {status.name}" for status, count in status_counts(self).items())
+            counts = ", ".join(
+                f"{count} {status.name}" for status, count in status_counts(self).items()
+            )
             return f"Solution(batch {shape}: {counts or 'empty'})"
         objective, steps = float(to_numpy(self.objective)), int(self.iterations)
         return f"Solution({Status(int(self.status)).name}, objective {objective:.10g}, {steps} iterations)"

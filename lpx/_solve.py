@@ -54,5 +54,7 @@ def whole_number(name: str, value: Any, least: int) -> int | None:
     if value is None:
         return None
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise ValueError(f"{name} must be a whole number of at least {least}, or None, not {value!r}")
+        raise ValueError(
+            f"{name} must be a whole number of at least {least}, or None, not {value!r}"
+        )
     return int(value)

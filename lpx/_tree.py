@@ -3,7 +3,7 @@
 `None`, strings and Python numbers are part of a nest's shape, not leaves.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 Tree = TypeVar("Tree")
@@ -28,8 +28,3 @@ def leaves(tree: Any) -> list[Any]:
     found: list[Any] = []
     tree_map(found.append, tree)
     return found
-
-
-def with_leaves(tree: Tree, replacements: Iterable[Any]) -> Tree:
-    remaining = iter(replacements)
-    return tree_map(lambda _: next(remaining), tree)

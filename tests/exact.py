@@ -45,11 +45,17 @@ class _Dictionary:
 
     def minimise(self, objective, barred):
         while True:
-            entering = [(v, q) for q, v in enumerate(self.nonbasic) if objective[q] < 0 and v != barred]
+            entering = [
+                (v, q) for q, v in enumerate(self.nonbasic) if objective[q] < 0 and v != barred
+            ]
             if not entering:
                 return True
             q = min(entering)[1]
-            ratios = [(row[-1] / row[q], self.basic[r], r) for r, row in enumerate(self.rows) if row[q] > 0]
+            ratios = [
+                (row[-1] / row[q], self.basic[r], r)
+                for r, row in enumerate(self.rows)
+                if row[q] > 0
+            ]
             if not ratios:
                 return False
             self.pivot(min(ratios)[2], q)

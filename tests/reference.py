@@ -1,5 +1,7 @@
 """The right answers, from HiGHS."""
 
+from itertools import islice
+
 import highspy
 import numpy as np
 
@@ -17,34 +19,39 @@ def fields_of(problem):
     return {name: np.asarray(getattr(problem, name), float) for name in FIELDS}
 
 
-def members(fields):
+def members(fields, count=None):
     """Each member's arrays, in the order of FIELDS."""
     A = np.asarray(fields["A"])
     m, n = A.shape[-2:]
     own = dict(zip(FIELDS, [(n,), (m, n), (m,), (m,), (n,), (n,)], strict=True))
     shape = np.broadcast_shapes(*(np.shape(fields[k])[: -len(own[k])] for k in FIELDS))
     arrays = [np.broadcast_to(fields[k], shape + own[k]) for k in FIELDS]
-    return [[array[index] for array in arrays] for index in np.ndindex(shape)]
+    return [[array[index] for array in arrays] for index in islice(np.ndindex(shape), count)]
 
 
-def load(solver, c, A, row_lower, row_upper, lower, upper):
+def highs_arguments(c, A, row_lower, row_upper, lower, upper):
+    """What `Highs.passModel` takes."""
     rows, columns = np.nonzero(A)
     starts = np.searchsorted(rows, np.arange(len(A) + 1)).astype(np.int32)
     vectors = [np.ascontiguousarray(v, float) for v in (c, lower, upper, row_lower, row_upper)]
-    integrality = np.zeros(len(c), np.int32)
     entries = (starts, columns.astype(np.int32), A[rows, columns].astype(float))
-    solver.passModel(len(c), len(A), len(rows), 2, 1, 0.0, *vectors, *entries, integrality)
+    return len(c), len(A), len(rows), 2, 1, 0.0, *vectors, *entries, np.zeros(len(c), np.int32)
 
 
-def highs(fields):
-    """Statuses (-1 where HiGHS has none) and objectives, flattened."""
+def quiet_highs():
     solver = highspy.Highs()
     solver.silent()
     solver.setOptionValue("presolve", "off")
     solver.setOptionValue("threads", 1)
+    return solver
+
+
+def highs(fields, count=None):
+    """Statuses (-1 where HiGHS has none) and objectives, flattened."""
+    solver = quiet_highs()
     statuses, objectives = [], []
-    for member in members(fields):
-        load(solver, *member)
+    for member in members(fields, count):
+        solver.passModel(*highs_arguments(*member))
         solver.run()
         statuses.append(_STATUSES.get(solver.getModelStatus(), -1))
         objectives.append(solver.getObjectiveValue())
@@ -65,7 +72,9 @@ def judge(status, objective, fields, truth=None, tol=1e-6):
     status, objective = np.ravel(status), np.ravel(objective)
     true_status, true_objective = map(np.array, truth or highs(fields))
     claimed = np.isin(status, (0, 2, 3))
-    disputed = np.flatnonzero(claimed & ~_agree(status, objective, true_status, true_objective, tol))
+    disputed = np.flatnonzero(
+        claimed & ~_agree(status, objective, true_status, true_objective, tol)
+    )
     if 0 < len(disputed) <= 200 and np.prod(np.shape(fields["A"])[-2:]) <= 400:
         everyone = members(fields)
         for k in disputed:

@@ -38,7 +38,9 @@ def troublesome(kind, m, n, size, seed):
     def for_some(share):
         return rng.random((size, 1)) < share
 
-    A = rng.integers(-3, 4, (size, m, n)) * (rng.random((size, m, n)) < rng.uniform(0.3, 1, (size, 1, 1)))
+    A = rng.integers(-3, 4, (size, m, n)) * (
+        rng.random((size, m, n)) < rng.uniform(0.3, 1, (size, 1, 1))
+    )
     if has("dependent"):
         A[:, -1] = A[:, 0] * rng.choice([-2, -1, 1, 1], (size, 1))
         A[:, -2] = A[:, 0] + A[:, 1] - A[:, 2]

@@ -58,7 +58,9 @@ class Backend:
                 return {name: self.adopt(values, device) for name, values in results.items()}
         return self.run_arrays(job.programs(batch), batch, execution)
 
-    def run_arrays(self, programs: tuple[Program, ...], batch: Batch, execution: Execution) -> Results:
+    def run_arrays(
+        self, programs: tuple[Program, ...], batch: Batch, execution: Execution
+    ) -> Results:
         xp, reshape = self.ops(batch), self.namespace.reshape
 
         def in_batch_shape(values: Array) -> Array:
@@ -81,7 +83,11 @@ class Backend:
         self, xp: EagerOps, program: Program, batch: Batch, members: Array, execution: Execution
     ) -> Results:
         pieces = {
-            name: [self.namespace.zeros((0, output.size), dtype=xp.output_dtype(output), device=xp.device)]
+            name: [
+                self.namespace.zeros(
+                    (0, output.size), dtype=xp.output_dtype(output), device=xp.device
+                )
+            ]
             for name, output in program.outputs.items()
         }
         count, size = members.shape[0], self.chunk_size(batch)

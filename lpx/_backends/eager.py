@@ -24,7 +24,12 @@ class EagerOps(ArrayOps):
         return self.namespace.nonzero(mask[:, 0])[0]
 
     def _advance(
-        self, live: Mask, all_live: bool, running: Callable[[State], Mask], step: Callable[[State], State], state: State
+        self,
+        live: Mask,
+        all_live: bool,
+        running: Callable[[State], Mask],
+        step: Callable[[State], State],
+        state: State,
     ) -> tuple[State, Mask]:
         for _ in range(self.steps_between_looks):
             with self.only(live):

@@ -53,7 +53,12 @@ def run(plan: Plan, batch: Batch, execution: Execution) -> Results:
 
 
 def _fill_by_kernel(
-    plan: Plan, program: Program, batch: Batch, results: Results, members: Array | None, execution: Execution
+    plan: Plan,
+    program: Program,
+    batch: Batch,
+    results: Results,
+    members: Array | None,
+    execution: Execution,
 ) -> None:
     from lpx._fused import cpu
 
@@ -63,7 +68,12 @@ def _fill_by_kernel(
 
 
 def _fill_by_numpy(
-    plan: Plan, program: Program, batch: Batch, results: Results, members: Array | None, execution: Execution
+    plan: Plan,
+    program: Program,
+    batch: Batch,
+    results: Results,
+    members: Array | None,
+    execution: Execution,
 ) -> None:
     xp, size = NumpyOps(batch.dtype), chunk_size(batch)
     count = batch.count if members is None else len(members)

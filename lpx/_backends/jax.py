@@ -21,7 +21,9 @@ _LOST_PRECISION = (
 
 class JaxBackend(Backend):
     def adopt(self, array: Array, device: Any = None) -> Array:
-        return array if library_of(array) == self.name else jnp.asarray(to_numpy(array), device=device)
+        return (
+            array if library_of(array) == self.name else jnp.asarray(to_numpy(array), device=device)
+        )
 
     def prepare(self, array: Array, like: Array | None = None) -> Array:
         if like is None:
@@ -38,16 +40,27 @@ class JaxBackend(Backend):
     def is_on_host(self, batch: Batch) -> bool:
         return not any(map(is_traced, batch.arrays.values())) and jax.default_backend() == "cpu"
 
-    def run_arrays(self, programs: tuple[Program, ...], batch: Batch, execution: Execution) -> Results:
+    def run_arrays(
+        self, programs: tuple[Program, ...], batch: Batch, execution: Execution
+    ) -> Results:
         numbers = {name: jnp.asarray(value, batch.dtype) for name, value in batch.numbers.items()}
         results: Results = {}
         if not batch.count:
             dtypes = {name: out.dtype or batch.dtype for name, out in programs[0].outputs.items()}
-            return {k: jnp.zeros((*batch.shape, out.size), dtypes[k]) for k, out in programs[0].outputs.items()}
+            return {
+                k: jnp.zeros((*batch.shape, out.size), dtypes[k])
+                for k, out in programs[0].outputs.items()
+            }
         for program in programs:
-            if results and not is_traced(results["status"]) and not program.selects(results, numbers).any():
+            if (
+                results
+                and not is_traced(results["status"])
+                and not program.selects(results, numbers).any()
+            ):
                 continue
-            results = run_program(program, jax.default_backend() == "cpu", batch.shape, batch.arrays, numbers, results)
+            results = run_program(
+                program, jax.default_backend() == "cpu", batch.shape, batch.arrays, numbers, results
+            )
         return results
 
 

@@ -39,7 +39,9 @@ class JaxOps(CholeskyOps):
         return self._filled(size, value)
 
     def array(self, value: Array | float) -> Array:
-        return jnp.reshape(value, (1, 1)) if getattr(value, "ndim", 2) == 0 else super().array(value)
+        return (
+            jnp.reshape(value, (1, 1)) if getattr(value, "ndim", 2) == 0 else super().array(value)
+        )
 
     def as_indices(self, values: Array) -> Array:
         return values.astype(jnp.int32)
@@ -84,7 +86,12 @@ class JaxOps(CholeskyOps):
 
 @partial(jax.jit, static_argnames=("program", "on_cpu", "shape"))
 def run_program(
-    program: Program, on_cpu: bool, shape: tuple[int, ...], arrays: dict[str, Array], numbers: dict[str, Array], earlier: Results
+    program: Program,
+    on_cpu: bool,
+    shape: tuple[int, ...],
+    arrays: dict[str, Array],
+    numbers: dict[str, Array],
+    earlier: Results,
 ) -> Results:
     """Solve the selected members a chunk at a time, so that a slow one holds up few others."""
     batch = Batch(shape, arrays["A"].dtype, arrays, numbers)

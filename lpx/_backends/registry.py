@@ -53,11 +53,15 @@ def choose_backend(backend: Any, leader: Array | None = None) -> Backend:
         return backend_of(leader)
     if isinstance(backend, str):
         if backend not in NAMES:
-            raise ValueError(f"unknown backend {backend!r}: use one of {NAMES} or an Array API namespace")
+            raise ValueError(
+                f"unknown backend {backend!r}: use one of {NAMES} or an Array API namespace"
+            )
         return _named(backend)
     name = getattr(backend, "__name__", "").removeprefix("array_api_compat.").removesuffix(".numpy")
     if name in NAMES:
         return _named(name)
     if not hasattr(backend, "asarray"):
-        raise TypeError(f"backend must be one of {NAMES} or an Array API namespace, not {backend!r}")
+        raise TypeError(
+            f"backend must be one of {NAMES} or an Array API namespace, not {backend!r}"
+        )
     return Backend(name, backend)

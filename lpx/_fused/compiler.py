@@ -59,8 +59,12 @@ def host() -> Processor:
     features = llvm.get_host_cpu_features()
     vector_bytes = 64 if features.get("avx512f") else 32 if features.get("avx") else 16
     # A tile of side k needs k² + k + 1 registers.
-    many_registers = vector_bytes == 64 or llvm.get_process_triple().startswith(("aarch64", "arm64"))
-    return Processor(llvm.get_host_cpu_name(), features.flatten(), vector_bytes, 5 if many_registers else 3)
+    many_registers = vector_bytes == 64 or llvm.get_process_triple().startswith(
+        ("aarch64", "arm64")
+    )
+    return Processor(
+        llvm.get_host_cpu_name(), features.flatten(), vector_bytes, 5 if many_registers else 3
+    )
 
 
 @dataclass(frozen=True)

@@ -107,7 +107,10 @@ def _gram(f: Function, layout: Layout, parts: _Factor, matrix: Buffer, weights: 
 
     def tile_rows(top: Index, left: Index) -> list[Buffer]:
         corner = f.at(matrix, f.times(left, across))
-        rows = [f.lesser(f.plus(top, i), height - 1) if side > height else f.plus(top, i) for i in range(tile)]
+        rows = [
+            f.lesser(f.plus(top, i), height - 1) if side > height else f.plus(top, i)
+            for i in range(tile)
+        ]
         return [f.at(corner, f.times(row, down)) for row in rows]
 
     def add_tile(top: Index, column: Index, left: Index, span: Index, on_diagonal: bool) -> None:

@@ -62,11 +62,15 @@ def start_reduction(f: Function, node: Node) -> list[tuple[Value, str]]:
     return [first, (module.constant(False), module.mask)] if node.op in _BEATS else [first]
 
 
-def continue_reduction(f: Function, node: Node, totals: Sequence[Value], item: Value) -> list[Value]:
+def continue_reduction(
+    f: Function, node: Node, totals: Sequence[Value], item: Value
+) -> list[Value]:
     if node.op == "sum":
         return [f.real("fadd", totals[0], item)]
     if node.is_mask:
-        return [f.value(f"{'or' if node.op == 'any' else 'and'} {f.module.mask} {totals[0]}, {item}")]
+        return [
+            f.value(f"{'or' if node.op == 'any' else 'and'} {f.module.mask} {totals[0]}, {item}")
+        ]
     seen_nan = f.value(f"or {f.module.mask} {totals[1]}, {f.compare('uno', item, item)}")
     return [_better(f, node.op, item, totals[0]), seen_nan]
 
@@ -100,12 +104,16 @@ def _exp(f: Function, x: Value) -> Value:
     x = f.select(vanishes, constant(0.0), x)
     k = f.intrinsic("rint", f.real("fmul", x, constant(1 / math.log(2))))
     r = f.add_product(f.add_product(x, k, constant(-_LN2_HIGH)), k, constant(-_LN2_LOW))
-    result = _polynomial(f, r, [1 / math.factorial(n) for n in range(14 if module.bits == 64 else 8)])
+    result = _polynomial(
+        f, r, [1 / math.factorial(n) for n in range(14 if module.bits == 64 else 8)]
+    )
     # Two factors, since 2^k alone may be out of range.
     half = f.intrinsic("rint", f.real("fmul", k, constant(0.5)))
     for power in (half, f.real("fsub", k, half)):
         biased = f.real("fadd", power, constant(2.0**info.nmant + info.maxexp - 1))
-        bits = _integers(f, "shl", f.value(f"bitcast {module.real} {biased} to {integer}"), info.nmant)
+        bits = _integers(
+            f, "shl", f.value(f"bitcast {module.real} {biased} to {integer}"), info.nmant
+        )
         result = f.real("fmul", result, f.value(f"bitcast {integer} {bits} to {module.real}"))
     return f.select(vanishes, constant(0.0), result)
 

@@ -75,7 +75,9 @@ class Module:
             self.add(f'{name} = private constant [{len(data)} x i8] c"{escaped}", align 4')
         return self._names[data]
 
-    def routine(self, key: Hashable, parameters: list[str], write: Callable[[Function], None]) -> str:
+    def routine(
+        self, key: Hashable, parameters: list[str], write: Callable[[Function], None]
+    ) -> str:
         """The name of a function, which is written the first time that its key is seen."""
         if key not in self._names:
             self._names[key] = name = f"@routine{len(self._names)}"
@@ -114,14 +116,20 @@ class Function:
         self._lines.append(f"{label}:")
         self._block = label
 
-    def call(self, write: Callable[..., None], fixed: tuple[Any, ...], *args: Buffer | Index) -> None:
+    def call(
+        self, write: Callable[..., None], fixed: tuple[Any, ...], *args: Buffer | Index
+    ) -> None:
         """Call `write(function, *fixed, *args)` as a routine, compiled once for all its uses."""
         types = ["ptr" if isinstance(arg, Buffer) else "i64" for arg in args]
         kinds = tuple(arg.kind if isinstance(arg, Buffer) else None for arg in args)
 
         def body(f: Function) -> None:
             pairs = zip(args, f.parameters, strict=True)
-            write(f, *fixed, *(replace(a, pointer=p) if isinstance(a, Buffer) else p for a, p in pairs))
+            write(
+                f,
+                *fixed,
+                *(replace(a, pointer=p) if isinstance(a, Buffer) else p for a, p in pairs),
+            )
 
         name = self.module.routine((write, fixed, kinds), types, body)
         operands = (f"ptr {a.pointer}" if isinstance(a, Buffer) else f"i64 {a}" for a in args)
@@ -186,11 +194,15 @@ class Function:
         return self.value(f"zext i32 {entry} to i64")
 
     def offset(self, pointer: Value, at: Index, element: str = "i8") -> Value:
-        return pointer if at == 0 else self.value(f"getelementptr {element}, ptr {pointer}, i64 {at}")
+        return (
+            pointer if at == 0 else self.value(f"getelementptr {element}, ptr {pointer}, i64 {at}")
+        )
 
     def _element(self, buffer: Buffer) -> str:
         module = self.module
-        return {"lanes": module.real, "shared": module.scalar, "mask": module.packed_mask}[buffer.kind]
+        return {"lanes": module.real, "shared": module.scalar, "mask": module.packed_mask}[
+            buffer.kind
+        ]
 
     def at(self, buffer: Buffer, index: Index) -> Buffer:
         return Buffer(self.offset(buffer.pointer, index, self._element(buffer)), buffer.kind)

@@ -28,7 +28,9 @@ class _Lowering:
         self._launch = Buffer(launch)
         self._run(plan.once)
         with f.loop(start, stop, module.lanes) as first:
-            f.call(transfer.locate_members, (rank,), self._launch, self._coordinates, first.index, stop)
+            f.call(
+                transfer.locate_members, (rank,), self._launch, self._coordinates, first.index, stop
+            )
             self._run(plan.per_group)
         f.finish("void @kernel")
 
@@ -90,7 +92,9 @@ class _Lowering:
         f.do(f"br label %{head}")
         f.begin(head)
         self._run(statement.test)
-        bits = f.value(f"bitcast {self._module.mask} {f.load(self._buffer(loop.running))} to i{lanes}")
+        bits = f.value(
+            f"bitcast {self._module.mask} {f.load(self._buffer(loop.running))} to i{lanes}"
+        )
         flag = f.offset(self._launch.pointer, transfer.CANCELLED, "i64")
         wanted = f.value(f"icmp eq i64 {f.value(f'load volatile i64, ptr {flag}')}, 0")
         go_on = f.value(f"and i1 {wanted}, {f.value(f'icmp ne i{lanes} {bits}, 0')}")

@@ -54,7 +54,9 @@ class Elimination:
         self.height = height
         self._rows = rows
         by_column = np.argsort(columns, kind="stable")
-        self._entries_by_column = np.split(by_column, np.flatnonzero(np.diff(columns[by_column])) + 1)
+        self._entries_by_column = np.split(
+            by_column, np.flatnonzero(np.diff(columns[by_column])) + 1
+        )
         self.order, self._below = self._minimum_degree()
         counts = np.array([len(below) for below in self._below])
         self.triangle = Triangle(

@@ -5,7 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from lpx._fused.graph import ELEMENTWISE, GENERATED, REDUCTIONS, Graph, Node, Region, reachable, read_from_outside
+from lpx._fused.graph import (
+    ELEMENTWISE,
+    GENERATED,
+    REDUCTIONS,
+    Graph,
+    Node,
+    Region,
+    reachable,
+    read_from_outside,
+)
 
 
 @dataclass(eq=False)

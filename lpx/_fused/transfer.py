@@ -42,7 +42,9 @@ def locate_members(
             f.do(f"store i64 {position}, ptr {target}")
 
 
-def _lane_pointers(f: Function, rank: int, array: Buffer, coordinates: Buffer, lanes: int) -> list[Value]:
+def _lane_pointers(
+    f: Function, rank: int, array: Buffer, coordinates: Buffer, lanes: int
+) -> list[Value]:
     base = f.value(f"inttoptr i64 {word(f, array, 0)} to ptr")
     pointers = [base] * lanes
     for axis in range(rank):
@@ -61,13 +63,23 @@ def _gather(f: Function, pointers: list[Value], offset: Index) -> Value:
     return lanes
 
 
-def _sources(f: Function, rank: int, out: Buffer, array: Buffer, coordinates: Buffer) -> list[Value]:
+def _sources(
+    f: Function, rank: int, out: Buffer, array: Buffer, coordinates: Buffer
+) -> list[Value]:
     shared = out.kind == "shared"
-    return _lane_pointers(f, 0 if shared else rank, array, coordinates, 1 if shared else f.module.lanes)
+    return _lane_pointers(
+        f, 0 if shared else rank, array, coordinates, 1 if shared else f.module.lanes
+    )
 
 
 def read_dense(
-    f: Function, rank: int, out: Buffer, array: Buffer, coordinates: Buffer, rows: Index, columns: Index
+    f: Function,
+    rank: int,
+    out: Buffer,
+    array: Buffer,
+    coordinates: Buffer,
+    rows: Index,
+    columns: Index,
 ) -> None:
     pointers = _sources(f, rank, out, array, coordinates)
     down, across = word(f, array, 1), word(f, array, 2)
@@ -113,7 +125,9 @@ def copy(f: Function, out: Buffer, source: Buffer, size: Index) -> None:
         f.store(out, j.index, f.load(source, j.index))
 
 
-def take(f: Function, out: Buffer, source: Buffer, indices: Buffer, size: Index, last: Index) -> None:
+def take(
+    f: Function, out: Buffer, source: Buffer, indices: Buffer, size: Index, last: Index
+) -> None:
     module, zero = f.module, f.module.constant(0.0)
     limit = f.splat(f.value(f"sitofp i64 {last} to {module.scalar}"), module.scalar)
     with f.loop(0, size) as j:

@@ -44,7 +44,9 @@ class Path(NamedTuple):
     @classmethod
     def of(cls, xp: Ops, lp: LP) -> "Path":
         sides, count = [], xp.full(1, 0.0)
-        for of_rows, bounds, size in zip((False, True), (lp.columns, lp.rows), lp.A.shape[::-1], strict=True):
+        for of_rows, bounds, size in zip(
+            (False, True), (lp.columns, lp.rows), lp.A.shape[::-1], strict=True
+        ):
             for sign, finite in ((1, bounds.has_lower), (-1, bounds.has_upper)):
                 present = both(finite, negated(bounds.fixed))
                 if present is not False:
@@ -52,7 +54,9 @@ class Path(NamedTuple):
                     count = count + (size if present is True else xp.total(xp.as_float(present)))
         return cls(lp, tuple(sides), 1.0 / xp.maximum(count, 1.0))
 
-    def gathered(self, xp: Ops, of_rows: bool, vectors: tuple[Array, ...], signed: bool = True) -> Array:
+    def gathered(
+        self, xp: Ops, of_rows: bool, vectors: tuple[Array, ...], signed: bool = True
+    ) -> Array:
         """The sum over the sides of x, or of s."""
         total = xp.full(self.lp.A.shape[not of_rows], 0.0)
         for side, vector in zip(self.sides, vectors, strict=True):
@@ -68,7 +72,9 @@ def inner(xp: Ops, first: tuple[Array, ...], second: tuple[Array, ...]) -> Array
 def residuals(xp: Ops, path: Path, point: Iterate) -> Residuals:
     lp = path.lp
     dual = lp.c - lp.A.T @ point.y - path.gathered(xp, False, point.z)
-    return Residuals(point.s - lp.A @ point.x, xp.spread(xp.where(lp.columns.fixed, 0.0, dual), lp.A.shape[1]))
+    return Residuals(
+        point.s - lp.A @ point.x, xp.spread(xp.where(lp.columns.fixed, 0.0, dual), lp.A.shape[1])
+    )
 
 
 class Newton(NamedTuple):
@@ -98,19 +104,29 @@ def linearise(xp: Ops, path: Path, point: Iterate, passes: int) -> Newton:
     sides = path.sides
     # One division serves both inverses.
     pairs = list(zip(point.t, point.z, strict=True))
-    joint = [xp.where(side.present, 1.0 / (t * z), 0.0) for side, (t, z) in zip(sides, pairs, strict=True)]
+    joint = [
+        xp.where(side.present, 1.0 / (t * z), 0.0)
+        for side, (t, z) in zip(sides, pairs, strict=True)
+    ]
     inverse_t = tuple(q * z for q, (_, z) in zip(joint, pairs, strict=True))
     inverse_z = tuple(q * t for q, (t, _) in zip(joint, pairs, strict=True))
     theta = tuple(z * inverse for z, inverse in zip(point.z, inverse_t, strict=True))
     price_ratio = (1.0 + xp.max_norm(point.y)) / (1.0 + xp.max_norm(point.x))
-    theta_x, theta_s = (path.gathered(xp, of_rows, theta, signed=False) for of_rows in (False, True))
+    theta_x, theta_s = (
+        path.gathered(xp, of_rows, theta, signed=False) for of_rows in (False, True)
+    )
     rough_solve = factorise(xp, path.lp, theta_x, theta_s, price_ratio)
     solve = refined(xp, path.lp, theta_x, theta_s, rough_solve, passes)
 
     def direction(r: Residuals, q: tuple[Array, ...]) -> Iterate:
-        dx, ds, dy = solve(path.gathered(xp, False, q) - r.dual, r.primal, path.gathered(xp, True, q))
+        dx, ds, dy = solve(
+            path.gathered(xp, False, q) - r.dual, r.primal, path.gathered(xp, True, q)
+        )
         moves = [ds if side.of_rows else dx for side in sides]
-        dt = tuple(xp.where(side.present, v if side.sign > 0 else -v, 0.0) for side, v in zip(sides, moves, strict=True))
+        dt = tuple(
+            xp.where(side.present, v if side.sign > 0 else -v, 0.0)
+            for side, v in zip(sides, moves, strict=True)
+        )
         dz = tuple(target - weight * v for target, weight, v in zip(q, theta, dt, strict=True))
         return Iterate(dx, ds, dy, dt, dz)
 
@@ -128,4 +144,6 @@ def moved(xp: Ops, path: Path, point: Iterate, d: Iterate, primal: Array, dual: 
     z = tuple(v + dual * dv for v, dv in zip(point.z, d.z, strict=True))
     fixed = path.lp.rows.fixed
     y = xp.where(fixed, point.y + dual * d.y, path.gathered(xp, True, z))
-    return Iterate(point.x + primal * d.x, point.s if fixed is True else point.s + primal * d.s, y, t, z)
+    return Iterate(
+        point.x + primal * d.x, point.s if fixed is True else point.s + primal * d.s, y, t, z
+    )

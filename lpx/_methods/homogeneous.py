@@ -9,7 +9,7 @@ to infinity along a Farkas vector, and an unbounded one sends x along a ray.
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from lpx._certify import check_farkas, check_ray, measure_optimality, measure_point
+from lpx._certify import check_farkas, check_ray, measure_optimality, measure_point, without_noise
 from lpx._methods.base import Algorithm, Task
 from lpx._methods.central_path import (
     Iterate,
@@ -27,7 +27,8 @@ from lpx._model import Answer, Standards
 from lpx._primitives import Array, Mask, Ops, either
 from lpx._tree import tree_map
 
-_REFINEMENTS = 2
+_SOLVES = 2
+_PROJECTIONS = 2
 _STEP_FRACTION = 0.99
 
 
@@ -62,7 +63,7 @@ class Homogeneous(Algorithm):
     def step(self, xp: Ops, data: Data, state: State) -> State:
         lp = data.path.lp
         path = data.path._replace(lp=lp._replace(c=xp.where(state.has_ray, 0.0, lp.c)))
-        newton = linearise(xp, path, state.point, K["ref"])
+        newton = linearise(xp, path, state.point, _SOLVES)
         farkas, ray = _certificates(xp, path, state.point, newton)
         point, kappa = _advance(xp, path, state.point, state.kappa, newton)
 
@@ -112,15 +113,13 @@ def _certificates(xp: Ops, path: Path, point: Iterate, newton: Newton) -> tuple[
         dx = newton.rough_solve(no_x, xp.where(held_s, -(lp.A @ ray), 0.0), no_s).dx
         return restricted(y + dy, ray + dx)
 
-    y, ray = xp.repeat(K["proj"], project, restricted(point.y, point.x))
-    return _without_noise(xp, y), _without_noise(xp, ray)
+    y, ray = xp.repeat(_PROJECTIONS, project, restricted(point.y, point.x))
+    return without_noise(xp, y), without_noise(xp, ray)
 
 
-def _without_noise(xp: Ops, vector: Array) -> Array:
-    return xp.where(xp.abs(vector) > xp.eps ** K["pure"] * xp.max_norm(vector), vector, 0.0)
-
-
-def _advance(xp: Ops, path: Path, point: Iterate, kappa: Array, newton: Newton) -> tuple[Iterate, Array]:
+def _advance(
+    xp: Ops, path: Path, point: Iterate, kappa: Array, newton: Newton
+) -> tuple[Iterate, Array]:
     r = residuals(xp, path, point)
     gap = inner(xp, point.t, point.z) + kappa
 
@@ -129,7 +128,9 @@ def _advance(xp: Ops, path: Path, point: Iterate, kappa: Array, newton: Newton) 
 
     per_tau = newton.direction(r, tuple(-2.0 * z for z in point.z))
 
-    def direction(share: Array, q: tuple[Array, ...], kappa_target: Array) -> tuple[Iterate, Array, Array, Array]:
+    def direction(
+        share: Array, q: tuple[Array, ...], kappa_target: Array
+    ) -> tuple[Iterate, Array, Array, Array]:
         """The direction less dτ times the iterate, with dκ, dτ and one over the longest step."""
         d = newton.direction(Residuals(share * r.primal, share * r.dual), q)
         defect = share * gap + inner(xp, point.t, q) + kappa_target
@@ -146,10 +147,9 @@ def _advance(xp: Ops, path: Path, point: Iterate, kappa: Array, newton: Newton) 
 
     whole = tree_map(lambda change, value: change + dtau * value, affine, point)
     kappa_target = target - kappa - dtau * (dkappa + dtau * kappa)
-    d, dkappa, dtau, ratio = direction(1.0 - centring, corrected(newton, point, target, whole), kappa_target)
+    d, dkappa, dtau, ratio = direction(
+        1.0 - centring, corrected(newton, point, target, whole), kappa_target
+    )
     length = _STEP_FRACTION / xp.maximum(ratio, _STEP_FRACTION)
     length = length / (1.0 + length * dtau)
     return moved(xp, path, point, d, length, length), kappa + length * dkappa
-
-
-K = dict(pure=0.6, ref=2, proj=2)

@@ -1,8 +1,8 @@
 """The interior-point method's linear system, factorised on its smaller side.
 
-    Θx dx − Aᵀ dy = f        (dx = 0 for a fixed variable)
-    A dx − ds     = g
-    Θs ds + dy    = h        (ds = 0 for an equality)
+Θx dx − Aᵀ dy = f        (dx = 0 for a fixed variable)
+A dx − ds     = g
+Θs ds + dy    = h        (ds = 0 for an equality)
 """
 
 from collections.abc import Callable
@@ -10,6 +10,9 @@ from typing import NamedTuple
 
 from lpx._model import LP
 from lpx._primitives import Array, Ops, both, negated
+
+# Levels of regularisation, as powers of eps.
+_STRONG, _MILD, _WEAK = 0.5, 0.7, 0.85
 
 
 class Step(NamedTuple):
@@ -35,7 +38,9 @@ def _by_rows(xp: Ops, lp: LP, theta_x: Array, theta_s: Array, primal: Array, dua
     return solve
 
 
-def _by_columns(xp: Ops, lp: LP, theta_x: Array, theta_s: Array, primal: Array, dual: Array) -> Solver:
+def _by_columns(
+    xp: Ops, lp: LP, theta_x: Array, theta_s: Array, primal: Array, dual: Array
+) -> Solver:
     weight = xp.where(lp.rows.fixed, 1.0 / dual, theta_s)
     factor = lp.A.T.factor_gram(weight, xp.where(lp.columns.fixed, xp.huge, theta_x + primal))
 
@@ -50,11 +55,11 @@ def _by_columns(xp: Ops, lp: LP, theta_x: Array, theta_s: Array, primal: Array, 
 def factorise(xp: Ops, lp: LP, theta_x: Array, theta_s: Array, price_ratio: Array) -> Solver:
     """`price_ratio` is the size of y over the size of x, which regularisation must follow."""
     m, n = lp.A.shape
-    strong, weak = xp.eps ** K["strong"], xp.eps ** K["weak"]
+    strong, weak = xp.eps**_STRONG, xp.eps**_WEAK
     if m > n:
         return _by_columns(xp, lp, theta_x, theta_s, weak * price_ratio, strong / price_ratio)
     free = both(negated(lp.columns.has_lower), negated(lp.columns.has_upper))
-    primal = xp.where(free, strong, xp.eps ** K["mid"]) * price_ratio
+    primal = xp.where(free, strong, xp.eps**_MILD) * price_ratio
     return _by_rows(xp, lp, theta_x, theta_s, primal, weak / price_ratio)
 
 
@@ -74,6 +79,3 @@ def refined(xp: Ops, lp: LP, theta_x: Array, theta_s: Array, solve: Solver, pass
         return xp.repeat(passes, improve, Step(xp.full(n, 0.0), xp.full(m, 0.0), xp.full(m, 0.0)))
 
     return solve_accurately if passes > 1 else solve
-
-
-K = dict(strong=0.5, weak=0.85, mid=0.7)

@@ -1,0 +1,52 @@
+"""Clocks, cores and tables, for every benchmark."""
+
+import os
+import platform
+import time
+from pathlib import Path
+
+RESULTS = Path("bench/results")
+
+
+def use_one_core():
+    """Call this before any library starts its threads."""
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"):
+        os.environ[name] = "1"
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+
+
+def timed(run):
+    started = time.perf_counter()
+    result = run()
+    return time.perf_counter() - started, result
+
+
+def best_time(run, repeats=3):
+    """The least of several warm runs, since noise only ever adds."""
+    return min(timed(run)[0] for _ in range(repeats))
+
+
+def processor():
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    return names[0] if names else platform.processor()
+
+
+def cell(value):
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return "–" if value is None else str(value)
+
+
+def table(header, rows):
+    lines = [header, ["---"] * len(header), *([cell(value) for value in row] for row in rows)]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def report(name, text):
+    RESULTS.mkdir(exist_ok=True)
+    text = f"{text}\nMeasured on: {processor()}.\n"
+    (RESULTS / f"{name}.md").write_text(text, encoding="utf-8")
+    print(text)
