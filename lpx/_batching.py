@@ -6,23 +6,21 @@ from typing import Any
 import numpy as np
 
 from lpx._backends.base import Backend
+from lpx._history import HISTORY_SCALARS
 from lpx._inputs import unbroadcast
-from lpx._libraries import is_sparse, namespace_of
+from lpx._libraries import is_sparse, namespace_of, readable
+from lpx._pipeline import SCALAR_RESULTS
 from lpx._primitives import Array
 from lpx._problem import OWN_AXES, Problem, is_number
 from lpx._program import Batch, Results, broadcast_shapes, own_axes
-from lpx._solution import Solution
-
-SCALAR_RESULTS = ("objective", "status", "iterations", "primal_residual", "dual_residual", "gap")
+from lpx._solution import History, Solution
 
 
 def data_of(problem: Problem) -> dict[str, Any]:
     return {name: getattr(problem, name) for name in OWN_AXES}
 
 
-def to_batch(
-    problem: Problem, backend: Backend, numbers: dict[str, Any], extras: Mapping[str, Array]
-) -> Batch:
+def to_batch(problem: Problem, backend: Backend, extras: Mapping[str, Array]) -> Batch:
     """Every vector gets its full length, and a problem with no rows or columns gets an idle one.
 
     An upper bound that is the very same array as the lower is left out.
@@ -38,7 +36,7 @@ def to_batch(
     for name, value in data.items():
         if is_number(value):
             value = np.array([value])
-        elif name == "offset" or not value.ndim:
+        elif name in ("offset", "mu") or not value.ndim:
             value = value[..., None]
         leading.append(tuple(value.shape[:-1]))
         value = backend.prepare(unbroadcast(value, 1), like=arrays["A"])
@@ -48,7 +46,7 @@ def to_batch(
         arrays[name] = value
     if not (m and n):
         arrays = {name: _padded(array, own_axes(name)) for name, array in arrays.items()}
-    return Batch(broadcast_shapes(leading), arrays["A"].dtype, arrays, numbers)
+    return Batch(broadcast_shapes(leading), arrays["A"].dtype, arrays, {})
 
 
 def _padded(array: Array, axes: int) -> Array:
@@ -60,7 +58,7 @@ def _padded(array: Array, axes: int) -> Array:
     return xp.broadcast_to(xp.sum(array), shape)
 
 
-def to_solution(results: Results, problem: Problem) -> Solution:
+def to_solution(results: Results, problem: Problem, vertex: bool = False) -> Solution:
     m, n = problem.A.shape[-2:]
     xp = namespace_of(results["status"])
     values = {name: results[name][..., 0] for name in SCALAR_RESULTS}
@@ -68,4 +66,23 @@ def to_solution(results: Results, problem: Problem) -> Solution:
         values[name] = xp.astype(values[name], xp.int32)
     for size, names in ((n, ("x", "reduced_cost", "ray")), (m, ("row_dual", "farkas"))):
         values |= {name: results[name] if size else results[name][..., :0] for name in names}
+    if vertex:
+        # An idle row or column may have been added, in which case every true row is basic.
+        codes = results["basis"]
+        codes = codes if m and n else codes[..., :n] if n else xp.zeros_like(codes[..., 1 : 1 + m])
+        values["basis"] = xp.astype(codes, xp.int8)
+    if "history" in results:
+        values["history"] = _to_history(results["history"], values["iterations"], n)
     return Solution(**values)
+
+
+def _to_history(log: Array, iterations: Array, columns: int) -> History:
+    xp, width = namespace_of(log), HISTORY_SCALARS + max(columns, 1)
+    entries = xp.reshape(log, (*log.shape[:-1], log.shape[-1] // width, width))
+    if (counts := readable(iterations)) is not None and 0 not in counts.shape:
+        steps = min(entries.shape[-2], int(namespace_of(counts).max(counts)) + 1)
+        entries = entries[..., :steps, :]
+    objective, primal, dual, measure = (entries[..., k] for k in range(HISTORY_SCALARS))
+    return History(
+        objective, primal, dual, measure, entries[..., HISTORY_SCALARS : HISTORY_SCALARS + columns]
+    )

@@ -3,6 +3,7 @@
 Every comparison is written so that NaN fails it.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from lpx._model import LP, Magnitudes, Standards
@@ -52,6 +53,16 @@ def measure_point(xp: Ops, lp: LP, standards: Standards, x: Array) -> Point:
     return Point(x, activity, terms, xp.largest(xp.maximum(violation, 0.0) * units.rows / size))
 
 
+def dual_gauge(xp: Ops, lp: LP, standards: Standards, y: Array) -> Callable[[Array], Array]:
+    """Turns errors in c − Aᵀy into relative ones."""
+    units = standards.units
+    per_cost = units.objective / units.x
+    terms = (abs(lp.A).T @ xp.abs(y)) * per_cost
+    largest = xp.max_norm(y / units.rows) * units.objective
+    size = _size(xp, terms, largest, standards.costs, standards.tol) + xp.abs(lp.c) * per_cost
+    return lambda error: (xp.abs(error) * per_cost + xp.eps * terms) / size
+
+
 class Optimality(NamedTuple):
     y: Array
     reduced_cost: Array
@@ -68,15 +79,12 @@ def measure_optimality(xp: Ops, lp: LP, standards: Standards, point: Point, y: A
     units, x = standards.units, point.x
     y = xp.where(xp.max_norm(lp.c) > 0.0, lp.rows.clip_multiplier(xp, y), 0.0)
     z = lp.c - lp.A.T @ y
-    per_cost = units.objective / units.x
-    terms = (abs(lp.A).T @ xp.abs(y)) * per_cost
-    largest = xp.max_norm(y / units.rows) * units.objective
-    size = _size(xp, terms, largest, standards.costs, standards.tol) + xp.abs(lp.c) * per_cost
+    as_residual = dual_gauge(xp, lp, standards, y)
 
     # A reduced cost adds to the gap if its bound is near. Otherwise it is a dual residual.
     distance = xp.abs(x - lp.columns.priced(xp, z))
     near = (distance - 2.0 * xp.abs(x)) * units.x <= _reach(xp) * standards.bounds.small
-    dual_residual = xp.largest(xp.where(near, 0.0, (xp.abs(z) * per_cost + xp.eps * terms) / size))
+    dual_residual = xp.largest(xp.where(near, 0.0, as_residual(z)))
     row_distance = xp.where(y == 0.0, 0.0, xp.abs(point.activity - lp.rows.priced(xp, y)))
     gap = xp.dot(xp.abs(z), xp.where(near, distance, xp.abs(x))) + xp.dot(xp.abs(y), row_distance)
 

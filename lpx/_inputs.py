@@ -50,7 +50,7 @@ def leading_array(values: Mapping[str, Any]) -> Array | None:
     return values[leader]
 
 
-def _numeric(name: str, value: Any) -> Array:
+def as_numeric(name: str, value: Any) -> Array:
     """An array of booleans, integers or real floats, in the value's own library if it has one."""
     if isinstance(value, np.ma.MaskedArray):
         value = value.astype(np.result_type(value, 0.0)).filled(np.nan)
@@ -119,7 +119,7 @@ def as_arrays(values: Mapping[str, Any]) -> dict[str, Array]:
     """
     leader = leading_array(values)
     library = library_of(leader) or "numpy"
-    arrays = {id(value): _numeric(name, value) for name, value in values.items()}
+    arrays = {id(value): as_numeric(name, value) for name, value in values.items()}
     typed = [
         v for v in values.values() if not isinstance(v, np.generic | int | float | list | tuple)
     ]

@@ -109,3 +109,17 @@ class Answer(NamedTuple):
     farkas: Array | None = None
     ray: Array | None = None
     basis: Array | None = None
+    # False if a vertex was asked for and this is not one.
+    complete: Mask = True
+
+
+class Start(NamedTuple):
+    """What is known of the answer beforehand. It may be wrong, or not even finite."""
+
+    x: Array | None = None
+    row_dual: Array | None = None
+    reduced_cost: Array | None = None
+    # All zeros if there is none.
+    basis: Array | None = None
+    # How much each column and row deserves to be basic.
+    preference: Array | None = None

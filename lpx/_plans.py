@@ -1,14 +1,34 @@
-"""Which programs a call to `solve` runs, and in what order."""
+"""Which programs a call runs, in what order, and how its results vary with its inputs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from lpx._methods.base import Options
+from lpx._derivatives import linearise_optimum, linearise_smoothed
+from lpx._history import MOST_DEFAULT_ENTRIES
+from lpx._methods.active_set import ActiveSet
+from lpx._methods.affine_scaling import AffineScaling
+from lpx._methods.base import Algorithm, Options
+from lpx._methods.crossover import Crossover
+from lpx._methods.entropic import Entropic, Smoothing
 from lpx._methods.interior_point import InteriorPoint
-from lpx._pipeline import Attempt
-from lpx._program import Batch, Program
+from lpx._methods.penalty import Penalty
+from lpx._methods.primal_affine import PrimalAffine
+from lpx._pipeline import Attempt, Continuation
+from lpx._primitives import Ops
+from lpx._program import Batch, Derivative, Program, Results
+from lpx._smoothed import InfeasibilityProof, SmoothedAttempt
 from lpx._structure import Structure
 
-METHODS: dict[str, type[Options]] = {"auto": InteriorPoint, "interior-point": InteriorPoint}
+METHODS: dict[str, type[Options]] = {
+    "auto": InteriorPoint,
+    "interior-point": InteriorPoint,
+    "affine-scaling": AffineScaling,
+    "primal-affine": PrimalAffine,
+    "entropic": Entropic,
+    "penalty": Penalty,
+    "active-set": ActiveSet,
+}
+# Each round of pivots starts from a fresh tableau.
+_PIVOTING_ROUNDS = 3
 
 
 def options_for(method: str | Options) -> Options:
@@ -19,14 +39,61 @@ def options_for(method: str | Options) -> Options:
     return METHODS[method]()
 
 
+def history_entries(
+    algorithms: tuple[Algorithm, ...], shape: tuple[int, int], max_iter: int | None
+) -> int:
+    steps = sum(algorithm.iteration_limit(*shape) for algorithm in algorithms)
+    return min(steps, MOST_DEFAULT_ENTRIES) if max_iter is None else max_iter + 1
+
+
 @dataclass(frozen=True)
 class Solve:
-    options: Options
+    algorithms: tuple[Algorithm, ...]
     maximize: bool
+    vertex: bool = False
+    # Whether pivots from the caller's start come first, and whether they take what is left.
+    pivots_first: bool = False
+    rescues: bool = False
+    history_entries: int = 0
 
     def programs(self, batch: Batch) -> tuple[Program, ...]:
-        structure, algorithms = Structure.of(batch, self.maximize), self.options._algorithms()
-        return tuple(
-            Attempt(algorithm, structure, place == 0, place == len(algorithms) - 1)
-            for place, algorithm in enumerate(algorithms)
+        structure, entries = Structure.of(batch, self.maximize), self.history_entries
+        crossover = Crossover(to_vertex=self.vertex)
+        attempts = [
+            Attempt(algorithm, structure, history_entries=entries, writes_basis=self.pivots_first)
+            for algorithm in (
+                (crossover, *self.algorithms) if self.pivots_first else self.algorithms
+            )
+        ]
+        attempts[0] = replace(attempts[0], is_first=True)
+        attempts[-1] = replace(attempts[-1], is_last=not self.rescues)
+        if self.vertex or self.rescues:
+            more = Continuation(
+                crossover,
+                structure,
+                history_entries=entries,
+                takes_optimal=self.vertex,
+                rescues=self.rescues,
+            )
+            attempts += [more] * _PIVOTING_ROUNDS
+        return tuple(attempts)
+
+    def linearised(self, xp: Ops, batch: Batch, inputs: Results, results: Results) -> Derivative:
+        return linearise_optimum(xp, Structure.unknown(batch, self.maximize), inputs, results)
+
+
+@dataclass(frozen=True)
+class SolveSmoothed:
+    options: Entropic
+    maximize: bool
+    history_entries: int = 0
+
+    def programs(self, batch: Batch) -> tuple[Program, ...]:
+        structure, algorithm = Structure.of(batch, self.maximize), Smoothing(self.options)
+        return (
+            SmoothedAttempt(algorithm, structure, True, True, self.history_entries),
+            InfeasibilityProof(Crossover(to_vertex=False), structure),
         )
+
+    def linearised(self, xp: Ops, batch: Batch, inputs: Results, results: Results) -> Derivative:
+        return linearise_smoothed(xp, Structure.unknown(batch, self.maximize), inputs, results)

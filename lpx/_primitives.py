@@ -67,6 +67,17 @@ class Matrix(ABC):
     def factor_gram(self, weights: Array, diagonal: Array) -> Factor:
         """Factorise self · diag(weights) · selfᵀ + diag(diagonal)."""
 
+    @abstractmethod
+    def dense(self) -> Matrix:
+        """The same matrix with room for every entry, as `row` and `minus_outer` need."""
+
+    @abstractmethod
+    def row(self, index: Array) -> Array: ...
+
+    @abstractmethod
+    def minus_outer(self, column: Array, row: Array) -> Matrix:
+        """self − column · rowᵀ. Call it through `Ops.minus_outer`."""
+
     def with_values(self, values: Array) -> Self:
         twin = copy.copy(self)
         twin.values = values
@@ -151,12 +162,21 @@ class Ops(ABC):
             self.live = outer
 
     def select(self, condition: Mask, chosen: State, otherwise: State) -> State:
-        """`where` over two nests. A matrix is taken from `chosen`: see `Matrix.exchange`."""
+        """`where` over two nests. A matrix is taken from `chosen`: see `minus_outer`."""
 
         def pick(new: Any, old: Any) -> Any:
             return new if new is old or isinstance(new, Matrix) else self.where(condition, new, old)
 
         return tree_map(pick, chosen, otherwise)
+
+    def minus_outer(self, matrix: Matrix, column: Array, row: Array, wanted: Mask) -> Matrix:
+        """The one way to change a matrix in a loop. Masking the vectors spares a pass over it."""
+        wanted = both(self.live, wanted)
+        return matrix.minus_outer(self.where(wanted, column, 0.0), self.where(wanted, row, 0.0))
+
+    def frozen(self, tree: State) -> State:
+        """The same values, as constants to a library that takes derivatives."""
+        return tree
 
     def array(self, value: Array | float) -> Array:
         return self.full(1, value) if isinstance(value, int | float) else value
@@ -197,6 +217,11 @@ class Ops(ABC):
 
     def every(self, mask: Mask) -> Mask:
         return self.namespace.all(mask, axis=-1, keepdims=True)
+
+    def argmax(self, vector: Array) -> Array:
+        size = vector.shape[-1]
+        places = self.where(vector == self.largest(vector), self.arange(size), size - 1.0)
+        return self.smallest(places)
 
     def dot(self, first: Array, second: Array) -> Array:
         return self.total(first * second)

@@ -3,17 +3,12 @@
 import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Any, Protocol, Self
 
 from lpx._primitives import Array, Mask, Ops
 
 Results = dict[str, Array]
-
-
-class Output(NamedTuple):
-    size: int
-    # A name that NumPy knows, or None for the batch's float type.
-    dtype: str | None = None
+Derivative = Callable[[Results], Results]
 
 
 @dataclass(frozen=True)
@@ -71,10 +66,12 @@ class Program(Hashable, Protocol):
 
     Of several programs, the first runs on every member. Each later one runs on the members
     that it `selects`, sees the earlier results that it `reads`, and replaces its outputs.
+    A result is zero until a program writes it.
     """
 
     @property
-    def outputs(self) -> dict[str, Output]: ...
+    def outputs(self) -> dict[str, int]:
+        """The size of each result."""
 
     @property
     def reads(self) -> tuple[str, ...]: ...
@@ -88,9 +85,16 @@ class Program(Hashable, Protocol):
     def __call__(self, xp: Ops, inputs: Mapping[str, Any]) -> Results: ...
 
 
+def all_outputs(programs: tuple[Program, ...]) -> dict[str, int]:
+    return {name: size for program in programs for name, size in program.outputs.items()}
+
+
 class Job(Hashable, Protocol):
     def programs(self, batch: Batch) -> tuple[Program, ...]:
         """May specialise them on those of the batch's values that can be read."""
+
+    def linearised(self, xp: Ops, batch: Batch, inputs: Results, results: Results) -> Derivative:
+        """The linear map from changes in the inputs to changes in the results that have any."""
 
 
 @dataclass(frozen=True)

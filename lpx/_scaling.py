@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from lpx._model import LP, Answer, Bounds, Magnitudes, Standards, Units
+from lpx._model import LP, Answer, Bounds, Magnitudes, Standards, Start, Units
 from lpx._primitives import Array, Matrix, Ops
 
 _MOST_PASSES = 50.0
@@ -14,6 +14,21 @@ class Scaled(NamedTuple):
     lp: LP
     standards: Standards
     units: Units
+
+    @property
+    def in_callers_units(self) -> Standards:
+        return self.standards._replace(units=self.units)
+
+    def scale_start(self, xp: Ops, start: Start, sign: float) -> Start:
+        def scaled(values: Array | None, unit: Array) -> Array | None:
+            return None if values is None else xp.where(xp.isfinite(values), values * unit, 0.0)
+
+        units = self.units
+        return start._replace(
+            x=scaled(start.x, units.x),
+            row_dual=scaled(start.row_dual, sign * units.objective / units.rows),
+            reduced_cost=scaled(start.reduced_cost, sign * units.objective / units.x),
+        )
 
     def unscale(self, answer: Answer) -> Answer:
         units = self.units

@@ -1,22 +1,17 @@
-"""The main front door."""
+"""The main front doors."""
 
-import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from numbers import Integral, Real
+from dataclasses import replace
 from typing import Any
 
-from lpx._backends.registry import choose_backend
-from lpx._batching import data_of, to_batch, to_solution
-from lpx._inputs import leading_array
-from lpx._libraries import namespace_of
+from lpx._batching import to_solution
+from lpx._libraries import readable, to_numpy
 from lpx._methods.base import Options
-from lpx._plans import Solve, options_for
+from lpx._methods.entropic import Entropic
+from lpx._pipeline import START_PREFIX
+from lpx._plans import Solve, SolveSmoothed, history_entries, options_for
 from lpx._problem import Problem
-from lpx._program import Batch, Execution
+from lpx._running import Settings, per_member, require_problem
 from lpx._solution import Solution
-
-ENGINES = ("auto", "array", "fused")
 
 
 def solve(
@@ -25,36 +20,114 @@ def solve(
     method: str | Options = "auto",
     backend: Any = None,
     engine: str = "auto",
+    vertex: bool = False,
     tol: float | None = None,
     max_iter: int | None = None,
+    warm_start: Solution | None = None,
     threads: int | None = None,
+    history: bool = False,
+    progress: bool = False,
 ) -> Solution:
-    """Solve every member of the batch. No member raises: read `Solution.status`."""
-    if not isinstance(problem, Problem):
-        raise TypeError(f"problem must be an lpx.Problem, not {type(problem).__name__}")
-    if engine not in ENGINES:
-        raise ValueError(f"unknown engine {engine!r}: use one of {ENGINES}")
-    threads = whole_number("threads", threads, least=1)
-    max_iter = whole_number("max_iter", max_iter, least=0)
-    if tol is not None and not (isinstance(tol, Real) and 0 < tol < 1):
-        raise ValueError(f"tol must be a number between 0 and 1, or None, not {tol!r}")
-    job = Solve(options_for(method), problem.maximize)
-    library = choose_backend(backend, leading_array(data_of(problem)))
-    batch = to_batch(problem, library, {}, {})
-    batch.numbers["tol"] = float(tol or default_tolerance(batch))
-    batch.numbers["max_iter"] = math.inf if max_iter is None else float(max_iter)
-    return to_solution(library.run(job, batch, Execution(engine, threads)), problem)
+    """Solve every member of the batch. No member raises: read `Solution.status`.
+
+    Args:
+        problem: One LP, or a batch of them.
+        method: `"auto"`, `"interior-point"`, `"affine-scaling"`, `"primal-affine"`,
+            `"entropic"`, `"penalty"`, `"active-set"`, or an instance of a method's options.
+            Only `"auto"` hands uncertified members to a second method.
+        backend: `"numpy"`, `"jax"`, `"cupy"`, `"torch"` or an Array API namespace, for the
+            work and the results. By default, the problem's own.
+        engine: `"array"` for the library's own operations, `"fused"` for one compiled kernel,
+            or `"auto"` for the kernel where it repays its compile time.
+        vertex: Go on to a basic solution, and report its `basis`.
+        tol: The relative error that OPTIMAL allows. 1e-8 in float64 and 1e-4 in float32.
+        max_iter: The most iterations for a member, over all methods.
+        warm_start: An earlier solution, for each member or one for all. `"auto"` and
+            `"interior-point"` pivot from it first. The other methods take it as `start`.
+        threads: For the fused engine. By default, all usable cores.
+        history: Record every iterate in `Solution.history`.
+        progress: Show a progress bar.
+    """
+    require_problem(problem)
+    settings = Settings(backend, engine, tol, max_iter, threads, progress)
+    options = options_for(method)
+    algorithms = options._algorithms()
+    job = Solve(
+        algorithms,
+        problem.maximize,
+        vertex=bool(vertex),
+        pivots_first=warm_start is not None and options._starts_from is None,
+        rescues=method == "auto",
+        history_entries=history_entries(algorithms, problem.A.shape[-2:], max_iter)
+        if history
+        else 0,
+    )
+    results = settings.run(job, problem, _start(problem, options, warm_start))
+    return to_solution(results, problem, bool(vertex))
 
 
-def default_tolerance(batch: Batch) -> float:
-    return 1e-8 if namespace_of(batch.arrays["A"]).finfo(batch.dtype).bits == 64 else 1e-4
+def solve_smoothed(
+    problem: Problem,
+    mu: Any,
+    *,
+    method: Entropic | None = None,
+    backend: Any = None,
+    engine: str = "auto",
+    tol: float | None = None,
+    max_iter: int | None = None,
+    warm_start: Solution | None = None,
+    threads: int | None = None,
+    history: bool = False,
+    progress: bool = False,
+) -> Solution:
+    """Minimise `c·x + mu Σ t ln t`, where t is the distance from each bound of x and of Ax.
 
+    The solution is unique and smooth in the data. The objective includes the entropy, and the
+    status speaks of this problem, which is never unbounded. When maximising, the entropy term
+    is subtracted. The other arguments are those of `solve`.
 
-def whole_number(name: str, value: Any, least: int) -> int | None:
-    if value is None:
-        return None
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+    Args:
+        problem: One LP, or a batch of them.
+        mu: A positive number, or an array with the batch's axes.
+        method: The search and its parameters.
+    """
+    require_problem(problem)
+    settings = Settings(backend, engine, tol, max_iter, threads, progress)
+    options = options_for(method or "entropic")
+    if not isinstance(options, Entropic):
+        raise TypeError(f"method must be an lpx.Entropic, not {method!r}")
+    mu = per_member("mu", mu, problem, None)
+    if not mu.ndim and readable(mu) is not None and not 0 < to_numpy(mu) < float("inf"):
         raise ValueError(
-            f"{name} must be a whole number of at least {least}, or None, not {value!r}"
+            f"mu must be positive and finite, not {to_numpy(mu)}. For mu = 0, use solve."
         )
-    return int(value)
+    entries = (
+        history_entries(options._algorithms(), problem.A.shape[-2:], max_iter) if history else 0
+    )
+    job = SolveSmoothed(replace(options, start=None), problem.maximize, entries)
+    return to_solution(
+        settings.run(job, problem, {"mu": mu} | _start(problem, options, warm_start)), problem
+    )
+
+
+def _start(problem: Problem, options: Options, warm_start: Solution | None) -> dict[str, Any]:
+    (m, n), field = problem.A.shape[-2:], options._starts_from
+    sizes = {"x": n, "row_dual": m, "reduced_cost": n, "basis": n + m}
+    if (start := getattr(options, "start", None)) is not None and field:
+        if warm_start is not None:
+            raise ValueError("pass either warm_start or the method's own start, not both")
+        return {START_PREFIX + field: per_member("start", start, problem, sizes[field])}
+    if warm_start is None:
+        return {}
+    if not isinstance(warm_start, Solution):
+        raise TypeError(
+            f"warm_start must be an lpx.Solution, not {type(warm_start).__name__}. "
+            "To start from a bare x, use lpx.locate_vertex(problem, x)."
+        )
+    given = {name: getattr(warm_start, name) for name in ([field] if field else sizes)}
+    return {
+        START_PREFIX + name: per_member(f"warm_start.{name}", values, problem, sizes[name])
+        for name, values in given.items()
+        # An idle row or column that is added to an empty problem has no place in the basis.
+        if values is not None and (name != "basis" or (m and n))
+    }

@@ -24,6 +24,12 @@ class Structure(NamedTuple):
         )
         return cls(batch.matrix_shape, next(forms), next(forms), maximize)
 
+    @classmethod
+    def unknown(cls, batch: Batch, maximize: bool) -> "Structure":
+        """Assumes nothing that depends on the bounds' values."""
+        forms = (Form(fixed=None if p + "upper" in batch.arrays else True) for p in ("", "row_"))
+        return cls(batch.matrix_shape, next(forms), next(forms), maximize)
+
 
 def _extremes(bound: Array | None) -> tuple[float, float]:
     """NaN, which fails every test below, where the values are unknown."""

@@ -10,7 +10,7 @@ from lpx._backends.eager import EagerOps
 from lpx._backends.portable import working_floats
 from lpx._libraries import library_of, to_numpy
 from lpx._primitives import Array
-from lpx._program import Batch, Execution, Job, Program, Results
+from lpx._program import Batch, Execution, Job, Program, Results, all_outputs
 
 _FLOATS_PER_CHUNK = 8_000_000
 
@@ -69,6 +69,9 @@ class Backend:
         first, *later = programs
         everyone = self.namespace.arange(batch.count, device=xp.device)
         results = self._in_chunks(xp, first, batch, everyone, execution)
+        for name, size in all_outputs(programs).items():
+            if name not in results:
+                results[name] = xp.zeros(batch.count, size)
         for program in later:
             selected = program.selects(results, batch.numbers)
             if xp.count_true(selected):
@@ -82,14 +85,7 @@ class Backend:
     def _in_chunks(
         self, xp: EagerOps, program: Program, batch: Batch, members: Array, execution: Execution
     ) -> Results:
-        pieces = {
-            name: [
-                self.namespace.zeros(
-                    (0, output.size), dtype=xp.output_dtype(output), device=xp.device
-                )
-            ]
-            for name, output in program.outputs.items()
-        }
+        pieces = {name: [xp.zeros(0, size)] for name, size in program.outputs.items()}
         count, size = members.shape[0], self.chunk_size(batch)
         for start in range(0, count, size):
             chunk = members[start : min(count, start + size)]

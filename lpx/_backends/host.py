@@ -8,7 +8,7 @@ from lpx._backends import engine_choice
 from lpx._backends.numpy_ops import NumpyOps, chunk_size
 from lpx._fused.pattern import Pattern
 from lpx._primitives import Array
-from lpx._program import Batch, Execution, Program, Results
+from lpx._program import Batch, Execution, Program, Results, all_outputs
 from lpx._threads import usable_cores
 
 
@@ -38,8 +38,8 @@ def fused_plan(programs: tuple[Program, ...], batch: Batch, execution: Execution
 def run(plan: Plan, batch: Batch, execution: Execution) -> Results:
     first, *later = plan.programs
     results = {
-        name: np.empty((*batch.shape, output.size), output.dtype or batch.dtype)
-        for name, output in first.outputs.items()
+        name: (np.empty if name in first.outputs else np.zeros)((*batch.shape, size), batch.dtype)
+        for name, size in all_outputs(plan.programs).items()
     }
     fill = _fill_by_kernel if plan.fused else _fill_by_numpy
     fill(plan, first, batch, results, None, execution)

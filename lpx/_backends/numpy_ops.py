@@ -63,6 +63,21 @@ class NumpyOps(EagerOps):
             return array
         return np.take(array.T, indices, axis=-1).T if _batch_last(array) else array[indices]
 
+    def take(self, vector: Array, indices: Array) -> Array:
+        positions = self.positions(indices, vector.shape[-1])
+        return vector[np.arange(len(vector))[:, None], positions]
+
+    def rows(self, matrix: Array, positions: Array) -> Array:
+        return matrix[np.arange(len(matrix)), positions[:, 0]]
+
+    def subtract_outer(self, matrix: Array, column: Array, row: Array) -> Array:
+        if len(matrix) == len(column) == len(row) == 1:
+            # A large problem's tableau is mostly zeros, so few rows change.
+            changed, result = np.flatnonzero(column[0]), matrix.copy()
+            result[0, changed] -= column[0, changed, None] * row
+            return result
+        return super().subtract_outer(matrix, column, row)
+
     def product(self, matrix: Array, vector: Array) -> Array:
         if len(matrix) == 1:
             return (matrix[0] @ vector.T).T

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from lpx._primitives import DIAGONAL_SHIFT, Array, Factor, Matrix, Ops
-from lpx._program import Batch, Output, Program, Results
+from lpx._program import Batch, Program, Results
 
 
 @dataclass
@@ -37,6 +37,15 @@ class DenseMatrix(Matrix):
 
     def scaled(self, rows: Array, columns: Array) -> Matrix:
         return self.with_values(self.values * rows[..., None] * columns[..., None, :])
+
+    def dense(self) -> Matrix:
+        return self
+
+    def row(self, index: Array) -> Array:
+        return self.xp.rows(self.values, self.xp.positions(index, self.shape[0]))
+
+    def minus_outer(self, column: Array, row: Array) -> Matrix:
+        return self.with_values(self.xp.subtract_outer(self.values, column, row))
 
     def factor_gram(self, weights: Array, diagonal: Array) -> Factor:
         xp, (m, n) = self.xp, self.shape
@@ -65,6 +74,9 @@ class ArrayOps(Ops):
         dtype = self.namespace.bool if isinstance(value, bool) else self.dtype
         return self.namespace.full((1, size), value, dtype=dtype, device=self.device)
 
+    def zeros(self, count: int, size: int) -> Array:
+        return self.namespace.zeros((count, size), dtype=self.dtype, device=self.device)
+
     def arange(self, size: int) -> Array:
         return self.namespace.arange(size, dtype=self.dtype, device=self.device)[None, :]
 
@@ -75,10 +87,20 @@ class ArrayOps(Ops):
     def concat(self, vectors: Sequence[Array]) -> Array:
         return self.namespace.concat(self._aligned(vectors), axis=-1)
 
+    def positions(self, indices: Array, size: int) -> Array:
+        return self.as_indices(self.minimum(self.where(indices > 0, indices, 0.0), size - 1.0))
+
     def take(self, vector: Array, indices: Array) -> Array:
-        indices = self.minimum(self.where(indices > 0, indices, 0.0), vector.shape[-1] - 1.0)
-        vector, indices = self._aligned([vector, self.as_indices(indices)])
+        vector, indices = self._aligned([vector, self.positions(indices, vector.shape[-1])])
         return self.namespace.take_along_axis(vector, indices, axis=-1)
+
+    def rows(self, matrix: Array, positions: Array) -> Array:
+        matrix, positions = self._aligned([matrix, positions[..., None]])
+        positions = self.namespace.broadcast_to(positions, (matrix.shape[0], 1, matrix.shape[2]))
+        return self.namespace.take_along_axis(matrix, positions, axis=1)[:, 0, :]
+
+    def subtract_outer(self, matrix: Array, column: Array, row: Array) -> Array:
+        return matrix - column[..., None] * row[:, None, :]
 
     def members(self, array: Array, indices: Array) -> Array:
         return array if array.shape[0] == 1 else self.namespace.take(array, indices, axis=0)
@@ -98,15 +120,10 @@ class ArrayOps(Ops):
         inputs = {name: self.member_values(batch, name, members) for name in batch.arrays}
         inputs["A"] = DenseMatrix(inputs["A"], self)
         results = program(self, inputs | {k: self.array(v) for k, v in batch.numbers.items()})
-        finished = {}
-        for name, output in program.outputs.items():
-            values = self.array(results[name])
-            values = self.namespace.astype(values, self.output_dtype(output), copy=False)
-            finished[name] = self.namespace.broadcast_to(values, (members.shape[0], output.size))
-        return finished
-
-    def output_dtype(self, output: Output) -> Any:
-        return getattr(self.namespace, output.dtype) if output.dtype else self.dtype
+        return {
+            name: self.namespace.broadcast_to(self.array(results[name]), (members.shape[0], size))
+            for name, size in program.outputs.items()
+        }
 
     def as_indices(self, values: Array) -> Array:
         return self.namespace.astype(values, self.namespace.int64)

@@ -39,9 +39,8 @@ def translate(signature: Signature) -> tuple[Module, int]:
         values = xp.input(slot, layout, shared)
         inputs[name] = TracedMatrix(values, layout) if is_matrix else values
     results = signature.program(xp, inputs)
-    for slot, (name, output) in enumerate(signature.program.outputs.items(), len(inputs)):
-        dtype = np.dtype(output.dtype or signature.dtype)
-        xp.output(slot, xp.spread(results[name], output.size), dtype)
+    for slot, (name, size) in enumerate(signature.program.outputs.items(), len(inputs)):
+        xp.output(slot, xp.spread(results[name], size))
     return module, lower(xp.graph, module, signature.rank)
 
 

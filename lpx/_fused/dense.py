@@ -58,6 +58,19 @@ def scale(
             f.store(out, at, f.real("fmul", value, f.load(columns, j.index)))
 
 
+def minus_outer(
+    f: Function, layout: Layout, out: Buffer, matrix: Buffer, column: Buffer, row: Buffer
+) -> None:
+    (height, width), (down, across) = layout.shape, layout.strides
+    with f.loop(0, height) as i:
+        factor, start = f.load(column, i.index), f.times(i.index, down)
+        with f.loop(0, width) as j:
+            at = f.plus(start, f.times(j.index, across))
+            f.store(
+                out, at, f.add_product(f.load(matrix, at), factor, f.load(row, j.index), "fsub")
+            )
+
+
 class _Factor:
     """The parts of a dense LDLᵀ factor's storage. Padding rows get zero inverse pivots."""
 

@@ -122,8 +122,7 @@ class _Lowering:
         f, rank = self._f, self._rank
         args = [self._buffer(arg) for arg in node.args]
         if node.op == "output":
-            slot, dtype = node.detail
-            f.call(transfer.write, (rank, dtype), *args, *self._array(slot), node.args[0].size)
+            f.call(transfer.write, (rank,), *args, *self._array(node.detail), node.args[0].size)
             return
         out = self._buffer(node)
         match node.op:
@@ -141,6 +140,8 @@ class _Lowering:
                     self._copy(f.at(out, start), source, arg.size)
             case "take":
                 f.call(transfer.take, (), out, *args, node.size, node.detail - 1)
+            case "row":
+                f.call(transfer.row, (node.detail,), out, *args)
             case _:
                 routines = sparse if node.detail.pattern else dense
                 f.call(getattr(routines, node.op), (node.detail,), out, *args)

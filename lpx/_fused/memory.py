@@ -8,7 +8,7 @@ from lpx._fused.schedule import Pass, Schedule, Statement, While
 
 _ALIGNMENT = 64
 # Routines that may write their result over their first operand.
-_IN_PLACE = {"exchange"}
+_IN_PLACE = {"minus_outer"}
 
 
 class Memory:

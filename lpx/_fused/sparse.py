@@ -63,6 +63,14 @@ def product(f: Function, layout: Layout, out: Buffer, matrix: Buffer, vector: Bu
     _scatter_products(f, terms, (out, matrix, vector), layout=layout)
 
 
+def expand(f: Function, layout: Layout, out: Buffer, matrix: Buffer) -> None:
+    (rows, columns), (down, across) = _positions(layout), layout.strides
+    places = f.module.table(rows * down + columns * across)
+    _clear(f, out, layout.shape[0] * layout.shape[1])
+    with f.loop(0, layout.count) as e:
+        f.store(out, f.lookup(places, e.index), f.load(matrix, e.index))
+
+
 def _scale_by(f: Function, out: Buffer, matrix: Buffer, scales: Buffer, which: Indices) -> None:
     with f.loop(0, len(which)) as e:
         factor = f.load(scales, f.lookup(f.module.table(which), e.index))

@@ -153,6 +153,19 @@ class TracedMatrix(Matrix):
         values = self._call("scale", self.layout.count, (rows, m), (columns, n))
         return TracedMatrix(values, replace(self.layout, reading="plain"))
 
+    def dense(self) -> Matrix:
+        if self.layout.pattern is None:
+            return self
+        layout = replace(self.layout, pattern=None)
+        return TracedMatrix(self._call("expand", layout.count), layout)
+
+    def row(self, index: Array) -> Array:
+        return self._call("row", self.shape[1], (index, 1))
+
+    def minus_outer(self, column: Array, row: Array) -> Matrix:
+        m, n = self.shape
+        return self.with_values(self._call("minus_outer", m * n, (column, m), (row, n)))
+
     def factor_gram(self, weights: Array, diagonal: Array) -> Factor:
         m, n = self.shape
         factor = self._call("factor", self.layout.factor_size, (weights, n), (diagonal, m))
@@ -177,8 +190,8 @@ class TracingOps(Ops):
         node = self.graph.place("input", [], layout.count, False, region, (slot, layout))
         return Traced(self.namespace, node)
 
-    def output(self, slot: int, vector: Traced, dtype: Any) -> None:
-        node = self.graph.place("output", [vector.node], 0, False, self.graph.group, (slot, dtype))
+    def output(self, slot: int, vector: Traced) -> None:
+        node = self.graph.place("output", [vector.node], 0, False, self.graph.group, slot)
         self.graph.outputs.append(node)
 
     def full(self, size: int, value: float | bool) -> Array:

@@ -4,10 +4,6 @@ A launch is described by 64-bit words. They start with `HEADER` words and the ba
 Each array then has its address, its two own strides and its batch strides, in bytes.
 """
 
-from typing import Any
-
-import numpy as np
-
 from lpx._fused.ir import Buffer, Function, Index, Value
 from lpx._fused.layout import Layout
 
@@ -100,24 +96,15 @@ def read_pattern(
 
 
 def write(
-    f: Function,
-    rank: int,
-    dtype: np.dtype[Any],
-    vector: Buffer,
-    array: Buffer,
-    coordinates: Buffer,
-    size: Index,
+    f: Function, rank: int, vector: Buffer, array: Buffer, coordinates: Buffer, size: Index
 ) -> None:
     module = f.module
     pointers = _lane_pointers(f, rank, array, coordinates, module.lanes)
-    element = module.scalar if dtype.kind == "f" else f"i{8 * dtype.itemsize}"
     with f.loop(0, size) as j:
         lanes = f.load(vector, j.index)
-        if dtype.kind != "f":
-            lanes = f.value(f"fptosi {module.real} {lanes} to {module.vector(element)}")
         for lane, pointer in enumerate(pointers):
-            item = f.value(f"extractelement {module.vector(element)} {lanes}, i32 {lane}")
-            f.do(f"store {element} {item}, ptr {f.offset(pointer, j.index, element)}")
+            item = f.value(f"extractelement {module.real} {lanes}, i32 {lane}")
+            f.do(f"store {module.scalar} {item}, ptr {f.offset(pointer, j.index, module.scalar)}")
 
 
 def copy(f: Function, out: Buffer, source: Buffer, size: Index) -> None:
@@ -125,19 +112,32 @@ def copy(f: Function, out: Buffer, source: Buffer, size: Index) -> None:
         f.store(out, j.index, f.load(source, j.index))
 
 
+def _entries(f: Function, source: Buffer, index: Value, last: Index, stride: int) -> list[Value]:
+    """Each lane's pointer to its own `source[stride * index]`, with the index kept in range."""
+    module, zero = f.module, f.module.constant(0.0)
+    limit = f.splat(f.value(f"sitofp i64 {last} to {module.scalar}"), module.scalar)
+    index = f.select(f.compare("ogt", index, zero), index, zero)
+    index = f.select(f.compare("olt", index, limit), index, limit)
+    whole = f.value(f"fptosi {module.real} {index} to {module.vector('i32')}")
+    pointers = []
+    for lane in range(module.lanes):
+        narrow = f.value(f"extractelement {module.vector('i32')} {whole}, i32 {lane}")
+        element = f.at(source, f.times(f.value(f"zext i32 {narrow} to i64"), stride)).pointer
+        pointers.append(f.offset(element, lane if source.kind == "lanes" else 0, module.scalar))
+    return pointers
+
+
 def take(
     f: Function, out: Buffer, source: Buffer, indices: Buffer, size: Index, last: Index
 ) -> None:
-    module, zero = f.module, f.module.constant(0.0)
-    limit = f.splat(f.value(f"sitofp i64 {last} to {module.scalar}"), module.scalar)
     with f.loop(0, size) as j:
-        index = f.load(indices, j.index)
-        index = f.select(f.compare("ogt", index, zero), index, zero)
-        index = f.select(f.compare("olt", index, limit), index, limit)
-        whole = f.value(f"fptosi {module.real} {index} to {module.vector('i32')}")
-        pointers = []
-        for lane in range(module.lanes):
-            narrow = f.value(f"extractelement {module.vector('i32')} {whole}, i32 {lane}")
-            element = f.at(source, f.value(f"zext i32 {narrow} to i64")).pointer
-            pointers.append(f.offset(element, lane if source.kind == "lanes" else 0, module.scalar))
+        pointers = _entries(f, source, f.load(indices, j.index), last, 1)
         f.store(out, j.index, _gather(f, pointers, 0))
+
+
+def row(f: Function, layout: Layout, out: Buffer, matrix: Buffer, index: Buffer) -> None:
+    (height, width), (down, across) = layout.shape, layout.strides
+    pointers = _entries(f, matrix, f.load(index), height - 1, down)
+    with f.loop(0, width) as j:
+        offset = f.times(j.index, across * f.module.element_bytes(matrix))
+        f.store(out, j.index, _gather(f, pointers, offset))

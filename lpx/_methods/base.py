@@ -1,10 +1,13 @@
 """What the pipeline asks of a method."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from numbers import Real
+from typing import Any, ClassVar, NamedTuple
 
-from lpx._model import LP, Answer, Standards
+from lpx._model import LP, Answer, Standards, Start, Units
 from lpx._primitives import Array, Mask, Ops
 
 
@@ -13,6 +16,18 @@ class Task(NamedTuple):
 
     lp: LP
     standards: Standards
+    start: Start
+    # What the caller's quantities were multiplied by, and the caller's μ if there is one.
+    units: Units
+    mu: Array = None
+
+
+class Progress(NamedTuple):
+    """An entry of the history: the iterate, and the method's own measure of it."""
+
+    x: Array
+    y: Array
+    measure: Array
 
 
 class Algorithm(ABC):
@@ -22,12 +37,19 @@ class Algorithm(ABC):
     def iteration_limit(self, rows: int, columns: int) -> int:
         """The default for `max_iter`."""
 
+    def typical_steps(self, rows: int, columns: int) -> float:
+        return 12.0
+
     @abstractmethod
     def init(self, xp: Ops, task: Task) -> tuple[Any, Any]:
         """The data that stays fixed, and the first state."""
 
     @abstractmethod
     def step(self, xp: Ops, data: Any, state: Any) -> Any: ...
+
+    def moved(self, state: Any) -> Mask:
+        """Whether the step to this state counts as an iteration."""
+        return True
 
     @abstractmethod
     def done(self, xp: Ops, data: Any, state: Any) -> Mask: ...
@@ -36,14 +58,28 @@ class Algorithm(ABC):
     def answer(self, xp: Ops, data: Any, state: Any) -> Answer: ...
 
     @abstractmethod
-    def measure(self, xp: Ops, data: Any, state: Any) -> Array:
-        """The method's own measure of progress, for the history."""
+    def progress(self, xp: Ops, data: Any, state: Any) -> Progress: ...
 
 
 @dataclass(frozen=True)
 class Options(ABC):
     """A method's parameters."""
 
+    # The field of a `Solution` that the option `start` stands for, if the method has one.
+    _starts_from: ClassVar[str | None] = None
+
     @abstractmethod
     def _algorithms(self) -> tuple[Algorithm, ...]:
         """What to run. Each gets the members that the one before leaves uncertified."""
+
+    def _require_choice(self, name: str, choices: Collection[Any]) -> None:
+        if (value := getattr(self, name)) not in choices:
+            raise ValueError(f"{name} must be one of {tuple(choices)}, not {value!r}")
+
+    def _require_range(self, name: str, below: float = math.inf, zero: bool = False) -> None:
+        value = getattr(self, name)
+        if not (isinstance(value, Real) and (0 < float(value) < below or (zero and value == 0))):
+            interval = f"{'[' if zero else '('}0, {below:g})"
+            raise ValueError(f"{name} must be a number in {interval}, not {value!r}")
+        # A NumPy scalar would change the float type of the arrays that it meets.
+        object.__setattr__(self, name, float(value))

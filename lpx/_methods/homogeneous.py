@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from lpx._certify import check_farkas, check_ray, measure_optimality, measure_point, without_noise
-from lpx._methods.base import Algorithm, Task
+from lpx._methods.base import Algorithm, Progress, Task
 from lpx._methods.central_path import (
     Iterate,
     Newton,
@@ -89,8 +89,9 @@ class Homogeneous(Algorithm):
     def answer(self, xp: Ops, data: Data, state: State) -> Answer:
         return state.best
 
-    def measure(self, xp: Ops, data: Data, state: State) -> Array:
-        return inner(xp, state.point.t, state.point.z) * data.path.mean
+    def progress(self, xp: Ops, data: Data, state: State) -> Progress:
+        point = state.point
+        return Progress(point.x, point.y, inner(xp, point.t, point.z) * data.path.mean)
 
 
 def _certificates(xp: Ops, path: Path, point: Iterate, newton: Newton) -> tuple[Array, Array]:

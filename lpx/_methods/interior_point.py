@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from lpx._certify import roundoff
-from lpx._methods.base import Algorithm, Options, Task
+from lpx._methods.base import Algorithm, Options, Progress, Task
 from lpx._methods.central_path import (
     Iterate,
     Path,
@@ -81,8 +81,8 @@ class PredictorCorrector(Algorithm):
     def answer(self, xp: Ops, data: Data, state: State) -> Answer:
         return Answer(state.point.x, state.point.y)
 
-    def measure(self, xp: Ops, data: Data, state: State) -> Array:
-        return state.complementarity * data.path.mean
+    def progress(self, xp: Ops, data: Data, state: State) -> Progress:
+        return Progress(state.point.x, state.point.y, state.complementarity * data.path.mean)
 
 
 def _assess(xp: Ops, data: Data, point: Iterate, short_steps: Array) -> State:

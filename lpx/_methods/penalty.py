@@ -1,0 +1,187 @@
+"""Conn (1976): minimise μ c·x plus the sum of the violations, with steps across breakpoints.
+
+Algorithm 1 holds n constraints and goes from vertex to vertex, by a `Tableau`. Algorithm 2
+holds any number and also moves within faces, by a `Projection`. They share every other step.
+Once μ is negligible it is set to zero, and this is the two-phase simplex method.
+
+The paper assumes that no vertex is degenerate. Here every step has a positive length, within
+a tolerance that slowly widens (Gill, Murray, Saunders and Wright, 1989), so none can repeat.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from lpx._certify import without_noise
+from lpx._methods.base import Algorithm, Options, Progress, Task
+from lpx._methods.breakpoints import long_step
+from lpx._methods.projection import Projection, WorkingSet
+from lpx._methods.stacked import Stacked
+from lpx._methods.tableau import Tableau
+from lpx._methods.tolerances import Tolerances
+from lpx._model import Answer
+from lpx._primitives import Array, Mask, Ops
+
+_NEGLIGIBLE_MU = 5e-5
+
+
+@dataclass(frozen=True)
+class Penalty(Options):
+    """Conn's exact penalty method. It also proves infeasibility and unboundedness.
+
+    Attributes:
+        algorithm: 1 goes from vertex to vertex, and 2 also crosses faces by projected
+            gradients. By default, 2 if there is a `start` and 1 otherwise.
+        mu: The objective's first weight, in the equilibrated problem. It is divided by ten
+            whenever it proves too large.
+        start: The first x, `(..., n)`. It need not be feasible.
+    """
+
+    algorithm: int | None = None
+    mu: float = 1.0
+    start: Any = None
+    _starts_from = "x"
+
+    def __post_init__(self) -> None:
+        self._require_choice("algorithm", (None, 1, 2))
+        self._require_range("mu", zero=True)
+
+    def _algorithms(self) -> tuple[Algorithm, ...]:
+        return (Conn(self.algorithm, self.mu),)
+
+
+class Data(NamedTuple):
+    form: Stacked
+    tolerances: Tolerances
+
+
+class State(NamedTuple):
+    v: Array
+    face: Tableau | WorkingSet
+    mu: Array
+    # The share of the feasibility tolerance that is in use.
+    width: Array
+    # The last pseudo-gradient's multipliers, and the last direction.
+    multipliers: Array
+    direction: Array
+    moved: Mask
+    finished: Mask
+
+
+@dataclass(frozen=True)
+class Conn(Algorithm):
+    algorithm: int | None
+    mu: float
+
+    def iteration_limit(self, rows: int, columns: int) -> int:
+        return 100 + 20 * (rows + columns)
+
+    def typical_steps(self, rows: int, columns: int) -> float:
+        return rows + columns
+
+    def init(self, xp: Ops, task: Task) -> tuple[Data, State]:
+        form = Stacked.of(xp, task.lp)
+        v = form.first_point(xp, task.start.x)
+        is_x = xp.arange(form.size) < float(form.A.shape[1])
+        if (self.algorithm or (1 if task.start.x is None else 2)) == 2:
+            return self._begin(xp, task, form, v, WorkingSet(is_x & (form.distance(xp, v) == 0.0)))
+        v = form.stack(xp, form.x_of(xp.clip(v, form.lower, form.upper)))
+        return self._begin(xp, task, form, v, Tableau.of(xp, form.A))
+
+    def _begin(
+        self, xp: Ops, task: Task, form: Stacked, v: Array, face: Tableau | WorkingSet
+    ) -> tuple[Data, State]:
+        zeros, no = xp.full(form.size, 0.0), xp.full(1, False)
+        state = State(v, face, xp.full(1, self.mu), xp.full(1, 0.5), zeros, zeros, no, no)
+        return Data(form, Tolerances.of(task.standards)), state
+
+    def step(self, xp: Ops, data: Data, state: State) -> State:
+        form, v, held = data.form, state.v, state.face.held
+        slack = state.width * data.tolerances.primal(xp, v)
+        violations = form.violations(xp, v, slack, exempt=held)
+        feasible, walls = xp.max_norm(violations) == 0.0, state.mu == 0.0
+        weight = xp.where(walls, xp.as_float(feasible), state.mu)
+        gradient = weight * form.cost + violations  # (2.8)
+
+        # Step 1: the multipliers, and the one whose sign is most wrong.
+        face = state.face.factorised(xp, form)
+        u = face.reduced(xp, gradient)
+        noise = data.tolerances.dual(xp, weight, gradient, u)
+        can_move = xp.where(u < 0.0, v < form.upper - slack, v > form.lower + slack)
+        gain = xp.where(held & can_move & (xp.abs(u) > noise), xp.abs(u), 0.0)
+        gain, sign, limits = self._other_moves(xp, form, state, slack, feasible, gain, u)
+        released, descends = xp.argmax(gain), xp.largest(gain) > 0.0
+
+        # Step 2. No constraint is released before the face's minimiser, which stops zigzags.
+        p = xp.take(sign, released) * face.edge(xp, released)
+        if isinstance(face, Projection):
+            descent = face.descent(xp, u)
+            sloped = xp.max_norm(descent) > noise
+            p = xp.where(sloped, form.stack(xp, descent), p)
+            released, descends = xp.where(sloped, -1.0, released), descends | sloped
+            p = xp.where(held & (xp.arange(form.size) != released), 0.0, p)
+
+        # Steps 3 and 4, with Algorithm 1.1.
+        widening = 0.5 / self.iteration_limit(*form.A.shape)
+        stop = long_step(xp, limits, v, p, xp.dot(gradient, p), walls, slack, widening * slack)
+        moves = descends & stop.exists
+
+        # Step 1(b) and Remark 3: μ is too large at an infeasible minimiser, or along a ray.
+        smaller = xp.where(state.mu > 10.0 * _NEGLIGIBLE_MU, 0.1 * state.mu, 0.0)
+        return State(
+            v=xp.where(moves, v + stop.length * p, v),
+            face=state.face.exchanged(xp, released, stop.caught, moves),
+            mu=xp.where(moves, state.mu, smaller),
+            width=state.width * (1.0 + widening),
+            multipliers=u,
+            direction=p,
+            moved=moves,
+            finished=~moves & (walls | (feasible & ~descends)),
+        )
+
+    def _other_moves(
+        self,
+        xp: Ops,
+        form: Stacked,
+        state: State,
+        slack: Array,
+        feasible: Mask,
+        gain: Array,
+        u: Array,
+    ) -> tuple[Array, Array, Stacked]:
+        """Each entry's claim to be released, the way it would go, and the bounds on the step."""
+        return gain, xp.where(u < 0.0, 1.0, -1.0), form
+
+    def moved(self, state: State) -> Mask:
+        return state.moved
+
+    def done(self, xp: Ops, data: Data, state: State) -> Mask:
+        return state.finished
+
+    def answer(self, xp: Ops, data: Data, state: State) -> Answer:
+        """Put the held entries exactly on their bounds, and refine against A itself."""
+        form, v, held = data.form, state.v, state.face.held
+        face, slack = state.face.factorised(xp, form), state.width * data.tolerances.primal(xp, v)
+        violations = form.violations(xp, v, slack, exempt=held)
+        feasible = xp.max_norm(violations) == 0.0
+
+        def holding(target: Array, near: Array) -> Array:
+            x = form.x_of(xp.where(held, target, near))
+            change = xp.where(held, target - form.stack(xp, x), 0.0)
+            return x + form.x_of(face.extended(xp, change))
+
+        def as_ray(_: Array) -> Array:
+            return without_noise(xp, holding(state.direction, state.direction))
+
+        x = holding(xp.where(form.distance(xp, v) <= slack, form.nearer_bound(xp, v), v), v)
+        gradient = xp.where(feasible, form.cost, violations)
+        y = form.s_of(state.multipliers) / xp.where(state.mu > 0.0, state.mu, 1.0)
+        y = form.s_of(face.reduced(xp, gradient + form.prices(xp, form.s_of(gradient) - y)))
+        farkas = without_noise(xp, y - form.s_of(gradient))
+        ray = xp.when(xp.dot(form.cost, state.direction) < 0.0, as_ray, 0.0 * x)
+        return Answer(x, y, farkas, ray)
+
+    def progress(self, xp: Ops, data: Data, state: State) -> Progress:
+        form = data.form
+        violation = xp.total(xp.maximum(-form.distance(xp, state.v), 0.0))
+        y = form.s_of(state.face.factorised(xp, form).reduced(xp, form.cost))
+        return Progress(form.x_of(state.v), y, state.mu * xp.dot(form.cost, state.v) + violation)

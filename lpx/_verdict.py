@@ -1,0 +1,113 @@
+"""A member's problem as the caller stated it, and the status that an answer earns there."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from lpx._certify import Optimality, check_farkas, check_ray, measure_optimality, measure_point
+from lpx._model import INFINITE_BOUND, LP, Answer, Bounds, Standards
+from lpx._primitives import Array, Mask, Ops, both, either, negated
+from lpx._program import Results
+from lpx._status import Status
+from lpx._structure import Structure
+
+
+class Statement(NamedTuple):
+    """A member's problem in the caller's units, as a minimisation."""
+
+    lp: LP
+    offset: Array
+    sign: float
+    invalid: Mask
+    crossed: Mask
+
+    @classmethod
+    def read(cls, xp: Ops, structure: Structure, inputs: Mapping[str, Any]) -> "Statement":
+        c, A, offset = inputs["c"], inputs["A"], inputs["offset"]
+        finite_rows = xp.isfinite(abs(A) @ xp.full(A.shape[1], 1.0))
+        invalid = ~(xp.every(xp.isfinite(c)) & xp.every(finite_rows) & xp.isfinite(offset))
+        crossed: Mask = False
+        limits = []
+        for prefix, form in (("", structure.columns), ("row_", structure.rows)):
+            lower = inputs[prefix + "lower"]
+            upper = lower if form.fixed else inputs[prefix + "upper"]
+            limits.append(Bounds.of(xp, lower, upper, form))
+            invalid = invalid | xp.some((lower != lower) | (upper != upper))
+            empty = (lower > upper) | (lower >= INFINITE_BOUND) | (upper <= -INFINITE_BOUND)
+            crossed = either(crossed, xp.some(empty))
+        sign = -1.0 if structure.maximize else 1.0
+        return cls(LP(sign * c, A, *limits), offset, sign, invalid, crossed)
+
+
+def _code(status: Status) -> float:
+    return float(status)
+
+
+def certify(
+    xp: Ops, statement: Statement, standards: Standards, answer: Answer, out_of_steps: Mask
+) -> Results:
+    """Award the status, on the caller's own data."""
+    point = measure_point(xp, statement.lp, standards, answer.x)
+    found = measure_optimality(xp, statement.lp, standards, point, answer.y)
+    return award(xp, statement, standards, answer._replace(x=point.x), found, out_of_steps)
+
+
+def award(
+    xp: Ops,
+    statement: Statement,
+    standards: Standards,
+    answer: Answer,
+    found: Optimality,
+    out_of_steps: Mask,
+) -> Results:
+    """A member's results, given the measurements of its answer."""
+    lp, sign, tol = statement.lp, statement.sign, standards.tol
+    sound = ~(statement.invalid | statement.crossed)
+    optimal = both(sound & (found.worst(xp) <= tol), answer.complete)
+
+    farkas: Any = math.nan
+    ray: Any = math.nan
+    infeasible: Mask = False
+    unbounded: Mask = False
+    if answer.farkas is not None:
+        farkas, infeasible = check_farkas(xp, lp, standards, answer.farkas)
+        infeasible = infeasible & sound & ~optimal
+    if answer.ray is not None:
+        ray, unbounded = check_ray(xp, lp, standards, answer.ray)
+        unbounded = both(unbounded & sound & (found.primal_residual <= tol), negated(infeasible))
+    crossed = statement.crossed & ~statement.invalid
+    farkas = xp.where(infeasible, farkas, xp.where(crossed, 0.0, math.nan))
+
+    status = xp.where(out_of_steps, _code(Status.ITERATION_LIMIT), _code(Status.NUMERICAL_ERROR))
+    status = xp.where(optimal, _code(Status.OPTIMAL), status)
+    objective = sign * found.objective + statement.offset
+    has_point: Mask = True
+    for holds, outcome, value in (
+        (unbounded, Status.UNBOUNDED, -sign * math.inf),
+        (either(infeasible, crossed), Status.INFEASIBLE, sign * math.inf),
+        (statement.invalid, Status.INVALID, math.nan),
+    ):
+        status, objective = (
+            xp.where(holds, _code(outcome), status),
+            xp.where(holds, value, objective),
+        )
+        has_point = both(has_point, negated(holds))
+    at_point = {
+        "x": answer.x,
+        "row_dual": sign * found.y,
+        "reduced_cost": sign * found.reduced_cost,
+        "primal_residual": found.primal_residual,
+        "dual_residual": found.dual_residual,
+        "gap": found.gap,
+    }
+    results = {name: xp.where(has_point, value, math.nan) for name, value in at_point.items()}
+    ray = xp.where(unbounded, ray, math.nan)
+    return results | {"objective": objective, "status": status, "farkas": farkas, "ray": ray}
+
+
+def is_uncertified(status: Array) -> Mask:
+    return (status == _code(Status.ITERATION_LIMIT)) | (status == _code(Status.NUMERICAL_ERROR))
+
+
+def is_optimal(status: Array) -> Mask:
+    return status == _code(Status.OPTIMAL)
