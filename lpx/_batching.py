@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from lpx._assembly import dense
 from lpx._backends.base import Backend
 from lpx._history import HISTORY_SCALARS
 from lpx._inputs import unbroadcast
-from lpx._libraries import is_sparse, namespace_of, readable
+from lpx._libraries import namespace_of, readable
 from lpx._pipeline import SCALAR_RESULTS
 from lpx._primitives import Array
 from lpx._problem import OWN_AXES, Problem, is_number
@@ -32,7 +33,7 @@ def to_batch(problem: Problem, backend: Backend, extras: Mapping[str, Array]) ->
     A = data.pop("A")
     m, n = A.shape[-2:]
     leading = [tuple(A.shape[:-2])]
-    arrays = {"A": backend.prepare(A.toarray() if is_sparse(A) else unbroadcast(A, 2))}
+    arrays = {"A": backend.prepare(unbroadcast(dense(A), 2))}
     for name, value in data.items():
         if is_number(value):
             value = np.array([value])

@@ -78,8 +78,10 @@ class Solve:
             attempts += [more] * _PIVOTING_ROUNDS
         return tuple(attempts)
 
-    def linearised(self, xp: Ops, batch: Batch, inputs: Results, results: Results) -> Derivative:
-        return linearise_optimum(xp, Structure.unknown(batch, self.maximize), inputs, results)
+    def linearised(self, xp: Ops, inputs: Results, results: Results) -> Derivative:
+        return linearise_optimum(
+            xp, Structure.unknown(inputs["A"].shape, inputs, self.maximize), inputs, results
+        )
 
 
 @dataclass(frozen=True)
@@ -95,5 +97,7 @@ class SolveSmoothed:
             InfeasibilityProof(Crossover(to_vertex=False), structure),
         )
 
-    def linearised(self, xp: Ops, batch: Batch, inputs: Results, results: Results) -> Derivative:
-        return linearise_smoothed(xp, Structure.unknown(batch, self.maximize), inputs, results)
+    def linearised(self, xp: Ops, inputs: Results, results: Results) -> Derivative:
+        return linearise_smoothed(
+            xp, Structure.unknown(inputs["A"].shape, inputs, self.maximize), inputs, results
+        )

@@ -116,6 +116,11 @@ class Problem:
         return f"Problem({', '.join(parts)}, {library_of(self.c)} {self.c.dtype})"
 
 
+def require_problem(problem: Any) -> None:
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be an lpx.Problem, not {type(problem).__name__}")
+
+
 def is_number(value: Any) -> bool:
     return isinstance(value, int | float | np.integer | np.floating)
 

@@ -1,6 +1,7 @@
 """The contract between algorithms and engines: programs that map over a batch."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self
@@ -93,8 +94,31 @@ class Job(Hashable, Protocol):
     def programs(self, batch: Batch) -> tuple[Program, ...]:
         """May specialise them on those of the batch's values that can be read."""
 
-    def linearised(self, xp: Ops, batch: Batch, inputs: Results, results: Results) -> Derivative:
+    def linearised(self, xp: Ops, inputs: Results, results: Results) -> Derivative | None:
         """The linear map from changes in the inputs to changes in the results that have any."""
+
+
+class SingleProgram(ABC):
+    """A job that is one program, with no derivative."""
+
+    reads: tuple[str, ...] = ()
+    typical_steps = 5.0
+
+    @property
+    @abstractmethod
+    def outputs(self) -> dict[str, int]: ...
+
+    @abstractmethod
+    def __call__(self, xp: Ops, inputs: Mapping[str, Any]) -> Results: ...
+
+    def selects(self, results: Results, numbers: Mapping[str, Any]) -> Mask:
+        return False
+
+    def programs(self, batch: Batch) -> tuple[Program, ...]:
+        return (self,)
+
+    def linearised(self, xp: Ops, inputs: Results, results: Results) -> None:
+        return None
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from types import ModuleType
 from typing import Any
 
 from lpx._libraries import is_sparse
+from lpx._linprog_result import LinprogResult, message_for
 from lpx._problem import OWN_AXES, Problem
 from lpx._solution import Solution
 
@@ -36,6 +37,19 @@ def _register(jax: ModuleType) -> None:
 
     jax.tree_util.register_pytree_with_keys(Problem, flatten, unflatten)
     jax.tree_util.register_dataclass(Solution, [field.name for field in fields(Solution)], [])
+    jax.tree_util.register_pytree_node(LinprogResult, _flatten_result, _unflatten_result)
+
+
+def _flatten_result(result: LinprogResult) -> tuple[list[Any], tuple[str, ...]]:
+    """The message is no array, so it is written anew from the status."""
+    return [value for key, value in result.items() if key != "message"], tuple(result)
+
+
+def _unflatten_result(keys: tuple[str, ...], values: Sequence[Any]) -> LinprogResult:
+    given = dict(zip((key for key in keys if key != "message"), values, strict=True))
+    return LinprogResult(
+        {k: given[k] if k in given else message_for(given["status"]) for k in keys}
+    )
 
 
 class _JaxImportWatcher:

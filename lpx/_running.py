@@ -27,11 +27,6 @@ def whole_number(name: str, value: Any, least: int) -> int | None:
     return int(value)
 
 
-def require_problem(problem: Any) -> None:
-    if not isinstance(problem, Problem):
-        raise TypeError(f"problem must be an lpx.Problem, not {type(problem).__name__}")
-
-
 def per_member(argument: str, value: Any, problem: Problem, size: int | None) -> Any:
     """An argument with the problem's batch axes and then this size, or no further axis."""
     array = as_numeric(argument, value)

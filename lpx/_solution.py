@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+import html
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from lpx._explain import conflict
 from lpx._indexing import index_batch
 from lpx._libraries import library_of, readable, to_numpy
 from lpx._primitives import Array
-from lpx._status import Status
+from lpx._problem import Problem, require_problem
+from lpx._status import ADVICE, MEANINGS, SolveError, Status
 from lpx._tree import tree_map
+
+_MEMBERS_NAMED = 8
 
 
 class History(NamedTuple):
@@ -94,6 +100,33 @@ class Solution:
     def __iter__(self) -> Iterator[Solution]:
         return (self[index] for index in range(len(self)))
 
+    def raise_for_status(self) -> None:
+        """Raise `SolveError` unless every member is OPTIMAL, naming the others and what to try."""
+        codes, lines = to_numpy(self.status), []
+        for status, count in status_counts(codes).items():
+            if status != Status.OPTIMAL:
+                places = np.argwhere(codes == status)[:_MEMBERS_NAMED].tolist()
+                named = ", ".join(str(at[0] if len(at) == 1 else tuple(at)) for at in places)
+                more = f" and {count - len(places)} more" if count > len(places) else ""
+                where = f" at {named}{more}" if codes.ndim else ""
+                lines.append(f"{status.name}{where}. {MEANINGS[status]} {ADVICE[status]}")
+        if lines:
+            raise SolveError("\n".join(lines))
+
+    def explain(self, problem: Problem) -> str:
+        """The rows and bounds, by name, that prove one INFEASIBLE member so.
+
+        For a batch, call `solution[i].explain(problem[i])`.
+        """
+        require_problem(problem)
+        if self.status.ndim or problem.batch_shape:
+            raise ValueError("explain takes one member: call solution[i].explain(problem[i])")
+        if tuple(problem.A.shape) != (*self.farkas.shape, *self.x.shape):
+            raise ValueError("this solution is for a problem of another shape")
+        if (status := Status(int(to_numpy(self.status)))) != Status.INFEASIBLE:
+            raise ValueError(f"only an INFEASIBLE member has a conflict, and this is {status.name}")
+        return conflict(problem, self.farkas)
+
     def __repr__(self) -> str:
         if not library_of(self.status) and not isinstance(self.status, np.integer):
             return f"Solution(status={self.status!r}, ...)"
@@ -101,14 +134,28 @@ class Solution:
         if readable(self.status) is None:
             return f"Solution(batch {shape}, not computed yet)"
         if shape:
-            counts = ", ".join(
-                f"{count} {status.name}" for status, count in status_counts(self).items()
-            )
-            return f"Solution(batch {shape}: {counts or 'empty'})"
+            return f"Solution(batch {shape}: {summary(self.status)})"
         objective, steps = float(to_numpy(self.objective)), int(self.iterations)
-        return f"Solution({Status(int(self.status)).name}, objective {objective:.10g}, {steps} iterations)"
+        name = Status(int(self.status)).name
+        return f"Solution({name}, objective {objective:.10g}, {steps} iterations)"
+
+    def _repr_html_(self) -> str:
+        heading = f"<code>{html.escape(repr(self))}</code>"
+        if not library_of(self.status) or readable(self.status) is None or not self.status.ndim:
+            return heading
+        columns = [to_numpy(v) for v in (self.status, self.objective, self.iterations)]
+        rows = ["<tr><th>member</th><th>status</th><th>objective</th><th>iterations</th></tr>"]
+        for at in islice(np.ndindex(columns[0].shape), _MEMBERS_NAMED):
+            status, objective, steps = (column[at] for column in columns)
+            cells = ", ".join(map(str, at)), Status(int(status)).name, f"{objective:.10g}", steps
+            rows.append(f"<tr>{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>")
+        return f"{heading}<table>{''.join(rows)}</table>"
 
 
-def status_counts(solution: Solution) -> dict[Status, int]:
-    counts = np.bincount(to_numpy(solution.status).ravel())
+def status_counts(status: Array) -> dict[Status, int]:
+    counts = np.bincount(to_numpy(status).ravel())
     return {Status(code): int(count) for code, count in enumerate(counts) if count}
+
+
+def summary(status: Array) -> str:
+    return ", ".join(f"{n} {code.name}" for code, n in status_counts(status).items()) or "empty"

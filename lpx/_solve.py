@@ -9,8 +9,8 @@ from lpx._methods.base import Options
 from lpx._methods.entropic import Entropic
 from lpx._pipeline import START_PREFIX
 from lpx._plans import Solve, SolveSmoothed, history_entries, options_for
-from lpx._problem import Problem
-from lpx._running import Settings, per_member, require_problem
+from lpx._problem import Problem, require_problem
+from lpx._running import Settings, per_member
 from lpx._solution import Solution
 
 

@@ -1,6 +1,7 @@
 """Find what all members' bounds have in common, so that absent sides cost nothing."""
 
 import math
+from collections.abc import Container
 from typing import NamedTuple
 
 from lpx._libraries import namespace_of, readable
@@ -25,10 +26,10 @@ class Structure(NamedTuple):
         return cls(batch.matrix_shape, next(forms), next(forms), maximize)
 
     @classmethod
-    def unknown(cls, batch: Batch, maximize: bool) -> "Structure":
+    def unknown(cls, shape: tuple[int, int], names: Container[str], maximize: bool) -> "Structure":
         """Assumes nothing that depends on the bounds' values."""
-        forms = (Form(fixed=None if p + "upper" in batch.arrays else True) for p in ("", "row_"))
-        return cls(batch.matrix_shape, next(forms), next(forms), maximize)
+        forms = (Form(fixed=None if p + "upper" in names else True) for p in ("", "row_"))
+        return cls(shape, next(forms), next(forms), maximize)
 
 
 def _extremes(bound: Array | None) -> tuple[float, float]:

@@ -5,13 +5,12 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from lpx._backends.base import Backend
 from lpx._backends.jax_ops import run_program
 from lpx._libraries import is_traced, library_of, to_numpy
 from lpx._primitives import Array
-from lpx._program import Batch, Execution, Job, Program, Results
+from lpx._program import Batch, Execution, Program, Results
 
 _LOST_PRECISION = (
     "JAX solves this float64 problem in float32. For float64, first call "

@@ -123,7 +123,7 @@ class FangTsao(Algorithm):
         # The curve w + t d + ½ t² bend, or the steepest descent where Newton's step is no good.
         newton, squared = hessian.balance(state.v)[1], xp.dot(g, g)
         G = -xp.dot(g, newton)
-        curved = hessian.ok & (G > 0.0) & (G < math.inf) & xp.full(1, not self._is_steepest)
+        curved = hessian.ok & (G > 0.0) & (math.inf > G) & xp.full(1, not self._is_steepest)
         alpha = self.options.alpha if self.options.search == "curved" else 0.0
         d = xp.where(curved, self.options.beta * squared / G * newton, -g)
         bend = xp.where(curved, -alpha * xp.sqrt(squared) * g, 0.0)

@@ -26,7 +26,7 @@ def leverages(xp: Ops, A: Matrix, d: Array) -> Array:
     return xp.minimum(q + 0.0 * d, 1.0)
 
 
-def iterate_indicator(xp: Ops, A: Matrix, p: Array, steps: int | None, epsilon: Array) -> Array:
+def iterate_indicator(xp: Ops, A: Matrix, p: Array, steps: int | None, epsilon: float) -> Array:
     """Algorithm 1: p ← u(p) = q(p²), for so many steps or until (6) holds."""
 
     def step(state: tuple[Array, Array]) -> tuple[Array, Array]:

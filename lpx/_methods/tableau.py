@@ -29,20 +29,20 @@ class Tableau(NamedTuple):
     def factorised(self, xp: Ops, form: Stacked) -> "Tableau":
         return self
 
-    def _in_order(self, xp: Ops, nonbasic: Array, basic: Array) -> Array:
+    def in_order(self, xp: Ops, nonbasic: Array, basic: Array) -> Array:
         return xp.take(xp.concat([nonbasic, basic]), self.place)
 
     def reduced(self, xp: Ops, gradient: Array) -> Array:
         multipliers = xp.take(gradient, self.nonbasic) + self.T.T @ xp.take(gradient, self.basic)
-        return self._in_order(xp, multipliers, xp.full(self.T.shape[0], 0.0))
+        return self.in_order(xp, multipliers, xp.full(self.T.shape[0], 0.0))
 
     def extended(self, xp: Ops, change: Array) -> Array:
         change = xp.take(change, self.nonbasic)
-        return self._in_order(xp, change, self.T @ change)
+        return self.in_order(xp, change, self.T @ change)
 
     def edge(self, xp: Ops, released: Array) -> Array:
         own = xp.as_float(self.nonbasic == released)
-        return self._in_order(xp, own, self.T.T.row(xp.take(self.place, released)))
+        return self.in_order(xp, own, self.T.T.row(xp.take(self.place, released)))
 
     def exchanged(self, xp: Ops, released: Array, caught: Array, wanted: Mask) -> "Tableau":
         i, j = xp.take(self.place, caught) - float(self.T.shape[1]), xp.take(self.place, released)

@@ -1,0 +1,92 @@
+"""SciPy's view of a solution."""
+
+from typing import Any
+
+import numpy as np
+
+from lpx._assembly import constant_like
+from lpx._backends.registry import backend_of
+from lpx._libraries import library_of, namespace_of, readable, to_numpy
+from lpx._primitives import Array
+from lpx._problem import Problem
+from lpx._solution import Solution, summary
+from lpx._status import MEANINGS, Status
+
+
+class LinprogResult(dict[str, Any]):
+    """A dict whose keys are also attributes, like SciPy's `OptimizeResult`."""
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self[name]
+        except KeyError:
+            raise AttributeError(name) from None
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self[name] = value
+
+    def __dir__(self) -> list[str]:
+        return list(self)
+
+    def __repr__(self) -> str:
+        width = max(map(len, self), default=0)
+        indent = "\n" + " " * (width + 2)
+        lines = (
+            f"{key:>{width}}: {str(value).replace(chr(10), indent)}" for key, value in self.items()
+        )
+        return "\n".join(lines)
+
+
+def message_for(status: Any) -> str:
+    if isinstance(status, int | np.integer) and int(status) in MEANINGS:
+        return MEANINGS[Status(int(status))]
+    # JAX also fills a result with placeholders and derivatives.
+    if not library_of(status) or "int" not in str(status.dtype) or readable(status) is None:
+        return "See status."
+    return summary(status) if status.ndim else MEANINGS[Status(int(to_numpy(status)))]
+
+
+def from_solution(solution: Solution, problem: Problem, inequalities: int) -> LinprogResult:
+    x, n = solution.x, solution.x.shape[-1]
+    xp, library = namespace_of(x), backend_of(x)
+
+    def own(value: Any) -> Array:
+        return constant_like(value, x) if isinstance(value, float) else library.prepare(value, x)
+
+    def marginals(z: Array, side: int) -> Array:
+        return xp.where((solution.basis[..., :n] == side) | (z != z), z, xp.zeros_like(z))  # type: ignore[index]
+
+    # A failed member's NaN must not reach the derivative of a shared matrix.
+    known = x == x
+    activity = (
+        xp.sum(own(problem.A) * xp.where(known, x, 0.0)[..., None, :], axis=-1)
+        if library.name != "numpy"
+        else (problem.A @ x[..., None])[..., 0]
+    )
+    residual = xp.where(
+        xp.all(known, axis=-1, keepdims=True), own(problem.row_upper) - activity, xp.nan
+    )
+    y = solution.row_dual
+    parts = {
+        "ineqlin": (residual[..., :inequalities], y[..., :inequalities]),
+        "eqlin": (residual[..., inequalities:], y[..., inequalities:]),
+        "lower": (x - own(problem.lower), marginals(solution.reduced_cost, -1)),
+        "upper": (own(problem.upper) - x, marginals(solution.reduced_cost, 1)),
+    }
+    status = solution.status
+    result = LinprogResult(message=message_for(status), success=solution.success, status=status)
+    result.update(fun=solution.objective, x=x, nit=solution.iterations)
+    result.update(slack=parts["ineqlin"][0], con=parts["eqlin"][0])
+    result.update({k: LinprogResult(residual=r, marginals=m) for k, (r, m) in parts.items()})
+    return _as_scipy_gives_it(result) if isinstance(x, np.ndarray) and x.ndim == 1 else result
+
+
+def _as_scipy_gives_it(result: LinprogResult) -> LinprogResult:
+    """For one NumPy problem: Python scalars, and None where there is no solution."""
+    result.update(success=bool(result.success), status=int(result.status), nit=int(result.nit))
+    result.update(fun=float(result.fun), crossover_nit=0)
+    if not result.success:
+        result.update(dict.fromkeys(("x", "fun", "slack", "con")))
+        for name in ("ineqlin", "eqlin", "lower", "upper"):
+            result[name].update(residual=None, marginals=None)
+    return result

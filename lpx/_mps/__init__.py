@@ -1,0 +1,1 @@
+"""The MPS file format. docs/mps.md lists the conventions."""
