@@ -6,7 +6,7 @@ Every comparison is written so that NaN fails it.
 from collections.abc import Callable
 from typing import NamedTuple
 
-from lpx._model import LP, Magnitudes, Standards
+from lpx._model import LP, Bounds, Magnitudes, Standards
 from lpx._primitives import Array, Mask, Ops
 
 
@@ -24,12 +24,14 @@ def _size(xp: Ops, terms: Array, largest: Array, data: Magnitudes, tol: Array) -
     """What an error in a sum is judged against, all in scaled units.
 
     Large terms that cancel must not hide an error of the data's own size. So past a point
-    they excuse rounding only, and past a further point nothing.
+    they excuse rounding only, and past a further point nothing. The largest entry may have
+    passed its rounding on to this sum, but excuses far less, as it may be unrelated.
     """
     own = xp.minimum(terms + data.small, _reach(xp) * data.small)
     ceiling = xp.maximum(10.0 * data.largest, 1e-4 / roundoff(xp) * data.small)
+    inherited = xp.minimum(largest, 1e-6 / roundoff(xp) * data.small)
     share = xp.minimum(roundoff(xp) / tol, 1.0)
-    return xp.maximum(own, share * xp.minimum(xp.maximum(terms, largest), ceiling))
+    return xp.maximum(own, share * xp.maximum(xp.minimum(terms, ceiling), inherited))
 
 
 class Point(NamedTuple):
@@ -77,16 +79,21 @@ class Optimality(NamedTuple):
 
 def measure_optimality(xp: Ops, lp: LP, standards: Standards, point: Point, y: Array) -> Optimality:
     units, x = standards.units, point.x
-    y = xp.where(xp.max_norm(lp.c) > 0.0, lp.rows.clip_multiplier(xp, y), 0.0)
-    z = lp.c - lp.A.T @ y
-    as_residual = dual_gauge(xp, lp, standards, y)
+
+    def distance_if_near(bounds: Bounds, value: Array, multiplier: Array, unit: Array) -> tuple[Array, Mask]:
+        distance = xp.abs(value - bounds.priced(xp, multiplier))
+        return distance, (distance - 2.0 * xp.abs(value)) * unit <= _reach(xp) * standards.bounds.small
+
+    # A row dual whose bound is absent or far is dropped, and its loss shows in z.
+    row_distance, near = distance_if_near(lp.rows, point.activity, y, units.rows)
+    y = xp.where(near & (xp.max_norm(lp.c) > 0.0), y, 0.0)
+    gap = xp.dot(xp.abs(y), xp.where(near, row_distance, 0.0))
 
     # A reduced cost adds to the gap if its bound is near. Otherwise it is a dual residual.
-    distance = xp.abs(x - lp.columns.priced(xp, z))
-    near = (distance - 2.0 * xp.abs(x)) * units.x <= _reach(xp) * standards.bounds.small
-    dual_residual = xp.largest(xp.where(near, 0.0, as_residual(z)))
-    row_distance = xp.where(y == 0.0, 0.0, xp.abs(point.activity - lp.rows.priced(xp, y)))
-    gap = xp.dot(xp.abs(z), xp.where(near, distance, xp.abs(x))) + xp.dot(xp.abs(y), row_distance)
+    z = lp.c - lp.A.T @ y
+    distance, near = distance_if_near(lp.columns, x, z, units.x)
+    dual_residual = xp.largest(xp.where(near, 0.0, dual_gauge(xp, lp, standards, y)(z)))
+    gap = gap + xp.dot(xp.abs(z), xp.where(near, distance, xp.abs(x)))
 
     objective = xp.dot(lp.c, x)
     rounding = xp.minimum(4.0 * xp.eps / standards.tol, 1.0) * xp.dot(xp.abs(lp.c), xp.abs(x))
