@@ -80,9 +80,13 @@ class Optimality(NamedTuple):
 def measure_optimality(xp: Ops, lp: LP, standards: Standards, point: Point, y: Array) -> Optimality:
     units, x = standards.units, point.x
 
-    def distance_if_near(bounds: Bounds, value: Array, multiplier: Array, unit: Array) -> tuple[Array, Mask]:
+    def distance_if_near(
+        bounds: Bounds, value: Array, multiplier: Array, unit: Array
+    ) -> tuple[Array, Mask]:
         distance = xp.abs(value - bounds.priced(xp, multiplier))
-        return distance, (distance - 2.0 * xp.abs(value)) * unit <= _reach(xp) * standards.bounds.small
+        return distance, (distance - 2.0 * xp.abs(value)) * unit <= _reach(
+            xp
+        ) * standards.bounds.small
 
     # A row dual whose bound is absent or far is dropped, and its loss shows in z.
     row_distance, near = distance_if_near(lp.rows, point.activity, y, units.rows)

@@ -73,6 +73,8 @@ def as_numeric(name: str, value: Any) -> Array:
     )
     if not xp.isdtype(array.dtype, ("bool", "integral", "real floating")):
         raise TypeError(f"{name} must hold real numbers, but its type is {array.dtype}")
+    if any(length != length for length in array.shape):
+        raise ValueError(f"{name} has chunks of unknown size: call its compute_chunk_sizes() first")
     return array
 
 

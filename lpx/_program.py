@@ -24,6 +24,11 @@ class Batch:
     arrays: dict[str, Array]
     numbers: dict[str, Any]
 
+    @classmethod
+    def of(cls, arrays: dict[str, Array], numbers: dict[str, Any]) -> Self:
+        leading = [tuple(array.shape[: -own_axes(name)]) for name, array in arrays.items()]
+        return cls(broadcast_shapes(leading), arrays["A"].dtype, arrays, numbers)
+
     @property
     def count(self) -> int:
         return math.prod(self.shape)
@@ -43,6 +48,13 @@ class Batch:
 
     def is_shared(self, name: str) -> bool:
         return all(length == 1 for length in self.leading_shape(name))
+
+    def with_full_rank(self) -> Self:
+        """Every array gets all the batch's axes, so that one more can be put before them."""
+        rank = len(self.shape)
+        return self.including(
+            {k: a[(None,) * (rank + own_axes(k) - a.ndim)] for k, a in self.arrays.items()}
+        )
 
     def including(self, arrays: Mapping[str, Array]) -> Self:
         return replace(self, arrays={**self.arrays, **arrays})
@@ -129,3 +141,5 @@ class Execution:
     threads: int | None = None
     # Told how many more members are through their first program.
     advance: Callable[[int], None] | None = None
+    # Whether many more calls like this one are known to follow.
+    repeats: bool = False

@@ -100,6 +100,17 @@ class Solution:
     def __iter__(self) -> Iterator[Solution]:
         return (self[index] for index in range(len(self)))
 
+    def compute(self, **options: Any) -> Solution:
+        """For Dask arrays, all the results as NumPy's, with each member solved only once.
+
+        The options are those of `dask.compute`.
+        """
+        if library_of(self.status) != "dask":
+            return self
+        import dask
+
+        return dask.compute(self, **options)[0]
+
     def raise_for_status(self) -> None:
         """Raise `SolveError` unless every member is OPTIMAL, naming the others and what to try."""
         codes, lines = to_numpy(self.status), []

@@ -1,6 +1,5 @@
 """A backend, and the eager driver that serves any Array API namespace."""
 
-from dataclasses import replace
 from typing import Any
 
 import array_api_compat as compat
@@ -51,10 +50,11 @@ class Backend:
         """Each result has the batch's axes, and then one of its own."""
         if execution.engine == "fused" or (execution.engine == "auto" and self.is_on_host(batch)):
             arrays = {name: to_numpy(array) for name, array in batch.arrays.items()}
-            on_host = replace(batch, arrays=arrays, dtype=arrays["A"].dtype)
-            if plan := host.fused_plan(job.programs(on_host), on_host, execution):
+            on_host = Batch.of(arrays, batch.numbers)
+            programs = job.programs(on_host)
+            if fill := host.kernel_fill(programs[0], on_host, execution):
                 device = self.device(batch.arrays["A"])
-                results = host.run(plan, on_host, execution)
+                results = host.run_in_place(programs, on_host, fill)
                 return {name: self.adopt(values, device) for name, values in results.items()}
         return self.run_arrays(job.programs(batch), batch, execution)
 

@@ -6,6 +6,7 @@ import array_api_compat.cupy as namespace
 import cupy
 import cupyx
 
+from lpx._backends import engine_choice, host
 from lpx._backends.base import Backend
 from lpx._backends.cholesky import CholeskyOps
 from lpx._backends.eager import STEPS_BETWEEN_LOOKS_ON_A_GPU, EagerOps
@@ -55,7 +56,12 @@ class CupyBackend(Backend):
 
     def run(self, job: Job, batch: Batch, execution: Execution) -> Results:
         with batch.arrays["A"].device:
-            return super().run(job, batch, execution)
+            if execution.engine != "fused":
+                return super().run(job, batch, execution)
+            engine_choice.require_compiler()
+            from lpx._backends.cupy_kernel import fill
+
+            return host.run_in_place(job.programs(batch), batch, fill, cupy)
 
 
 def load() -> Backend:

@@ -20,6 +20,7 @@ _MOST_DENSITY = 0.35
 _SPARSE_PENALTY = 4
 _LEAST_SECONDS_FOR_A_PATTERN = 0.005
 _REMEMBERED_CALLS = 256
+_MANY_CALLS = 1000
 
 _calls: OrderedDict[Hashable, int] = OrderedDict()
 _calls_lock = threading.Lock()
@@ -81,19 +82,19 @@ def _if_cheaper(pattern: Pattern) -> Pattern | None:
     return pattern if _products(pattern.shape, pattern) < _products(pattern.shape) else None
 
 
-def compiling_pays(program: Program, batch: Batch, pattern: Pattern | None) -> bool:
+def compiling_pays(program: Program, batch: Batch, pattern: Pattern | None, repeats: bool) -> bool:
     m, n = batch.matrix_shape
     if (pattern.count if pattern else m * n) > _MOST_ENTRIES_IN_LANES:
         return False
     saved = _array_seconds(program, batch) - _fused_seconds(program, batch, pattern)
     key = program, pattern, batch.dtype, len(batch.shape), *map(batch.is_shared, batch.arrays)
     with _calls_lock:
-        calls = _calls[key] = _calls.pop(key, 0) + 1
+        calls = _calls[key] = max(_calls.pop(key, 0) + 1, _MANY_CALLS * repeats)
         if len(_calls) > _REMEMBERED_CALLS:
             _calls.popitem(last=False)
         # A call that has been repeated is probably in a loop, and will be repeated much more.
         pays = saved * calls * calls > _COMPILE_SECONDS
         if pays:
             # The kernel will be there from now on, for batches of any size.
-            _calls[key] = max(calls, 1000)
+            _calls[key] = max(calls, _MANY_CALLS)
     return pays and has_compiler()

@@ -1,6 +1,8 @@
 """Run programs on NumPy arrays, by the fused engine or in chunks by NumPy itself."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -8,14 +10,11 @@ from lpx._backends import engine_choice
 from lpx._backends.numpy_ops import NumpyOps, chunk_size
 from lpx._fused.pattern import Pattern
 from lpx._primitives import Array
-from lpx._program import Batch, Execution, Program, Results, all_outputs
+from lpx._program import Batch, Execution, Job, Program, Results, all_outputs
 from lpx._threads import usable_cores
 
-
-class Plan(NamedTuple):
-    programs: tuple[Program, ...]
-    fused: bool = False
-    pattern: Pattern | None = None
+# Writes the results of the listed members, or of all.
+Fill = Callable[[Program, Batch, Results, Array | None], None]
 
 
 def quiet_arithmetic() -> Any:
@@ -23,57 +22,64 @@ def quiet_arithmetic() -> Any:
     return np.errstate(all="ignore")
 
 
-def fused_plan(programs: tuple[Program, ...], batch: Batch, execution: Execution) -> Plan | None:
-    """None if the array engine is to be used."""
-    if execution.engine == "array" or not batch.count:
-        return None
-    pattern = engine_choice.useful_pattern(programs[0], batch)
-    if execution.engine == "fused":
-        engine_choice.require_compiler()
-    elif not engine_choice.compiling_pays(programs[0], batch, pattern):
-        return None
-    return Plan(programs, True, pattern)
-
-
-def run(plan: Plan, batch: Batch, execution: Execution) -> Results:
-    first, *later = plan.programs
+def run_in_place(
+    programs: tuple[Program, ...], batch: Batch, fill: Fill, library: Any = np
+) -> Results:
+    """Each program writes over the results of the members that it selects."""
+    first, *later = programs
+    written = first.outputs
     results = {
-        name: (np.empty if name in first.outputs else np.zeros)((*batch.shape, size), batch.dtype)
-        for name, size in all_outputs(plan.programs).items()
+        name: (library.empty if name in written else library.zeros)(
+            (*batch.shape, size), batch.dtype
+        )
+        for name, size in all_outputs(programs).items()
     }
-    fill = _fill_by_kernel if plan.fused else _fill_by_numpy
-    fill(plan, first, batch, results, None, execution)
+    fill(first, batch, results, None)
+    idle = None
     for program in later:
-        selected = program.selects(results, batch.numbers)
-        if selected.any():
-            informed = batch.including({name: results[name] for name in program.reads})
-            quietly = Execution(execution.engine, execution.threads)
-            fill(plan, program, informed, results, np.flatnonzero(selected), quietly)
+        if program is idle or not (selected := program.selects(results, batch.numbers)).any():
+            idle = program
+            continue
+        informed = batch.including({name: results[name] for name in program.reads})
+        fill(program, informed, results, library.flatnonzero(selected))
     return results
 
 
+def kernel_fill(first: Program, batch: Batch, execution: Execution) -> Fill | None:
+    """None if the array engine is to be used."""
+    if execution.engine == "array" or not batch.count:
+        return None
+    pattern = engine_choice.useful_pattern(first, batch)
+    if execution.engine == "fused":
+        engine_choice.require_compiler()
+    elif not engine_choice.compiling_pays(first, batch, pattern, execution.repeats):
+        return None
+    return partial(_fill_by_kernel, pattern, execution)
+
+
+def run_job(job: Job, batch: Batch, execution: Execution) -> Results:
+    programs = job.programs(batch)
+    fill = kernel_fill(programs[0], batch, execution) or partial(_fill_by_numpy, execution)
+    return run_in_place(programs, batch, fill)
+
+
 def _fill_by_kernel(
-    plan: Plan,
+    pattern: Pattern | None,
+    execution: Execution,
     program: Program,
     batch: Batch,
     results: Results,
     members: Array | None,
-    execution: Execution,
 ) -> None:
     from lpx._fused import cpu
 
     threads = execution.threads or (usable_cores() if batch.count > 1 else 1)
-    signature = cpu.signature(program, batch, plan.pattern)
-    cpu.run(signature, batch, results, members, threads, execution.advance)
+    advance = execution.advance if members is None else None
+    cpu.run(cpu.signature(program, batch, pattern), batch, results, members, threads, advance)
 
 
 def _fill_by_numpy(
-    plan: Plan,
-    program: Program,
-    batch: Batch,
-    results: Results,
-    members: Array | None,
-    execution: Execution,
+    execution: Execution, program: Program, batch: Batch, results: Results, members: Array | None
 ) -> None:
     xp, size = NumpyOps(batch.dtype), chunk_size(batch)
     count = batch.count if members is None else len(members)
@@ -83,5 +89,5 @@ def _fill_by_numpy(
         with quiet_arithmetic():
             for name, values in xp.run(program, batch, chunk).items():
                 results[name].reshape(batch.count, -1)[chunk] = values
-        if execution.advance:
+        if execution.advance and members is None:
             execution.advance(len(chunk))

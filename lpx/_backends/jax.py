@@ -1,16 +1,23 @@
-"""JAX."""
+"""JAX: one function that `jit`, `vmap`, `grad` and `shard_map` can each be applied to."""
 
 import warnings
-from typing import Any
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
+from lpx._backends import host
 from lpx._backends.base import Backend
-from lpx._backends.jax_ops import run_program
+from lpx._backends.differentiation import TransposableOps, changes_in_results
+from lpx._backends.jax_driver import run_in_xla, varying_like
+from lpx._backends.jax_ops import JaxOps
+from lpx._backends.jax_sharding import is_sharded, where_it_lies
 from lpx._libraries import is_traced, library_of, to_numpy
-from lpx._primitives import Array
-from lpx._program import Batch, Execution, Program, Results
+from lpx._primitives import Array, State, map_arrays
+from lpx._program import Batch, Execution, Job, Program, Results, all_outputs
 
 _LOST_PRECISION = (
     "JAX solves this float64 problem in float32. For float64, first call "
@@ -18,49 +25,138 @@ _LOST_PRECISION = (
 )
 
 
+class _Call(NamedTuple):
+    """Everything about a call but its arrays, which all have the batch's rank."""
+
+    job: Job
+    programs: tuple[Program, ...]
+    numbers: tuple[tuple[str, float], ...]
+    execution: Execution
+
+    def batch(self, arrays: Results) -> Batch:
+        return Batch.of(dict(sorted(arrays.items())), dict(self.numbers))
+
+
+class _DerivativeOps(TransposableOps, JaxOps):
+    def frozen(self, tree: State) -> State:
+        return map_arrays(jax.lax.stop_gradient, tree)
+
+
+def _in_callback(call: _Call, batch: Batch) -> Results:
+    """The kernel, which here sees the bounds' values and can specialise on them."""
+    sizes = all_outputs(call.programs)
+
+    def solve(arrays: Results) -> Results:
+        on_host = call.batch({name: np.asarray(array) for name, array in arrays.items()})
+        # The callback's thread may not share the caller's x64 setting, but words pass unchanged.
+        on_host = call.batch({k: a.view(batch.dtype) for k, a in on_host.arrays.items()})
+        results = host.run_job(call.job, on_host, call.execution)
+        zeros = {
+            k: np.zeros((*on_host.shape, n), batch.dtype)
+            for k, n in sizes.items()
+            if k not in results
+        }
+        return {name: (zeros | results)[name].view(np.uint32) for name in sizes}
+
+    def as_words(array: Array) -> Array:
+        return jax.lax.bitcast_convert_type(array, jnp.uint32).reshape(*array.shape[:-1], -1)
+
+    per_float = batch.dtype.itemsize // 4
+    shapes = {
+        k: jax.ShapeDtypeStruct((*batch.shape, per_float * size), jnp.uint32)
+        for k, size in sizes.items()
+    }
+    words = jax.pure_callback(solve, shapes, jax.tree.map(as_words, batch.arrays))
+    return varying_like(batch, {name: values.view(batch.dtype) for name, values in words.items()})
+
+
+def _on_any_platform(call: _Call, arrays: Results) -> Results:
+    batch = call.batch(arrays)
+    if not batch.count:
+        return run_in_xla(call.programs, batch, on_cpu=True)
+    if call.execution.engine == "fused":
+        return _in_callback(call, batch)
+    if call.execution.engine == "array":
+        return run_in_xla(call.programs, batch, jax.default_backend() == "cpu")
+    return jax.lax.platform_dependent(
+        arrays,
+        cpu=lambda arrays: _in_callback(call, call.batch(arrays)),
+        default=lambda arrays: run_in_xla(call.programs, call.batch(arrays), on_cpu=False),
+    )
+
+
+@partial(jax.jit, static_argnums=0)
+def _mappable(call: _Call, arrays: Results) -> Results:
+    """A mapped axis becomes one more batch axis."""
+
+    @jax.custom_batching.custom_vmap
+    def solve(arrays: Results) -> Results:
+        return where_it_lies(partial(_on_any_platform, call), arrays, call.batch(arrays).shape)
+
+    @solve.def_vmap
+    def solve_mapped(
+        size: int, mapped: list[dict[str, bool]], arrays: Results
+    ) -> tuple[Results, Any]:
+        results = _mappable(call, {k: a if mapped[0][k] else a[None] for k, a in arrays.items()})
+        return results, dict.fromkeys(results, True)
+
+    return solve(arrays)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _differentiable(call: _Call, arrays: Results) -> Results:
+    return _mappable(call, arrays)
+
+
+@partial(jax.jit, static_argnums=0)
+def _changes(call: _Call, arrays: Results, results: Results, changes: Results) -> Results:
+    def locally(parts: tuple[Results, Results, Results]) -> Results:
+        batch = call.batch(parts[0])
+        return changes_in_results(_DerivativeOps(batch.dtype), call.job, batch, *parts[1:])
+
+    return where_it_lies(locally, (arrays, results, changes), call.batch(arrays).shape)
+
+
+@_differentiable.defjvp
+def _with_changes(
+    call: _Call, primals: tuple[Results], tangents: tuple[Results]
+) -> tuple[Results, Results]:
+    results = _differentiable(call, *primals)
+    changed = _changes(call, *primals, results, *tangents)
+    return results, {
+        k: changed[k] if k in changed else jnp.zeros_like(v) for k, v in results.items()
+    }
+
+
 class JaxBackend(Backend):
     def adopt(self, array: Array, device: Any = None) -> Array:
-        return (
-            array if library_of(array) == self.name else jnp.asarray(to_numpy(array), device=device)
-        )
+        if library_of(array) == self.name:
+            return array
+        return jnp.asarray(to_numpy(array), device=device)
 
     def prepare(self, array: Array, like: Array | None = None) -> Array:
         if like is None:
             adopted = self.adopt(array)
             if adopted.dtype.itemsize < array.dtype.itemsize:
-                warnings.warn(_LOST_PRECISION, stacklevel=4)
+                warnings.warn(_LOST_PRECISION, stacklevel=5)
             return adopted
         # NumPy's arrays stay as they are, so that their values can be read inside a trace.
         return (array if library_of(array) == self.name else to_numpy(array)).astype(like.dtype)
 
-    def device(self, array: Array) -> Any:
-        return None
-
-    def is_on_host(self, batch: Batch) -> bool:
-        return not any(map(is_traced, batch.arrays.values())) and jax.default_backend() == "cpu"
-
-    def run_arrays(
-        self, programs: tuple[Program, ...], batch: Batch, execution: Execution
-    ) -> Results:
-        numbers = {name: jnp.asarray(value, batch.dtype) for name, value in batch.numbers.items()}
-        results: Results = {}
-        if not batch.count:
-            dtypes = {name: out.dtype or batch.dtype for name, out in programs[0].outputs.items()}
-            return {
-                k: jnp.zeros((*batch.shape, out.size), dtypes[k])
-                for k, out in programs[0].outputs.items()
-            }
-        for program in programs:
-            if (
-                results
-                and not is_traced(results["status"])
-                and not program.selects(results, numbers).any()
-            ):
-                continue
-            results = run_program(
-                program, jax.default_backend() == "cpu", batch.shape, batch.arrays, numbers, results
-            )
-        return results
+    def run(self, job: Job, batch: Batch, execution: Execution) -> Results:
+        arrays, programs = batch.arrays, job.programs(batch)
+        if any(map(is_traced, arrays.values())) or is_sharded(arrays):
+            execution = replace(execution, advance=None, repeats=True)
+            call = _Call(job, programs, tuple(batch.numbers.items()), execution)
+            return _differentiable(call, batch.with_full_rank().arrays)
+        placed = [a for a in arrays.values() if getattr(a, "committed", False)]
+        device = next(iter((placed or [arrays["A"]])[0].devices()))
+        if execution.engine == "array" or (execution.engine == "auto" and device.platform != "cpu"):
+            return run_in_xla(programs, batch, device.platform == "cpu")
+        on_host = Batch.of(
+            {name: np.asarray(array) for name, array in arrays.items()}, batch.numbers
+        )
+        return jax.device_put(host.run_job(job, on_host, execution), device if placed else None)
 
 
 def load() -> Backend:

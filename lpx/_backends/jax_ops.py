@@ -1,4 +1,4 @@
-"""JAX's primitives, and the driver that runs a program in pure XLA."""
+"""JAX's primitives."""
 
 from collections.abc import Callable
 from functools import partial, reduce
@@ -8,16 +8,11 @@ import jax
 import jax.numpy as jnp
 
 from lpx._backends.cholesky import CholeskyOps
-from lpx._backends.portable import ArrayOps, working_floats
+from lpx._backends.portable import ArrayOps
 from lpx._primitives import Array, Factor, Mask, State, both, map_arrays
-from lpx._program import Batch, Program, Results
 
 # Up to this order, XLA's fused elementwise code beats a LAPACK call for each member.
 _LARGEST_UNROLLED_FACTOR = 6
-_FLOATS_PER_CPU_CHUNK = 1_500_000
-_FLOATS_PER_GPU_CHUNK = 250_000_000
-# Later programs get few members, and pay for a whole chunk.
-_RETRY_CHUNK_SHARE = 8
 
 
 def tied_to(anchors: list[Array]) -> Callable[[Array], Array]:
@@ -82,41 +77,3 @@ class JaxOps(CholeskyOps):
         carry = [both(self.live, running(state)), *arrays_of(state)]
         carry = list(map(tied_to(carry), carry))
         return rebuilt(jax.lax.while_loop(lambda carry: carry[0].any(), body, carry)[1:])
-
-
-@partial(jax.jit, static_argnames=("program", "on_cpu", "shape"))
-def run_program(
-    program: Program,
-    on_cpu: bool,
-    shape: tuple[int, ...],
-    arrays: dict[str, Array],
-    numbers: dict[str, Array],
-    earlier: Results,
-) -> Results:
-    """Solve the selected members a chunk at a time, so that a slow one holds up few others."""
-    batch = Batch(shape, arrays["A"].dtype, arrays, numbers)
-    xp, count = JaxOps(batch.dtype), batch.count
-    size = (_FLOATS_PER_CPU_CHUNK if on_cpu else _FLOATS_PER_GPU_CHUNK) // working_floats(batch)
-    if earlier:
-        selected = program.selects(earlier, numbers)[..., 0].reshape(-1)
-        members, wanted = jnp.nonzero(selected, size=count)[0], selected.sum()
-        size = min(size, count) // _RETRY_CHUNK_SHARE
-        batch = batch.including({name: earlier[name] for name in program.reads})
-        results = {name: earlier[name].reshape(count, -1) for name in program.outputs}
-    else:
-        members, wanted = jnp.arange(count), count
-        tie = tied_to([array.reshape(-1)[:1] for array in arrays.values()])
-        results = {
-            name: tie(jnp.zeros((count, output.size), xp.output_dtype(output)))
-            for name, output in program.outputs.items()
-        }
-    size = -(-count // -(-count // max(1, size)))
-
-    def solve_chunk(index: Array, results: Results) -> Results:
-        # The last chunk is filled up with its last member.
-        chunk = members[jnp.minimum(index * size + jnp.arange(size), wanted - 1)]
-        solved = xp.run(program, batch, chunk)
-        return {name: values.at[chunk].set(solved[name]) for name, values in results.items()}
-
-    results = jax.lax.fori_loop(0, -(-wanted // size), solve_chunk, results)
-    return earlier | {name: values.reshape(*batch.shape, -1) for name, values in results.items()}

@@ -19,9 +19,7 @@ class NumpyBackend(Backend):
         return "cpu"
 
     def run(self, job: Job, batch: Batch, execution: Execution) -> Results:
-        programs = job.programs(batch)
-        plan = host.fused_plan(programs, batch, execution) or host.Plan(programs)
-        return host.run(plan, batch, execution)
+        return host.run_job(job, batch, execution)
 
 
 def load() -> Backend:

@@ -44,7 +44,7 @@ def backends() -> tuple[str, ...]:
 
 def backend_of(array: Array | None) -> Backend:
     name = library_of(array) or "numpy"
-    return _named(name) if name in NAMES else Backend(name, namespace_of(array))
+    return _named(name) if name in (*NAMES, "dask") else Backend(name, namespace_of(array))
 
 
 def choose_backend(backend: Any, leader: Array | None = None) -> Backend:

@@ -10,7 +10,7 @@ CAPACITY = 64
 
 _kernels: OrderedDict[Signature, Kernel] = OrderedDict()
 _table_lock = threading.RLock()
-_compiler_lock = threading.RLock()
+compiler_lock = threading.RLock()
 
 
 def cached(signature: Signature) -> Kernel | None:
@@ -24,7 +24,7 @@ def cached(signature: Signature) -> Kernel | None:
 def kernel_for(signature: Signature) -> Kernel:
     if kernel := cached(signature):
         return kernel
-    with _compiler_lock:
+    with compiler_lock:
         kernel = cached(signature) or compile_kernel(signature)
         with _table_lock:
             _kernels[signature] = kernel
@@ -34,13 +34,13 @@ def kernel_for(signature: Signature) -> Kernel:
 
 
 def _hold() -> None:
-    _compiler_lock.acquire()
+    compiler_lock.acquire()
     _table_lock.acquire()
 
 
 def _release() -> None:
     _table_lock.release()
-    _compiler_lock.release()
+    compiler_lock.release()
 
 
 # A child forked in the middle of a compile would inherit locks that nobody will release.

@@ -1,0 +1,68 @@
+"""Dask: one task for each chunk of the batch, which solves it as NumPy arrays."""
+
+from dataclasses import replace
+from functools import partial
+from itertools import accumulate
+from typing import Any
+
+import array_api_compat.dask.array as namespace
+import dask.array
+import numpy as np
+
+from lpx._backends import host
+from lpx._backends.base import Backend
+from lpx._inputs import unbroadcast
+from lpx._libraries import library_of, to_numpy
+from lpx._primitives import Array
+from lpx._program import Batch, Execution, Job, Results, all_outputs, own_axes
+
+
+def solve_chunk(
+    job: Job,
+    names: tuple[str, ...],
+    numbers: dict[str, float],
+    execution: Execution,
+    outputs: dict[str, int],
+    *blocks: Array,
+) -> Array:
+    """All the results, side by side."""
+    arrays = {name: np.asarray(block) for name, block in zip(names, blocks, strict=True)}
+    shape = Batch.of(arrays, numbers).shape
+    compact = {name: unbroadcast(array, own_axes(name)) for name, array in arrays.items()}
+    results = host.run_job(job, replace(Batch.of(compact, numbers), shape=shape), execution)
+    return np.concatenate([results[name] for name in outputs], axis=-1)
+
+
+class DaskBackend(Backend):
+    def adopt(self, array: Array, device: Any = None) -> Array:
+        if library_of(array) == self.name:
+            return array
+        return dask.array.from_array(to_numpy(array), chunks=-1)
+
+    def run(self, job: Job, batch: Batch, execution: Execution) -> Results:
+        rank, operands = len(batch.shape), []
+        for name, array in batch.with_full_rank().arrays.items():
+            own = range(rank, array.ndim)
+            whole = array.rechunk(dict.fromkeys(own, -1))
+            operands += [whole, (*range(rank), *(f"{name} {axis}" for axis in own))]
+        outputs = all_outputs(job.programs(batch))
+        # Dask runs one task on each core, so a task takes one thread.
+        execution = Execution(execution.engine, execution.threads or 1, repeats=batch.count > 1)
+        packed = dask.array.blockwise(
+            partial(solve_chunk, job, tuple(batch.arrays), batch.numbers, execution, outputs),
+            (*range(rank), "results"),
+            *operands,
+            new_axes={"results": sum(outputs.values())},
+            concatenate=True,
+            token="lpx-solve",
+            meta=np.empty((0,) * (rank + 1), batch.dtype),
+        )
+        ends = accumulate(outputs.values())
+        return {
+            name: packed[..., end - size : end]
+            for (name, size), end in zip(outputs.items(), ends, strict=True)
+        }
+
+
+def load() -> Backend:
+    return DaskBackend("dask", namespace)

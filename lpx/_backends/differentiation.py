@@ -1,0 +1,60 @@
+"""Apply a job's derivative to a batch, in operations that JAX and PyTorch can transpose."""
+
+from collections.abc import Callable
+
+from lpx._backends.cholesky import CholeskyOps
+from lpx._backends.portable import DenseMatrix
+from lpx._primitives import DIAGONAL_SHIFT, Array, Factor, State
+from lpx._program import Batch, Job, Results, own_axes
+from lpx._verdict import is_optimal
+
+
+class TransposableOps(CholeskyOps):
+    """No loop depends on the data, and no factor holds NaN."""
+
+    def repeat(self, count: Array | int, step: Callable[[State], State], state: State) -> State:
+        for _ in range(count):
+            state = step(state)
+        return state
+
+    def factor(self, gram: Array, diagonal: Array) -> Factor:
+        lower = self.cholesky(self.with_diagonal(gram, diagonal, 8 * DIAGONAL_SHIFT))
+        ok = self.every(self.diagonal(lower) > 0)
+        ignoring = self.with_diagonal(0.0 * gram, self.spread(self.huge, gram.shape[-1]))
+        lower = self.where(ok[..., None], lower, ignoring)
+        return Factor(
+            lambda b: self.solve_cholesky(*self._aligned([lower, b[..., None]]))[..., 0], ok
+        )
+
+
+def changes_in_results(
+    xp: TransposableOps, job: Job, batch: Batch, results: Results, changes: Results
+) -> Results:
+    """Zero for a member that is not OPTIMAL, whose data is kept from the others' derivatives."""
+    if "status" not in results or not batch.count:
+        return {}
+
+    def flat(name: str, array: Array) -> Array:
+        own = tuple(array.shape[-own_axes(name) :])
+        if any(length > 1 for length in array.shape[: -len(own)]):
+            array = xp.namespace.broadcast_to(array, (*batch.shape, *own))
+        return xp.namespace.reshape(array, (-1, *own))
+
+    solved = is_optimal(flat("", results["status"]))
+
+    def harmless(name: str, array: Array) -> Array:
+        if name == "A":
+            return DenseMatrix(xp.where(xp.isfinite(flat(name, array)), flat(name, array), 0.0), xp)
+        return xp.where(solved, flat(name, array), 1.0)
+
+    inputs, found = (
+        {k: harmless(k, v) for k, v in part.items()} for part in (batch.arrays, results)
+    )
+    if (derivative := job.linearised(xp, inputs, found)) is None:
+        return {}
+    changes = {name: flat(name, change) for name, change in changes.items()}
+    changed = derivative(changes | {"A": DenseMatrix(changes["A"], xp)})
+    return {
+        name: xp.namespace.reshape(xp.where(solved, change, 0.0), results[name].shape)
+        for name, change in changed.items()
+    }

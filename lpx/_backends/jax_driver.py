@@ -1,0 +1,83 @@
+"""Run programs in pure XLA."""
+
+from functools import partial
+from itertools import groupby
+
+import jax
+import jax.numpy as jnp
+
+from lpx._backends.jax_ops import JaxOps, tied_to
+from lpx._backends.portable import working_floats
+from lpx._libraries import is_traced
+from lpx._primitives import Array
+from lpx._program import Batch, Program, Results, all_outputs
+
+_FLOATS_PER_CPU_CHUNK = 1_500_000
+_FLOATS_PER_GPU_CHUNK = 250_000_000
+# Later programs get few members, and pay for a whole chunk.
+_RETRY_CHUNK_SHARE = 8
+
+
+def varying_like(batch: Batch, results: Results) -> Results:
+    tie = tied_to([jnp.ravel(array)[:1] for array in batch.arrays.values()])
+    return {name: tie(values) for name, values in results.items()}
+
+
+def run_in_xla(programs: tuple[Program, ...], batch: Batch, on_cpu: bool) -> Results:
+    sizes = all_outputs(programs)
+    results = {name: jnp.zeros((*batch.shape, size), batch.dtype) for name, size in sizes.items()}
+    if not batch.count:
+        return results
+    results = varying_like(batch, results)
+    numbers = {name: jnp.asarray(value, batch.dtype) for name, value in batch.numbers.items()}
+    for place, (program, repeats) in enumerate(groupby(programs)):
+        # Outside a trace, a program that no member needs is not even compiled.
+        if (
+            place
+            and not is_traced(results["status"])
+            and not program.selects(results, numbers).any()
+        ):
+            continue
+        plan = program, len(list(repeats)), not place, on_cpu, batch.shape
+        results = _run_program(*plan, batch.arrays, numbers, results)
+    return results
+
+
+@partial(jax.jit, static_argnums=range(5))
+def _run_program(
+    program: Program,
+    repeats: int,
+    is_first: bool,
+    on_cpu: bool,
+    shape: tuple[int, ...],
+    arrays: dict[str, Array],
+    numbers: dict[str, Array],
+    earlier: Results,
+) -> Results:
+    """Solve the selected members a chunk at a time, so that a slow one holds up few others."""
+    batch = Batch(shape, arrays["A"].dtype, arrays, numbers)
+    xp, count = JaxOps(batch.dtype), batch.count
+    size = (_FLOATS_PER_CPU_CHUNK if on_cpu else _FLOATS_PER_GPU_CHUNK) // working_floats(batch)
+    size = size if is_first else min(size, count) // _RETRY_CHUNK_SHARE
+    size = -(-count // -(-count // max(1, size)))
+
+    def solve_selected(_: Array, results: Results) -> Results:
+        members, wanted = jnp.arange(count), count
+        if not is_first:
+            selected = program.selects(results, numbers).reshape(-1)
+            members, wanted = jnp.nonzero(selected, size=count)[0], selected.sum()
+        informed = batch.including({name: results[name] for name in program.reads})
+
+        def solve_chunk(index: Array, flat: Results) -> Results:
+            # The last chunk is filled up with its last member.
+            chunk = members[jnp.minimum(index * size + jnp.arange(size), wanted - 1)]
+            solved = xp.run(program, informed, chunk)
+            return {name: values.at[chunk].set(solved[name]) for name, values in flat.items()}
+
+        flat = {name: results[name].reshape(count, -1) for name in program.outputs}
+        flat = jax.lax.fori_loop(0, -(-wanted // size), solve_chunk, flat)
+        return results | {name: values.reshape(*shape, -1) for name, values in flat.items()}
+
+    if repeats == 1:
+        return solve_selected(0, earlier)
+    return jax.lax.fori_loop(0, repeats, solve_selected, earlier)
