@@ -1,0 +1,1 @@
+"""The `lpx` command: one module for each subcommand."""
