@@ -27,6 +27,12 @@ def best_time(run, repeats=3):
     return min(timed(run)[0] for _ in range(repeats))
 
 
+def best_times(runs, repeats):
+    """The runs take turns, so that a slow spell of the machine falls on all of them."""
+    rounds = [[timed(run)[0] for run in runs] for _ in range(repeats)]
+    return [min(seconds) for seconds in zip(*rounds, strict=True)]
+
+
 def processor():
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []

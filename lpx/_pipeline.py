@@ -1,5 +1,6 @@
 """One member's way through a method: validate, scale, iterate, unscale, certify."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -57,6 +58,11 @@ class Attempt:
     @property
     def typical_steps(self) -> float:
         return self.algorithm.typical_steps(*self.structure.shape)
+
+    def most_steps(self, numbers: Mapping[str, Any]) -> float:
+        if self.is_last and math.isfinite(numbers["max_iter"]):
+            return numbers["max_iter"]
+        return self.algorithm.iteration_limit(*self.structure.shape)
 
     def selects(self, results: Results, numbers: Mapping[str, Any]) -> Mask:
         return is_uncertified(results["status"]) & (results["iterations"] < numbers["max_iter"])

@@ -93,6 +93,8 @@ class Program(Hashable, Protocol):
     def typical_steps(self) -> float:
         """Roughly how many factorisations a member takes, for choosing an engine."""
 
+    def most_steps(self, numbers: Mapping[str, Any]) -> float: ...
+
     def selects(self, results: Results, numbers: Mapping[str, Any]) -> Mask: ...
 
     def __call__(self, xp: Ops, inputs: Mapping[str, Any]) -> Results: ...
@@ -122,6 +124,9 @@ class SingleProgram(ABC):
 
     @abstractmethod
     def __call__(self, xp: Ops, inputs: Mapping[str, Any]) -> Results: ...
+
+    def most_steps(self, numbers: Mapping[str, Any]) -> float:
+        return 1000.0
 
     def selects(self, results: Results, numbers: Mapping[str, Any]) -> Mask:
         return False

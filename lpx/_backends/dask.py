@@ -41,16 +41,17 @@ class DaskBackend(Backend):
 
     def run(self, job: Job, batch: Batch, execution: Execution) -> Results:
         rank, operands = len(batch.shape), []
+        axes = [f"batch {axis}" for axis in range(rank)]
         for name, array in batch.with_full_rank().arrays.items():
             own = range(rank, array.ndim)
             whole = array.rechunk(dict.fromkeys(own, -1))
-            operands += [whole, (*range(rank), *(f"{name} {axis}" for axis in own))]
+            operands += [whole, (*axes, *(f"{name} {axis}" for axis in own))]
         outputs = all_outputs(job.programs(batch))
         # Dask runs one task on each core, so a task takes one thread.
         execution = Execution(execution.engine, execution.threads or 1, repeats=batch.count > 1)
         packed = dask.array.blockwise(
             partial(solve_chunk, job, tuple(batch.arrays), batch.numbers, execution, outputs),
-            (*range(rank), "results"),
+            (*axes, "results"),
             *operands,
             new_axes={"results": sum(outputs.values())},
             concatenate=True,

@@ -37,7 +37,7 @@ class _Call(NamedTuple):
         return Batch.of(dict(sorted(arrays.items())), dict(self.numbers))
 
 
-class _DerivativeOps(TransposableOps, JaxOps):
+class _DerivativeOps(JaxOps, TransposableOps):
     def frozen(self, tree: State) -> State:
         return map_arrays(jax.lax.stop_gradient, tree)
 
@@ -112,7 +112,8 @@ def _differentiable(call: _Call, arrays: Results) -> Results:
 def _changes(call: _Call, arrays: Results, results: Results, changes: Results) -> Results:
     def locally(parts: tuple[Results, Results, Results]) -> Results:
         batch = call.batch(parts[0])
-        return changes_in_results(_DerivativeOps(batch.dtype), call.job, batch, *parts[1:])
+        xp = _DerivativeOps(batch.dtype, jax.default_backend() == "cpu")
+        return changes_in_results(xp, call.job, batch, *parts[1:])
 
     return where_it_lies(locally, (arrays, results, changes), call.batch(arrays).shape)
 

@@ -6,6 +6,7 @@ from itertools import groupby
 import jax
 import jax.numpy as jnp
 
+from lpx._backends.jax_lanes import LaneOps, suits_lanes
 from lpx._backends.jax_ops import JaxOps, tied_to
 from lpx._backends.portable import working_floats
 from lpx._libraries import is_traced
@@ -13,6 +14,7 @@ from lpx._primitives import Array
 from lpx._program import Batch, Program, Results, all_outputs
 
 _FLOATS_PER_CPU_CHUNK = 1_500_000
+_MEMBERS_PER_CPU_CHUNK = 64
 _FLOATS_PER_GPU_CHUNK = 250_000_000
 # Later programs get few members, and pay for a whole chunk.
 _RETRY_CHUNK_SHARE = 8
@@ -56,8 +58,10 @@ def _run_program(
 ) -> Results:
     """Solve the selected members a chunk at a time, so that a slow one holds up few others."""
     batch = Batch(shape, arrays["A"].dtype, arrays, numbers)
-    xp, count = JaxOps(batch.dtype), batch.count
+    plain, count = JaxOps(batch.dtype, on_cpu), batch.count
+    xp = LaneOps(plain) if suits_lanes(batch) else plain
     size = (_FLOATS_PER_CPU_CHUNK if on_cpu else _FLOATS_PER_GPU_CHUNK) // working_floats(batch)
+    size = min(size, _MEMBERS_PER_CPU_CHUNK) if on_cpu else size
     size = size if is_first else min(size, count) // _RETRY_CHUNK_SHARE
     size = -(-count // -(-count // max(1, size)))
 

@@ -14,8 +14,9 @@ from lpx._program import Batch, Program, Results
 from lpx._threads import Work, share
 
 _CACHE_LINE = 64
-# The calling thread cannot notice Ctrl-C inside a kernel, so it only takes small problems.
-_LARGEST_WORKSPACE_ON_CALLER = 1 << 22
+# The calling thread cannot notice Ctrl-C inside a kernel, so it takes part only where a group's
+# steps, times the bytes that each works on, are few.
+_MOST_WORK_ON_CALLER = 1 << 29
 _SECONDS_PER_CALL = 0.02
 
 
@@ -60,4 +61,5 @@ def run(
         work.abandon()
         launch[transfer.CANCELLED] = 1
 
-    share(serve, cancel, work.threads, kernel.workspace_bytes <= _LARGEST_WORKSPACE_ON_CALLER)
+    steps = signature.program.most_steps(batch.numbers)
+    share(serve, cancel, work.threads, steps * kernel.workspace_bytes <= _MOST_WORK_ON_CALLER)

@@ -72,13 +72,16 @@ class Namespace:
         is_mask = isinstance(value, bool)
         return self.call("constant", [], size, value if is_mask else float(value), is_mask)
 
+    def traced(self, value: Traced | float) -> Traced:
+        return value if isinstance(value, Traced) else self.constant(1, value)
+
     def call(
         self, op: str, operands: Sequence[Traced], size: int, detail: Any = None, mask: bool = False
     ) -> Traced:
         return Traced(self, self.graph.node(op, (v.node for v in operands), size, mask, detail))
 
     def elementwise(self, op: str, *values: Any) -> Traced:
-        operands = [v if isinstance(v, Traced) else self.constant(1, v) for v in values]
+        operands = list(map(self.traced, values))
         size = max(v.node.size for v in operands)
         if any(v.node.size not in (1, size) for v in operands):
             raise TraceError(f"{op} of vectors with sizes {[v.node.size for v in operands]}")
@@ -142,7 +145,7 @@ class TracedMatrix(Matrix):
 
     def _call(self, op: str, size: int, *vectors: tuple[Array, int]) -> Traced:
         space = self.values.space
-        operands = [space.broadcast_to(vector, (length,)) for vector, length in vectors]
+        operands = [space.broadcast_to(space.traced(v), (length,)) for v, length in vectors]
         return space.call(op, [self.values, *operands], size, self.layout)
 
     def __matmul__(self, vector: Array) -> Array:

@@ -19,7 +19,7 @@ _FIRST_RADIUS, _GROWTH = 10.0, 30.0
 # A true bound is used if it is within this many radii.
 _REACH = 100.0
 # Below these values of θ, the iterate is trusted to show the optimal face, and the box's part.
-_WORTH_FINISHING, _SETTLED = 1e-2, 1e-5
+_WORTH_FINISHING, _SETTLED = 0.1, 1e-5
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,6 @@ from lpx._methods.stacked import LeastSquares, Stacked
 from lpx._model import Answer
 from lpx._primitives import Array, Mask, Ops
 
-_WORTH_FINISHING = 1e-3
-
 
 @dataclass(frozen=True)
 class PrimalAffine(Options):
@@ -22,7 +20,7 @@ class PrimalAffine(Options):
 
     Attributes:
         alpha: The share of the way to the boundary that a step takes.
-        finish: End at the face that the iterate identifies, once that is certified.
+        finish: Near the tolerance, end at the face that the iterate identifies.
         start: The first x, `(..., n)`. It is moved inside its bounds if need be.
     """
 
@@ -94,7 +92,8 @@ class VanderbeiMeketonFreedman(Algorithm):
 
         best = state.best.or_better(xp, data.task, form.x_of(v), y)
         if self.options.finish:
-            near = gap < _WORTH_FINISHING * (1.0 + xp.abs(xp.dot(form.cost, v)))
+            # The method gets this far alone, but on degenerate problems loses the last digits.
+            near = gap < 10.0 * data.task.standards.tol * (1.0 + xp.abs(xp.dot(form.cost, v)))
             best = best.or_finished(xp, data.task, form, v, z, feasible & near)
         return State(v, y, gap, best)
 

@@ -1,1 +1,1 @@
-"""The MPS file format. docs/mps.md lists the conventions."""
+"""The MPS file format. docs/files.md lists the conventions."""

@@ -1,0 +1,34 @@
+import os
+
+# Set before the libraries load. Tests run in several processes, so each keeps to one core.
+os.environ.setdefault("JAX_NUM_CPU_DEVICES", "2")
+os.environ.setdefault("JAX_ENABLE_X64", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+from pathlib import Path
+
+import pytest
+
+from tests.needs import missing
+from tests.runners import RUNNERS
+
+
+@pytest.fixture(params=RUNNERS)
+def runner(request):
+    """Each backend and engine in turn."""
+    return RUNNERS[request.param]()
+
+
+@pytest.fixture(params=["fused", "array"])
+def engine(request):
+    """NumPy's two engines."""
+    return request.param
+
+
+@pytest.fixture
+def data():
+    folder = os.environ.get("LPX_DATA")
+    if not folder or not Path(folder).is_dir():
+        missing("set LPX_DATA to the folder of outside data (see docs/development.md)")
+    return Path(folder)
