@@ -35,13 +35,13 @@ def to_batch(problem: Problem, backend: Backend, extras: Mapping[str, Array]) ->
     leading = [tuple(A.shape[:-2])]
     arrays = {"A": backend.prepare(unbroadcast(dense(A), 2))}
     for name, value in data.items():
+        size = m if name.startswith("row") else n
         if is_number(value):
-            value = np.array([value])
+            value = np.full(1 if name == "offset" else size, value)
         elif name in ("offset", "mu") or not value.ndim:
             value = value[..., None]
         leading.append(tuple(value.shape[:-1]))
         value = backend.prepare(unbroadcast(value, 1), like=arrays["A"])
-        size = m if name.startswith("row") else n
         if name.endswith(("lower", "upper")) and value.shape[-1] != size:
             value = namespace_of(value).broadcast_to(value, (*value.shape[:-1], size))
         arrays[name] = value

@@ -11,6 +11,7 @@ from lpx._primitives import Array
 
 # These take NumPy arrays as their own constants.
 _ACCEPT_NUMPY = ("jax", "dask")
+_DOUBLE = np.dtype(float)
 MOST_ENTRIES = 25_000_000
 _COPIES_OF_THE_MATRIX = 8
 
@@ -27,6 +28,8 @@ def check_size(rows: int, columns: int) -> None:
 
 def leading_array(values: Mapping[str, Any]) -> Array | None:
     """The array whose library and device the others follow. None means NumPy."""
+    if all(type(value) in (np.ndarray, float, list) for value in values.values()):
+        return None
     found = {library: name for name, v in values.items() if (library := library_of(v))}
     if any(library in found for library in _ACCEPT_NUMPY):
         found.pop("numpy", None)
@@ -66,12 +69,11 @@ def as_numeric(name: str, value: Any) -> Array:
                 array = value.to_numpy(float, na_value=np.nan) if missing_as_nan else _floats(array)
         except (TypeError, ValueError) as error:
             raise type(error)(f"{name} must be a rectangular array of numbers: {error}") from None
-    xp = (
-        np
-        if isinstance(array.dtype, np.dtype) and library_of(array) != "jax"
-        else namespace_of(array)
-    )
-    if not xp.isdtype(array.dtype, ("bool", "integral", "real floating")):
+    if isinstance(array.dtype, np.dtype) and library_of(array) != "jax":
+        is_real = array.dtype.kind in "biuf"
+    else:
+        is_real = namespace_of(array).isdtype(array.dtype, ("bool", "integral", "real floating"))
+    if not is_real:
         raise TypeError(f"{name} must hold real numbers, but its type is {array.dtype}")
     if any(length != length for length in array.shape):
         raise ValueError(f"{name} has chunks of unknown size: call its compute_chunk_sizes() first")
@@ -119,6 +121,10 @@ def as_arrays(values: Mapping[str, Any]) -> dict[str, Array]:
 
     The float type is the widest among the float arrays, and float64 if there is none.
     """
+    if all(
+        type(v) is np.ndarray and v.dtype == _DOUBLE and v.flags.aligned for v in values.values()
+    ):
+        return dict(values)
     leader = leading_array(values)
     library = library_of(leader) or "numpy"
     arrays = {id(value): as_numeric(name, value) for name, value in values.items()}

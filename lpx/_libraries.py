@@ -44,7 +44,7 @@ def is_traced(value: Any) -> bool:
 
 def readable(array: Array) -> Array | None:
     """The array in a form whose values can be looked at now, if there is one."""
-    library = library_of(array)
+    library = "numpy" if type(array) is np.ndarray else library_of(array)
     if library == "jax":
         # Inside a trace, JAX would defer even an operation on known values.
         return None if is_traced(array) or not array.is_fully_addressable else np.asarray(array)

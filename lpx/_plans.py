@@ -1,6 +1,7 @@
 """Which programs a call runs, in what order, and how its results vary with its inputs."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from lpx._derivatives import linearise_optimum, linearise_smoothed
 from lpx._history import MOST_DEFAULT_ENTRIES
@@ -56,8 +57,16 @@ class Solve:
     rescues: bool = False
     history_entries: int = 0
 
+    @property
+    def unreported(self) -> tuple[str, ...]:
+        return ("pivoted",) if self.vertex else ("pivoted", "basis")
+
     def programs(self, batch: Batch) -> tuple[Program, ...]:
-        structure, entries = Structure.of(batch, self.maximize), self.history_entries
+        return self._programs(Structure.of(batch, self.maximize))
+
+    @lru_cache(maxsize=64)  # noqa: B019
+    def _programs(self, structure: Structure) -> tuple[Program, ...]:
+        entries = self.history_entries
         crossover = Crossover(to_vertex=self.vertex)
         attempts = [
             Attempt(algorithm, structure, history_entries=entries, writes_basis=self.pivots_first)
@@ -89,6 +98,7 @@ class SolveSmoothed:
     options: Entropic
     maximize: bool
     history_entries: int = 0
+    unreported = ()
 
     def programs(self, batch: Batch) -> tuple[Program, ...]:
         structure, algorithm = Structure.of(batch, self.maximize), Smoothing(self.options)

@@ -17,6 +17,7 @@ from lpx._program import broadcast_shapes
 
 # Each data field, and how many axes a single member's value has.
 OWN_AXES = {"c": 1, "A": 2, "row_lower": 1, "row_upper": 1, "lower": 1, "upper": 1, "offset": 0}
+_NUMBERS = (int, float, np.integer, np.floating)
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -122,7 +123,7 @@ def require_problem(problem: Any) -> None:
 
 
 def is_number(value: Any) -> bool:
-    return isinstance(value, int | float | np.integer | np.floating)
+    return isinstance(value, _NUMBERS)
 
 
 def _leading(name: str, value: Any) -> tuple[int, ...]:

@@ -66,6 +66,9 @@ def own_axes(name: str) -> int:
 
 def broadcast_shapes(shapes: list[tuple[int, ...]]) -> tuple[int, ...]:
     """Raises ValueError if the shapes do not broadcast."""
+    distinct = set(shapes) - {()}
+    if len(distinct) < 2:
+        return distinct.pop() if distinct else ()
     rank = max(map(len, shapes))
     padded = [(1,) * (rank - len(shape)) + tuple(shape) for shape in shapes]
     axes = [set(lengths) - {1} for lengths in zip(*padded, strict=True)]
@@ -105,6 +108,10 @@ def all_outputs(programs: tuple[Program, ...]) -> dict[str, int]:
 
 
 class Job(Hashable, Protocol):
+    @property
+    def unreported(self) -> tuple[str, ...]:
+        """Results that only pass between its programs."""
+
     def programs(self, batch: Batch) -> tuple[Program, ...]:
         """May specialise them on those of the batch's values that can be read."""
 
@@ -116,6 +123,7 @@ class SingleProgram(ABC):
     """A job that is one program, with no derivative."""
 
     reads: tuple[str, ...] = ()
+    unreported: tuple[str, ...] = ()
     typical_steps = 5.0
 
     @property

@@ -4,6 +4,8 @@ import math
 from collections.abc import Container
 from typing import NamedTuple
 
+import numpy as np
+
 from lpx._libraries import namespace_of, readable
 from lpx._model import INFINITE_BOUND, Form
 from lpx._primitives import Array
@@ -36,6 +38,8 @@ def _extremes(bound: Array | None) -> tuple[float, float]:
     """NaN, which fails every test below, where the values are unknown."""
     if bound is None or 0 in bound.shape:
         return math.nan, math.nan
+    if isinstance(bound, np.ndarray):
+        return float(np.minimum.reduce(bound, None)), float(np.maximum.reduce(bound, None))
     xp = namespace_of(bound)
     return float(xp.min(bound)), float(xp.max(bound))
 

@@ -14,9 +14,9 @@ import numpy as np
 import pytest
 
 import lpx
-from lpx._backends import host
 from lpx._backends.base import Backend
 from lpx._backends.eager import STEPS_BETWEEN_LOOKS_ON_A_GPU, EagerOps
+from lpx._backends.stages import blank_results, run_in_place
 from lpx._batching import to_batch, to_solution
 from lpx._fused import compiler, cuda
 from lpx._fused.launch import launch_words, signature_of
@@ -65,7 +65,10 @@ def _fill_as_a_gpu_would(program, batch, results, members):
 
 def test_the_one_lane_kernel_is_right_under_the_gpus_indexing():
     batch = batch_of(PROBLEM)
-    results = host.run_in_place(programs_for("auto", batch), batch, _fill_as_a_gpu_would)
+    programs = programs_for("auto", batch)
+    results = run_in_place(
+        programs, batch, _fill_as_a_gpu_would, blank_results(programs, batch, {})
+    )
     solution = to_solution(results, PROBLEM, vertex=True)
     assert_agrees(solution, PROBLEM)
     assert_vertices(solution, PROBLEM)

@@ -7,6 +7,7 @@ import array_api_compat as compat
 from lpx._backends import host
 from lpx._backends.eager import EagerOps
 from lpx._backends.portable import working_floats
+from lpx._backends.stages import blank_results, run_in_place
 from lpx._libraries import library_of, to_numpy
 from lpx._primitives import Array
 from lpx._program import Batch, Execution, Job, Program, Results, all_outputs
@@ -54,7 +55,9 @@ class Backend:
             programs = job.programs(on_host)
             if fill := host.kernel_fill(programs[0], on_host, execution):
                 device = self.device(batch.arrays["A"])
-                results = host.run_in_place(programs, on_host, fill)
+                results = run_in_place(
+                    programs, on_host, fill, blank_results(programs, on_host, {})
+                )
                 return {name: self.adopt(values, device) for name, values in results.items()}
         return self.run_arrays(job.programs(batch), batch, execution)
 

@@ -6,11 +6,12 @@ import array_api_compat.cupy as namespace
 import cupy
 import cupyx
 
-from lpx._backends import engine_choice, host
+from lpx._backends import engine_choice
 from lpx._backends.base import Backend
 from lpx._backends.cholesky import CholeskyOps
 from lpx._backends.eager import STEPS_BETWEEN_LOOKS_ON_A_GPU, EagerOps
 from lpx._backends.portable import working_floats
+from lpx._backends.stages import blank_results, run_in_place
 from lpx._libraries import library_of, to_numpy
 from lpx._primitives import Array
 from lpx._program import Batch, Execution, Job, Results
@@ -61,7 +62,8 @@ class CupyBackend(Backend):
             engine_choice.require_compiler()
             from lpx._backends.cupy_kernel import fill
 
-            return host.run_in_place(job.programs(batch), batch, fill, cupy)
+            programs = job.programs(batch)
+            return run_in_place(programs, batch, fill, blank_results(programs, batch, {}, cupy))
 
 
 def load() -> Backend:

@@ -46,7 +46,11 @@ class DaskBackend(Backend):
             own = range(rank, array.ndim)
             whole = array.rechunk(dict.fromkeys(own, -1))
             operands += [whole, (*axes, *(f"{name} {axis}" for axis in own))]
-        outputs = all_outputs(job.programs(batch))
+        outputs = {
+            k: size
+            for k, size in all_outputs(job.programs(batch)).items()
+            if k not in job.unreported
+        }
         # Dask runs one task on each core, so a task takes one thread.
         execution = Execution(execution.engine, execution.threads or 1, repeats=batch.count > 1)
         packed = dask.array.blockwise(

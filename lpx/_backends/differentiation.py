@@ -47,6 +47,7 @@ def changes_in_results(
             return DenseMatrix(xp.where(xp.isfinite(flat(name, array)), flat(name, array), 0.0), xp)
         return xp.where(solved, flat(name, array), 1.0)
 
+    results = {name: values for name, values in results.items() if name not in job.unreported}
     inputs, found = (
         {k: harmless(k, v) for k, v in part.items()} for part in (batch.arrays, results)
     )

@@ -1,48 +1,22 @@
 """Run programs on NumPy arrays, by the fused engine or in chunks by NumPy itself."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from lpx._backends import engine_choice
+from lpx._backends import engine_choice, resident
 from lpx._backends.numpy_ops import NumpyOps, chunk_size
+from lpx._backends.stages import Fill, blank_results, run_in_place
 from lpx._fused.pattern import Pattern
 from lpx._primitives import Array
-from lpx._program import Batch, Execution, Job, Program, Results, all_outputs
+from lpx._program import Batch, Execution, Job, Program, Results
 from lpx._threads import usable_cores
-
-# Writes the results of the listed members, or of all.
-Fill = Callable[[Program, Batch, Results, Array | None], None]
 
 
 def quiet_arithmetic() -> Any:
     """Masked entries and failed members compute with NaN and infinity on purpose."""
     return np.errstate(all="ignore")
-
-
-def run_in_place(
-    programs: tuple[Program, ...], batch: Batch, fill: Fill, library: Any = np
-) -> Results:
-    """Each program writes over the results of the members that it selects."""
-    first, *later = programs
-    written = first.outputs
-    results = {
-        name: (library.empty if name in written else library.zeros)(
-            (*batch.shape, size), batch.dtype
-        )
-        for name, size in all_outputs(programs).items()
-    }
-    fill(first, batch, results, None)
-    idle = None
-    for program in later:
-        if program is idle or not (selected := program.selects(results, batch.numbers)).any():
-            idle = program
-            continue
-        informed = batch.including({name: results[name] for name in program.reads})
-        fill(program, informed, results, library.flatnonzero(selected))
-    return results
 
 
 def kernel_fill(first: Program, batch: Batch, execution: Execution) -> Fill | None:
@@ -57,10 +31,17 @@ def kernel_fill(first: Program, batch: Batch, execution: Execution) -> Fill | No
     return partial(_fill_by_kernel, pattern, execution)
 
 
-def run_job(job: Job, batch: Batch, execution: Execution) -> Results:
+def run_job(job: Job, batch: Batch, execution: Execution, into: Results | None = None) -> Results:
+    """The results that `into` names are written there."""
     programs = job.programs(batch)
-    fill = kernel_fill(programs[0], batch, execution) or partial(_fill_by_numpy, execution)
-    return run_in_place(programs, batch, fill)
+    may_reside = execution.engine != "array" and not (execution.advance or into)
+    if may_reside and (kept := resident.find(programs, batch)):
+        return kept.solve(batch)
+    fill = kernel_fill(programs[0], batch, execution)
+    if may_reside and fill:
+        resident.keep(programs, batch)
+    results = blank_results(programs, batch, into or {})
+    return run_in_place(programs, batch, fill or partial(_fill_by_numpy, execution), results)
 
 
 def _fill_by_kernel(

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.experimental.buffer_callback import buffer_callback
 
 from lpx._backends import host
 from lpx._backends.base import Backend
@@ -33,6 +34,14 @@ class _Call(NamedTuple):
     numbers: tuple[tuple[str, float], ...]
     execution: Execution
 
+    @property
+    def outputs(self) -> dict[str, int]:
+        return {
+            k: size
+            for k, size in all_outputs(self.programs).items()
+            if k not in self.job.unreported
+        }
+
     def batch(self, arrays: Results) -> Batch:
         return Batch.of(dict(sorted(arrays.items())), dict(self.numbers))
 
@@ -43,45 +52,37 @@ class _DerivativeOps(JaxOps, TransposableOps):
 
 
 def _in_callback(call: _Call, batch: Batch) -> Results:
-    """The kernel, which here sees the bounds' values and can specialise on them."""
-    sizes = all_outputs(call.programs)
+    """The kernel, on XLA's own buffers. It sees the bounds' values, and can specialise on them."""
 
-    def solve(arrays: Results) -> Results:
-        on_host = call.batch({name: np.asarray(array) for name, array in arrays.items()})
-        # The callback's thread may not share the caller's x64 setting, but words pass unchanged.
-        on_host = call.batch({k: a.view(batch.dtype) for k, a in on_host.arrays.items()})
-        results = host.run_job(call.job, on_host, call.execution)
-        zeros = {
-            k: np.zeros((*on_host.shape, n), batch.dtype)
-            for k, n in sizes.items()
-            if k not in results
-        }
-        return {name: (zeros | results)[name].view(np.uint32) for name in sizes}
+    def solve(_: Any, results: Results, arrays: Results) -> None:
+        given, into = ({k: np.asarray(v) for k, v in part.items()} for part in (arrays, results))
+        on_host = call.batch(given)
+        host.run_job(call.job, on_host, call.execution, into)
 
-    def as_words(array: Array) -> Array:
-        return jax.lax.bitcast_convert_type(array, jnp.uint32).reshape(*array.shape[:-1], -1)
-
-    per_float = batch.dtype.itemsize // 4
     shapes = {
-        k: jax.ShapeDtypeStruct((*batch.shape, per_float * size), jnp.uint32)
-        for k, size in sizes.items()
+        k: jax.ShapeDtypeStruct((*batch.shape, size), batch.dtype)
+        for k, size in call.outputs.items()
     }
-    words = jax.pure_callback(solve, shapes, jax.tree.map(as_words, batch.arrays))
-    return varying_like(batch, {name: values.view(batch.dtype) for name, values in words.items()})
+    return varying_like(batch, buffer_callback(solve, shapes)(batch.arrays))
+
+
+def _in_xla(call: _Call, batch: Batch, on_cpu: bool) -> Results:
+    results = run_in_xla(call.programs, batch, on_cpu)
+    return {name: results[name] for name in call.outputs}
 
 
 def _on_any_platform(call: _Call, arrays: Results) -> Results:
     batch = call.batch(arrays)
-    if not batch.count:
-        return run_in_xla(call.programs, batch, on_cpu=True)
+    if call.execution.engine == "array" or not batch.count:
+        return _in_xla(call, batch, jax.default_backend() == "cpu")
     if call.execution.engine == "fused":
+        if jax.default_backend() != "cpu":
+            raise ValueError('inside a JAX transformation, engine="fused" needs a CPU: use "auto"')
         return _in_callback(call, batch)
-    if call.execution.engine == "array":
-        return run_in_xla(call.programs, batch, jax.default_backend() == "cpu")
     return jax.lax.platform_dependent(
         arrays,
         cpu=lambda arrays: _in_callback(call, call.batch(arrays)),
-        default=lambda arrays: run_in_xla(call.programs, call.batch(arrays), on_cpu=False),
+        default=lambda arrays: _in_xla(call, call.batch(arrays), on_cpu=False),
     )
 
 

@@ -8,7 +8,6 @@ import jax
 import jax.numpy as jnp
 
 from lpx._backends.cholesky import CholeskyOps
-from lpx._backends.portable import ArrayOps
 from lpx._primitives import DIAGONAL_SHIFT, Array, Factor, Mask, Ops, State, both, map_arrays
 
 # Up to this order, elimination across the batch beats a library call for each member.

@@ -15,6 +15,10 @@ class NumpyBackend(Backend):
     def adopt(self, array: Array, device: Any = None) -> Array:
         return to_numpy(array)
 
+    def prepare(self, array: Array, like: Array | None = None) -> Array:
+        array = array if type(array) is np.ndarray else to_numpy(array)
+        return array if like is None else array.astype(like.dtype, copy=False)
+
     def device(self, array: Array) -> Any:
         return "cpu"
 

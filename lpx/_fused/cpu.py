@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -30,6 +31,38 @@ def _address(array: Array) -> int:
     return int(array.ctypes.data)
 
 
+class _Launch:
+    """A kernel, and the arrays that it is to work on."""
+
+    def __init__(
+        self, signature: Signature, batch: Batch, results: Results, members: Array | None
+    ) -> None:
+        self.kernel = cache.kernel_for(signature)
+        self._numbers = np.array(list(batch.numbers.values()), batch.dtype)
+        words = launch_words(signature.program, batch, self._numbers, results, members, _address)
+        self.words = np.array(words, np.int64)
+        steps = signature.program.most_steps(batch.numbers)
+        self.is_brief = steps * self.kernel.workspace_bytes <= _MOST_WORK_ON_CALLER
+
+    def with_workspace(self) -> Callable[[int, int], None]:
+        """A function that solves a range of members, for one thread."""
+        room = np.empty(self.kernel.workspace_bytes + _CACHE_LINE, np.uint8)
+        addresses = _address(self.words), -(-_address(room) // _CACHE_LINE) * _CACHE_LINE
+
+        def solve(start: int, stop: int, kept_alive: Array = room) -> None:
+            self.kernel.run(*addresses, start, stop)
+
+        return solve
+
+
+def launcher(signature: Signature, batch: Batch, results: Results) -> Callable[[], None]:
+    """A function that solves one member, as its arrays then stand."""
+    launch = _Launch(signature, batch, results, None)
+    if launch.is_brief:
+        return partial(launch.with_workspace(), 0, 1)
+    return partial(run, signature, batch, results, None, 1, None)
+
+
 def run(
     signature: Signature,
     batch: Batch,
@@ -39,19 +72,14 @@ def run(
     advance: Callable[[int], None] | None,
 ) -> None:
     """Write the results of the listed members, or of all."""
-    kernel = cache.kernel_for(signature)
-    numbers = np.array(list(batch.numbers.values()), batch.dtype)
-    words = launch_words(signature.program, batch, numbers, results, members, _address)
-    launch = np.array(words, np.int64)
+    launch = _Launch(signature, batch, results, members)
     work = Work(batch.count if members is None else len(members), signature.lanes, threads)
 
     def serve() -> None:
-        room = np.empty(kernel.workspace_bytes + _CACHE_LINE, np.uint8)
-        workspace = -(-_address(room) // _CACHE_LINE) * _CACHE_LINE
-        size = 4 * signature.lanes
+        solve, size = launch.with_workspace(), 4 * signature.lanes
         while piece := work.claim(size):
             started = time.perf_counter()
-            kernel.run(_address(launch), workspace, piece.start, piece.stop)
+            solve(piece.start, piece.stop)
             seconds = max(time.perf_counter() - started, 1e-6)
             size = int(len(piece) * _SECONDS_PER_CALL / seconds)
             if advance:
@@ -59,7 +87,6 @@ def run(
 
     def cancel() -> None:
         work.abandon()
-        launch[transfer.CANCELLED] = 1
+        launch.words[transfer.CANCELLED] = 1
 
-    steps = signature.program.most_steps(batch.numbers)
-    share(serve, cancel, work.threads, steps * kernel.workspace_bytes <= _MOST_WORK_ON_CALLER)
+    share(serve, cancel, work.threads, launch.is_brief)

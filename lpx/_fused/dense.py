@@ -64,7 +64,12 @@ def minus_outer(
     (height, width), (down, across) = layout.shape, layout.strides
     with f.loop(0, height) as i:
         factor, start = f.load(column, i.index), f.times(i.index, down)
-        with f.loop(0, width) as j:
+        # A row that no lane changes is skipped, if it is already in place.
+        changes = f.any_lane(f.compare("une", factor, f.module.constant(0.0)))
+        needed = f.value(
+            f"or i1 {changes}, {f.value(f'icmp ne ptr {out.pointer}, {matrix.pointer}')}"
+        )
+        with f.loop(0, f.value(f"select i1 {needed}, i64 {width}, i64 0")) as j:
             at = f.plus(start, f.times(j.index, across))
             f.store(
                 out, at, f.add_product(f.load(matrix, at), factor, f.load(row, j.index), "fsub")

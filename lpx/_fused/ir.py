@@ -247,6 +247,12 @@ class Function:
         kind = kind or self.module.real
         return self.value(f"select {self.module.mask} {mask}, {kind} {chosen}, {kind} {otherwise}")
 
+    def any_lane(self, mask: Value) -> Value:
+        bits = f"i{self.module.lanes}"
+        return self.value(
+            f"icmp ne {bits} {self.value(f'bitcast {self.module.mask} {mask} to {bits}')}, 0"
+        )
+
     def intrinsic(self, name: str, operand: Value) -> Value:
         module = self.module
         function = f"{module.real} @llvm.{name}.v{module.lanes}f{module.bits}"

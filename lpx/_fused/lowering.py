@@ -87,17 +87,14 @@ class _Lowering:
             f.store(self._buffer(node), 0, elementwise.finish_reduction(f, node, i.values[span]))
 
     def _while(self, statement: While) -> None:
-        f, loop, lanes = self._f, statement.node.detail, self._module.lanes
+        f, loop = self._f, statement.node.detail
         head, body, end = f.label(), f.label(), f.label()
         f.do(f"br label %{head}")
         f.begin(head)
         self._run(statement.test)
-        bits = f.value(
-            f"bitcast {self._module.mask} {f.load(self._buffer(loop.running))} to i{lanes}"
-        )
         flag = f.offset(self._launch.pointer, transfer.CANCELLED, "i64")
         wanted = f.value(f"icmp eq i64 {f.value(f'load volatile i64, ptr {flag}')}, 0")
-        go_on = f.value(f"and i1 {wanted}, {f.value(f'icmp ne i{lanes} {bits}, 0')}")
+        go_on = f.value(f"and i1 {wanted}, {f.any_lane(f.load(self._buffer(loop.running)))}")
         f.do(f"br i1 {go_on}, label %{body}, label %{end}")
         f.begin(body)
         self._run(statement.body)
