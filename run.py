@@ -14,7 +14,10 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
-TASKS = {"demo": ("", ["lpx", "demo"]), "test": ("[test]", ["pytest", "-n", "2"])}
+TASKS = {
+    "demo": ("", ["lpx", "demo"]),
+    "test": ("[test]", ["pytest", "--numprocesses=2", "--dist=loadgroup"]),
+}
 
 
 def prepared_python(extras):

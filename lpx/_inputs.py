@@ -56,7 +56,7 @@ def leading_array(values: Mapping[str, Any]) -> Array | None:
 def as_numeric(name: str, value: Any) -> Array:
     """An array of booleans, integers or real floats, in the value's own library if it has one."""
     if isinstance(value, np.ma.MaskedArray):
-        value = value.astype(np.result_type(value, 0.0)).filled(np.nan)
+        value = np.ma.filled(value.astype(np.result_type(value, 0.0)), np.nan)
     if is_sparse(value) or library_of(value) not in ("numpy", None):
         array = value
     elif value is None:

@@ -115,7 +115,8 @@ def _constraints(arrays: dict[str, Array], kind: str, c: Array) -> tuple[Array, 
         A = constant_like(np.zeros((0, n)), c)
     if A.ndim < 2 or A.shape[-1] != n:
         raise ValueError(
-            f"A_{kind} has shape {tuple(A.shape)}, but c has {n} entries: it must be (..., rows, {n})"
+            f"A_{kind} has shape {tuple(A.shape)}, but c has {n} entries: "
+            f"it must be (..., rows, {n})"
         )
     m = A.shape[-2]
     b = constant_like(np.zeros(0), c) if b is None else _as_vector(b, m)
@@ -130,7 +131,7 @@ def _as_pairs(bounds: Any, c: Array) -> Array:
     if library_of(bounds) not in ("numpy", None):
         return bounds
     nested = isinstance(bounds, list | tuple) and all(isinstance(b, list | tuple) for b in bounds)
-    entries = (
+    entries: Any = (
         [v for pair in bounds for v in pair]
         if nested
         else bounds

@@ -74,7 +74,9 @@ class Problem:
             check_size(*shape[-2:])
         given = dict(zip(OWN_AXES, (c, A, row_lower, row_upper, lower, upper, offset), strict=True))
         numbers = {k: float(v) for k, v in given.items() if is_number(v) and k not in ("c", "A")}
-        data = as_arrays({k: v for k, v in given.items() if k not in numbers}) | numbers
+        data: dict[str, Any] = (
+            as_arrays({k: v for k, v in given.items() if k not in numbers}) | numbers
+        )
         if data["A"].shape == (0,) and data["c"].ndim:
             data["A"] = namespace_of(data["A"]).reshape(data["A"], (0, data["c"].shape[-1]))
         m, n = _check_shapes(data)

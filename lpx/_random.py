@@ -111,4 +111,5 @@ def random_problem(
     fields = FAMILIES[family](rng, A, x, y) | {"A": A}
     arrays = {id(v): v for v in fields.values() if isinstance(v, np.ndarray)}
     adopted = {key: library.adopt(array.astype(dtype, copy=False)) for key, array in arrays.items()}
-    return Problem(**{name: adopted.get(id(value), value) for name, value in fields.items()})
+    fields = {name: adopted.get(id(value), value) for name, value in fields.items()}
+    return Problem(**fields)

@@ -14,6 +14,14 @@ from tests.needs import missing
 from tests.runners import RUNNERS
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that can share XLA's slow compiles go to one process."""
+    for item in items:
+        if item.path.name == "test_solve.py" and "[jax" in item.name:
+            item.add_marker(pytest.mark.xdist_group("xla"))
+
+
 @pytest.fixture(params=RUNNERS)
 def runner(request):
     """Each backend and engine in turn."""

@@ -188,10 +188,12 @@ def test_two_distributed_processes():
         jax.config.update("jax_num_cpu_devices", 1)
         address = f"127.0.0.1:{sys.argv[1]}"
         jax.distributed.initialize(address, 2, int(sys.argv[2]), coordinator_bind_address=address)
-        sharding = jax.NamedSharding(jax.sharding.Mesh(jax.devices(), ("members",)), jax.P("members"))
+        mesh = jax.sharding.Mesh(jax.devices(), ("members",))
+        sharding = jax.NamedSharding(mesh, jax.P("members"))
         problem = lpx.random_problem(4, 6, 8, family="mixed")
-        spread = jax.tree.map(lambda a: jax.make_array_from_callback(a.shape, sharding, a.__getitem__), problem)
-        (shard,) = lpx.solve(spread).objective.addressable_shards
+        def spread(array):
+            return jax.make_array_from_callback(array.shape, sharding, array.__getitem__)
+        (shard,) = lpx.solve(jax.tree.map(spread, problem)).objective.addressable_shards
         np.testing.assert_allclose(shard.data, lpx.solve(problem).objective[shard.index], atol=1e-6)
         print(shard.index[0].start)
     """

@@ -1,4 +1,4 @@
-"""Seeded LPs with the features that break solvers, each beside a clean twin that tells the truth."""
+"""Seeded LPs with the features that break solvers, each with a clean twin that tells the truth."""
 
 from typing import NamedTuple
 

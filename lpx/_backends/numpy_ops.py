@@ -38,13 +38,13 @@ class NumpyOps(EagerOps):
         return value if already else super().spread(value, size)
 
     def total(self, vector: Array) -> Array:
-        return np.add.reduce(vector, -1, None, None, True)
+        return np.add.reduce(vector, axis=-1, keepdims=True)
 
     def largest(self, vector: Array) -> Array:
-        return np.maximum.reduce(vector, -1, None, None, True)
+        return np.maximum.reduce(vector, axis=-1, keepdims=True)
 
     def smallest(self, vector: Array) -> Array:
-        return np.minimum.reduce(vector, -1, None, None, True)
+        return np.minimum.reduce(vector, axis=-1, keepdims=True)
 
     def concat(self, vectors: Sequence[Array]) -> Array:
         return np.concatenate([vector.T for vector in self._aligned(vectors)]).T

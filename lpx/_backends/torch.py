@@ -73,7 +73,8 @@ class TorchBackend(Backend):
 
     def run(self, job: Job, batch: Batch, execution: Execution) -> Results:
         given = batch.with_full_rank().arrays
-        fixed, names = {name: tensor.detach() for name, tensor in given.items()}, []
+        fixed = {name: tensor.detach() for name, tensor in given.items()}
+        names: list[str] = []
 
         def solve(*tensors: Array) -> tuple[Array, ...]:
             plain = Batch.of(dict(zip(fixed, tensors, strict=True)), batch.numbers)

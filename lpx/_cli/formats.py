@@ -90,7 +90,7 @@ def write_results(path: Path, solved: list[tuple[Path, Problem, Solution]]) -> N
         write_text(path, as_json(solved))
         return
     ((_, problem, solution),) = solved
-    names = {
+    names: dict[str, Any] = {
         k: np.array(v, str) for k in ("row_names", "column_names") if (v := getattr(problem, k))
     }
     with replacing(path) as file:

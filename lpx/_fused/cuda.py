@@ -39,9 +39,8 @@ def thread_module(signature: Signature, convention: str = "ptx_kernel") -> str:
     solving, done = f.label(), f.label()
     f.do(f"br i1 {f.before(member, count)}, label %{solving}, label %{done}")
     f.begin(solving)
-    f.do(
-        f"call void @kernel(ptr {launch}, ptr {workspace}, i64 {member}, i64 {f.plus(member, 1)}) alwaysinline"
-    )
+    span = f"i64 {member}, i64 {f.plus(member, 1)}"
+    f.do(f"call void @kernel(ptr {launch}, ptr {workspace}, {span}) alwaysinline")
     f.do(f"br label %{done}")
     f.begin(done)
     f.finish(f"{convention} void @{ENTRY}")

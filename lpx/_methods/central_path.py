@@ -133,10 +133,12 @@ def linearise(xp: Ops, path: Path, point: Iterate, passes: int) -> Newton:
     return Newton(direction, rough_solve, inverse_t, inverse_z)
 
 
-def corrected(newton: Newton, point: Iterate, target: Array, affine: Iterate) -> tuple[Array, ...]:
+def corrected(
+    newton: Newton, point: Iterate, target: Array, affine: Iterate, trust: Array | float = 1.0
+) -> tuple[Array, ...]:
     """Mehrotra's q: aim every product at the target, allowing for the affine step's curvature."""
     parts = zip(affine.t, affine.z, newton.inverse_t, point.z, strict=True)
-    return tuple((target - dt * dz) * inverse - z for dt, dz, inverse, z in parts)
+    return tuple((target - trust * dt * dz) * inverse - z for dt, dz, inverse, z in parts)
 
 
 def moved(xp: Ops, path: Path, point: Iterate, d: Iterate, primal: Array, dual: Array) -> Iterate:

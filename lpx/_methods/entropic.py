@@ -129,7 +129,7 @@ class FangTsao(Algorithm):
         bend = xp.where(curved, -alpha * xp.sqrt(squared) * g, 0.0)
         z = _search(xp, data, state, xp.dot(g, d), form.prices(xp, d), form.prices(xp, bend))
 
-        # The LP's duals are estimated by least squares. The rest of z is μ's doing, and shrinks too.
+        # Least squares estimates the LP's duals. The rest of z is μ's doing, and shrinks too.
         centred = (
             xp.max_norm(g) <= _CENTRED * xp.minimum(xp.max_norm(state.slope), 1.0) + xp.eps**0.6
         )

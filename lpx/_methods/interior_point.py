@@ -21,7 +21,7 @@ from lpx._model import Answer, Standards
 from lpx._primitives import Array, Mask, Ops
 
 # So many short steps in a row suggest that there is no optimum.
-_SHORT_STEP, _MOST_SHORT_STEPS = 0.03, 3.0
+_SHORT_STEP, _MOST_SHORT_STEPS = 0.01, 3.0
 
 
 @dataclass(frozen=True)
@@ -67,9 +67,11 @@ class PredictorCorrector(Algorithm):
         shrink = xp.clip(predicted / (gap + 1.0 / xp.huge), 0.0, 1.0)
         target = shrink * shrink * shrink * gap * path.mean
 
-        d = newton.direction(state.residuals, corrected(newton, point, target, affine))
+        # A direction that is blocked at once says little about the path's curvature.
+        trust = xp.minimum(2.5 * xp.minimum(primal, dual), 1.0)
+        d = newton.direction(state.residuals, corrected(newton, point, target, affine, trust))
         # The better the prediction, the nearer the step may go to the boundary.
-        fraction = 1.0 - xp.maximum(0.01 * shrink, xp.eps ** (1 / 3))
+        fraction = 1.0 - xp.maximum((0.004 + 0.05 * shrink * shrink) * shrink, xp.eps ** (1 / 3))
         primal = fraction / xp.maximum(newton.primal_ratio(xp, d), fraction)
         dual = fraction / xp.maximum(newton.dual_ratio(xp, d), fraction)
         short_steps = xp.where(xp.minimum(primal, dual) < _SHORT_STEP, state.short_steps + 1.0, 0.0)

@@ -27,14 +27,14 @@ def _least_squares(xp: Ops, lp: LP) -> tuple[Array, Array, Array]:
     return x + dx, s + ds, solve(-lp.c, zeros, zeros).dy
 
 
-def _margin(xp: Ops, path: Path, vectors: list[Array]) -> Array:
-    """Half the worst violation, plus a typical size."""
+def _margin(xp: Ops, path: Path, vectors: list[Array], share: float) -> Array:
+    """A share of the worst violation, plus a typical size."""
     worst = total = xp.full(1, 0.0)
     for side, vector in zip(path.sides, vectors, strict=True):
         vector = xp.where(side.present, vector, 0.0)
         worst = xp.maximum(worst, -xp.smallest(vector))
         total = total + xp.total(xp.minimum(xp.abs(vector), 1.0))
-    return 0.5 * worst + 0.8 * total * path.mean + _LEAST_MARGIN
+    return share * worst + 0.75 * total * path.mean + _LEAST_MARGIN
 
 
 def _inside(xp: Ops, bounds: Bounds, value: Array, margin: Array) -> Array:
@@ -63,8 +63,8 @@ def starting_point(xp: Ops, path: Path) -> Iterate:
         z = side.sign * multiplier
         estimates.append(xp.where(other_side, xp.maximum(z, 0.0), z))
 
-    margin = _margin(xp, path, _slacks(path, x, s))
-    product = margin * _margin(xp, path, estimates)
+    margin = _margin(xp, path, _slacks(path, x, s), 0.5)
+    product = margin * _margin(xp, path, estimates, 1.0)
     x, s = _inside(xp, lp.columns, x, margin), _inside(xp, lp.rows, s, margin)
     ts, zs = [], []
     for side, slack, estimate in zip(path.sides, _slacks(path, x, s), estimates, strict=True):

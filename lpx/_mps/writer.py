@@ -138,7 +138,8 @@ def _records(
     objective = next(name for k in range(len(rows) + 1) if (name := f"COST{k or ''}") not in forms)
 
     yield from ["OBJSENSE", "    MAX"] if problem.maximize else []
-    yield from ["ROWS", ("N", objective, "", "")]
+    yield "ROWS"
+    yield "N", objective, "", ""
     yield from ((kind, row, "", "") for row, (kind, _, _) in forms.items())
     yield "COLUMNS"
     for column, cost, entries in zip(columns, c.tolist(), A.T, strict=True):
@@ -152,6 +153,8 @@ def _records(
     bounds = [
         r for records in map(_bounds, columns, limits["lower"], limits["upper"]) for r in records
     ]
-    yield from ["RANGES", *ranges] if ranges else []
-    yield from ["BOUNDS", *bounds] if bounds else []
+    for section, records in (("RANGES", ranges), ("BOUNDS", bounds)):
+        if records:
+            yield section
+            yield from records
     yield "ENDATA"
