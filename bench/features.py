@@ -13,7 +13,7 @@ from scipy import optimize
 
 import lpx
 from bench import workloads
-from bench.timing import best_time, best_times, report, table, timed
+from bench.timing import median_times, report, table, timed
 
 
 def vertices_and_threads():
@@ -34,7 +34,7 @@ def vertices_and_threads():
         ]
         objectives = [call().objective for call in calls]
         np.testing.assert_allclose(objectives[1:], objectives[:-1], rtol=1e-6, atol=1e-6)
-        plain, vertex, warm, two, jit = best_times(calls, 9)
+        plain, vertex, warm, two, jit = median_times(calls, 15)
         rows.append([name, vertex / plain, vertex / warm, plain / two, jit / plain])
     header = [
         "Batch",
@@ -54,7 +54,7 @@ def one_at_a_time():
     loops = [lambda f=f: [f(**call).fun for call in calls] for f in (lpx.linprog, optimize.linprog)]
     first = timed(partial(lpx.linprog, **calls[0]))[0]
     np.testing.assert_allclose(loops[0](), loops[1](), rtol=1e-6)
-    ours, theirs = (1e3 * best_time(loop) / len(calls) for loop in loops)
+    ours, theirs = (1e3 * seconds / len(calls) for seconds in median_times(loops, 7))
     header = ["First call, ms", "lpx in a loop, ms", "SciPy in a loop, ms", "Ratio"]
     return table(header, [[1e3 * first, ours, theirs, theirs / ours]])
 

@@ -46,7 +46,7 @@ def near_vertices(m, n, distance, count):
     """Tapia and Zhang's matrices, points, and the vertices at that distance from them."""
     rng = default_rng([m, n])
     A, vertex = rng.standard_normal((count, m, n)), np.zeros((count, n))
-    vertex[:, :m] = np.abs(rng.standard_normal((count, m)))
+    vertex[:, :m] = rng.uniform(1, 2, (count, m))
     away = rng.standard_normal((count, n))
     return A, vertex + distance * away / np.linalg.norm(away, axis=1, keepdims=True), vertex
 
@@ -61,7 +61,7 @@ def fang_tsao(m, n, count, bound=None):
     A[:, :-1, : n - m] = normals
     A[:, :-1, n - m : -1] = np.sign(b - diagonal / 2)[..., None] * np.identity(m - 1)
     A[:, -1] = 1
-    b = np.c_[b, np.full(count, 10.0 * n if bound is None else bound)]
+    b = np.c_[b, np.full(count, float(n) if bound is None else bound)]
     return lpx.Problem(rng.random((count, n)), A, b, b)
 
 

@@ -4,6 +4,7 @@ import os
 import platform
 import time
 from pathlib import Path
+from statistics import median
 
 RESULTS = Path("bench/results")
 
@@ -27,10 +28,10 @@ def best_time(run, repeats=3):
     return min(timed(run)[0] for _ in range(repeats))
 
 
-def best_times(runs, repeats):
+def median_times(runs, repeats):
     """The runs take turns, so that a slow spell of the machine falls on all of them."""
     rounds = [[timed(run)[0] for run in runs] for _ in range(repeats)]
-    return [min(seconds) for seconds in zip(*rounds, strict=True)]
+    return [median(seconds) for seconds in zip(*rounds, strict=True)]
 
 
 def processor():

@@ -93,10 +93,13 @@ def measure_optimality(xp: Ops, lp: LP, standards: Standards, point: Point, y: A
     y = xp.where(near & (xp.max_norm(lp.c) > 0.0), y, 0.0)
     gap = xp.dot(xp.abs(y), xp.where(near, row_distance, 0.0))
 
-    # A reduced cost adds to the gap if its bound is near. Otherwise it is a dual residual.
+    # A reduced cost adds to the gap if its bound is near. It is a dual residual otherwise, and
+    # also if it is mere rounding, which the width of a box would magnify.
     z = lp.c - lp.A.T @ y
     distance, near = distance_if_near(lp.columns, x, z, units.x)
-    dual_residual = xp.largest(xp.where(near, 0.0, dual_gauge(xp, lp, standards, y)(z)))
+    error = dual_gauge(xp, lp, standards, y)(z)
+    near = near & ((error > xp.minimum(roundoff(xp), standards.tol)) | (distance <= xp.abs(x)))
+    dual_residual = xp.largest(xp.where(near, 0.0, error))
     gap = gap + xp.dot(xp.abs(z), xp.where(near, distance, xp.abs(x)))
 
     objective = xp.dot(lp.c, x)

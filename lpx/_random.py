@@ -108,8 +108,8 @@ def random_problem(
     library, rng = choose_backend(backend), np.random.default_rng(seed)
     A = rng.standard_normal((rows, columns) if shared_matrix else (*shape, rows, columns))
     x, y = rng.standard_normal((*shape, columns)), rng.standard_normal((*shape, rows))
-    fields = FAMILIES[family](rng, A, x, y) | {"A": A}
+    fields: Fields = FAMILIES[family](rng, A, x, y) | {"A": A}
     arrays = {id(v): v for v in fields.values() if isinstance(v, np.ndarray)}
     adopted = {key: library.adopt(array.astype(dtype, copy=False)) for key, array in arrays.items()}
-    fields = {name: adopted.get(id(value), value) for name, value in fields.items()}
-    return Problem(**fields)
+    converted: Fields = {name: adopted.get(id(value), value) for name, value in fields.items()}
+    return Problem(**converted)

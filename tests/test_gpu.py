@@ -35,10 +35,8 @@ def batch_of(problem):
     return batch
 
 
-def programs_for(method, batch):
-    return Solve(options_for(method)._algorithms(), False, vertex=True, rescues=True).programs(
-        batch
-    )
+def job_for(method):
+    return Solve(options_for(method)._algorithms(), False, vertex=True, rescues=True)
 
 
 def _fill_as_a_gpu_would(program, batch, results, members):
@@ -65,9 +63,9 @@ def _fill_as_a_gpu_would(program, batch, results, members):
 
 def test_the_one_lane_kernel_is_right_under_the_gpus_indexing():
     batch = batch_of(PROBLEM)
-    programs = programs_for("auto", batch)
+    programs = job_for("auto").programs(batch)
     results = run_in_place(
-        programs, batch, _fill_as_a_gpu_would, blank_results(programs, batch, {})
+        programs, batch, _fill_as_a_gpu_would, blank_results(job_for("auto"), programs, batch)
     )
     solution = to_solution(results, PROBLEM, vertex=True)
     assert_agrees(solution, PROBLEM)
@@ -85,7 +83,7 @@ def test_the_one_lane_kernel_is_right_under_the_gpus_indexing():
 )
 def test_the_ptx_assembles(tmp_path, method, stage, dtype):
     batch = batch_of(lpx.random_problem(10, 30, 4, dtype=dtype))
-    program = programs_for(method, batch)[stage]
+    program = job_for(method).programs(batch)[stage]
     batch = batch.including({k: np.zeros((4, program.outputs[k]), dtype) for k in program.reads})
     ptx = cuda.ptx(signature_of(program, batch, None, 1, cuda.TILE))
     assert f".entry {cuda.ENTRY}" in ptx and ".extern" not in ptx
@@ -98,7 +96,7 @@ def test_the_ptx_assembles(tmp_path, method, stage, dtype):
 def test_a_problem_too_large_for_a_thread_is_refused():
     batch = batch_of(lpx.random_problem(50, 150, 2))
     with pytest.raises(ValueError, match='engine="array"'):
-        cuda.ptx(signature_of(programs_for("auto", batch)[0], batch, None, 1, cuda.TILE))
+        cuda.ptx(signature_of(job_for("auto").programs(batch)[0], batch, None, 1, cuda.TILE))
 
 
 def test_host_syncs_are_few():

@@ -56,7 +56,7 @@ class Backend:
             if fill := host.kernel_fill(programs[0], on_host, execution):
                 device = self.device(batch.arrays["A"])
                 results = run_in_place(
-                    programs, on_host, fill, blank_results(programs, on_host, {})
+                    programs, on_host, fill, blank_results(job, programs, on_host)
                 )
                 return {name: self.adopt(values, device) for name, values in results.items()}
         return self.run_arrays(job.programs(batch), batch, execution)

@@ -63,7 +63,9 @@ class CupyBackend(Backend):
             from lpx._backends.cupy_kernel import fill
 
             programs = job.programs(batch)
-            return run_in_place(programs, batch, fill, blank_results(programs, batch, {}, cupy))
+            return run_in_place(
+                programs, batch, fill, blank_results(job, programs, batch, library=cupy)
+            )
 
 
 def load() -> Backend:

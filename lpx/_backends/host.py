@@ -40,7 +40,7 @@ def run_job(job: Job, batch: Batch, execution: Execution, into: Results | None =
     fill = kernel_fill(programs[0], batch, execution)
     if may_reside and fill:
         resident.keep(programs, batch)
-    results = blank_results(programs, batch, into or {})
+    results = blank_results(job, programs, batch, into)
     return run_in_place(programs, batch, fill or partial(_fill_by_numpy, execution), results)
 
 

@@ -6,22 +6,29 @@ from typing import Any
 import numpy as np
 
 from lpx._primitives import Array
-from lpx._program import Batch, Program, Results, all_outputs
+from lpx._program import Batch, Job, Program, Results, all_outputs
 
 # Writes the results of the listed members, or of all.
 Fill = Callable[[Program, Batch, Results, Array | None], None]
 
 
 def blank_results(
-    programs: tuple[Program, ...], batch: Batch, given: Results, library: Any = np
+    job: Job,
+    programs: tuple[Program, ...],
+    batch: Batch,
+    given: Results | None = None,
+    library: Any = np,
 ) -> Results:
     """Those that the first program does not write start as zeros."""
-    written, results = programs[0].outputs, dict(given)
+    written, results = programs[0].outputs, dict(given or {})
     for name, size in all_outputs(programs).items():
-        if name not in given:
-            allocate = library.empty if name in written else library.zeros
-            results[name] = allocate((*batch.shape, size), batch.dtype)
-        elif name not in written:
+        # Pages of zeros cost nothing until they are touched, and then cost twice.
+        seldom_used = name in job.unreported and name not in written
+        if name not in results:
+            results[name] = (library.zeros if seldom_used else library.empty)(
+                (*batch.shape, size), batch.dtype
+            )
+        if not seldom_used and name not in written:
             results[name].fill(0)
     return results
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from lpx._certify import without_noise
 from lpx._methods.base import Algorithm, Options, Progress, Task
-from lpx._methods.breakpoints import long_step
+from lpx._methods.breakpoints import Stop, long_step
 from lpx._methods.projection import Projection, WorkingSet
 from lpx._methods.stacked import Stacked
 from lpx._methods.tableau import Tableau
@@ -111,19 +111,26 @@ class Conn(Algorithm):
         gain, sign, limits = self._other_moves(xp, form, state, slack, feasible, gain, u)
         released, descends = xp.argmax(gain), xp.largest(gain) > 0.0
 
-        # Step 2. No constraint is released before the face's minimiser, which stops zigzags.
-        p = xp.take(sign, released) * face.edge(xp, released)
+        # No constraint is released before the face's minimiser, which stops zigzags.
         if isinstance(face, Projection):
-            descent = face.descent(xp, u)
-            sloped = xp.max_norm(descent) > noise
-            p = xp.where(sloped, form.stack(xp, descent), p)
+            sloped = xp.max_norm(face.descent(xp, u)) > noise
             released, descends = xp.where(sloped, -1.0, released), descends | sloped
-            p = xp.where(held & (xp.arange(form.size) != released), 0.0, p)
 
-        # Steps 3 and 4, with Algorithm 1.1.
-        widening = 0.5 / self.iteration_limit(*form.A.shape)
-        stop = long_step(xp, limits, v, p, xp.dot(gradient, p), walls, slack, widening * slack)
-        moves = descends & stop.exists
+        def search(_: tuple[Array, Stop]) -> tuple[Array, Stop]:
+            # Step 2: the direction. Steps 3 and 4: Algorithm 1.1.
+            p = xp.take(sign, released) * face.edge(xp, released)
+            if isinstance(face, Projection):
+                p = xp.where(sloped, form.stack(xp, face.descent(xp, u)), p)
+                p = xp.where(held & (xp.arange(form.size) != released), 0.0, p)
+            return p, long_step(
+                xp, limits, v, p, xp.dot(gradient, p), walls, slack, widening * slack
+            )
+
+        widening, zero = 0.5 / self.iteration_limit(*form.A.shape), xp.full(1, 0.0)
+        p, stop = xp.when(
+            descends, search, (xp.full(form.size, 0.0), Stop(zero, zero, xp.full(1, False)))
+        )
+        moves = stop.exists
 
         # Step 1(b) and Remark 3: μ is too large at an infeasible minimiser, or along a ray.
         smaller = xp.where(state.mu > 10.0 * _NEGLIGIBLE_MU, 0.1 * state.mu, 0.0)
