@@ -48,9 +48,7 @@ def vertices_and_threads():
 
 def one_at_a_time():
     batch = lpx.random_problem(10, 30, 200)
-    calls = [
-        {"c": p.c, "A_eq": p.A, "b_eq": p.row_lower} for p in map(batch.__getitem__, range(200))
-    ]
+    calls = [{"c": p.c, "A_eq": p.A, "b_eq": p.row_lower} for p in batch]
     loops = [lambda f=f: [f(**call).fun for call in calls] for f in (lpx.linprog, optimize.linprog)]
     first = timed(partial(lpx.linprog, **calls[0]))[0]
     np.testing.assert_allclose(loops[0](), loops[1](), rtol=1e-6)

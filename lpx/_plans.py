@@ -101,9 +101,12 @@ class SolveSmoothed:
     unreported = ()
 
     def programs(self, batch: Batch) -> tuple[Program, ...]:
-        structure, algorithm = Structure.of(batch, self.maximize), Smoothing(self.options)
+        return self._programs(Structure.of(batch, self.maximize))
+
+    @lru_cache(maxsize=64)  # noqa: B019
+    def _programs(self, structure: Structure) -> tuple[Program, ...]:
         return (
-            SmoothedAttempt(algorithm, structure, True, True, self.history_entries),
+            SmoothedAttempt(Smoothing(self.options), structure, True, True, self.history_entries),
             InfeasibilityProof(Crossover(to_vertex=False), structure),
         )
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -106,6 +106,11 @@ class Problem:
                 picked.setdefault(id(value), index_batch(whole, key, axes))
         values = {name: getattr(self, name) for name in OWN_AXES}
         return replace(self, **{name: picked.get(id(v), v) for name, v in values.items()})
+
+    def __iter__(self) -> Iterator[Problem]:
+        if not self.batch_shape:
+            raise TypeError("this Problem is a single LP: it has no batch axis to iterate over")
+        return (self[index] for index in range(self.batch_shape[0]))
 
     def __repr__(self) -> str:
         try:

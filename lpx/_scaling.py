@@ -70,7 +70,9 @@ def equilibrate(xp: Ops, A: Matrix) -> tuple[Array, Array]:
 
     ones = xp.full(n, 1.0)
     start = balance(row_counts, magnitudes @ ones), ones, xp.full(1, xp.huge), xp.full(1, 0.0)
-    rows, columns, _, _ = xp.loop(unsettled, sweep, start)
+    # For all members alike, so that a shared matrix stays shared.
+    with xp.only(True):
+        rows, columns, _, _ = xp.loop(unsettled, sweep, start)
     return rows, columns
 
 

@@ -202,3 +202,11 @@ def test_two_distributed_processes():
     with ThreadPoolExecutor(2) as pool:
         printed = pool.map(partial(run_python, code, port), (0, 1))
         assert [text.splitlines()[-1] for text in printed] == ["0", "4"]
+
+
+@pytest.mark.parametrize("method", ["auto", "affine-scaling", "entropic", "penalty", "active-set"])
+def test_the_array_engine_traces_when_only_the_matrix_is_batched(method):
+    def objectives(A):
+        return lpx.solve(lpx.Problem(jnp.ones(6), A, 0, 0), engine="array", method=method).objective
+
+    assert jax.eval_shape(objectives, PROBLEM.A).shape == (8,)

@@ -6,12 +6,13 @@ from itertools import groupby
 import jax
 import jax.numpy as jnp
 
-from lpx._backends.jax_lanes import LaneOps, suits_lanes
+from lpx._backends.jax_lanes import LaneOps, Lanes, suits_lanes
 from lpx._backends.jax_ops import JaxOps, tied_to
 from lpx._backends.portable import working_floats
 from lpx._libraries import is_traced
 from lpx._primitives import Array
 from lpx._program import Batch, Program, Results, all_outputs
+from lpx._tree import Tree
 
 _FLOATS_PER_CPU_CHUNK = 1_500_000
 _MEMBERS_PER_CPU_CHUNK = 64
@@ -20,9 +21,8 @@ _FLOATS_PER_GPU_CHUNK = 250_000_000
 _RETRY_CHUNK_SHARE = 8
 
 
-def varying_like(batch: Batch, results: Results) -> Results:
-    tie = tied_to([jnp.ravel(array)[:1] for array in batch.arrays.values()])
-    return {name: tie(values) for name, values in results.items()}
+def varying_like(batch: Batch, tree: Tree) -> Tree:
+    return jax.tree.map(tied_to([jnp.ravel(array)[:1] for array in batch.arrays.values()]), tree)
 
 
 def run_in_xla(programs: tuple[Program, ...], batch: Batch, on_cpu: bool) -> Results:
@@ -75,7 +75,10 @@ def _run_program(
         def solve_chunk(index: Array, flat: Results) -> Results:
             # The last chunk is filled up with its last member.
             chunk = members[jnp.minimum(index * size + jnp.arange(size), wanted - 1)]
-            solved = xp.run(program, informed, chunk)
+            # Every loop's carry includes this mask, and so starts with the chunk's size.
+            everyone = varying_like(batch, jnp.ones((size, 1), bool))
+            with xp.only(Lanes(everyone.T) if isinstance(xp, LaneOps) else everyone):
+                solved = xp.run(program, informed, chunk)
             return {name: values.at[chunk].set(solved[name]) for name, values in flat.items()}
 
         flat = {name: results[name].reshape(count, -1) for name in program.outputs}

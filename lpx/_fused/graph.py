@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import count
 from typing import Any
@@ -53,6 +54,7 @@ class Graph:
     group: Region = field(default_factory=lambda: Region(1))
     outputs: list[Node] = field(default_factory=list)
     _known: dict[Hashable, Node] = field(default_factory=dict)
+    _branches: list[Region] = field(default_factory=list)
     _serials: count[int] = field(default_factory=count)
 
     def node(
@@ -63,8 +65,22 @@ class Graph:
         # repr tells -0.0 from 0.0, and lets NaN equal itself.
         key = (op, args, size, repr(detail) if op == "constant" else detail)
         if key not in self._known:
-            self._known[key] = self.place(op, args, size, is_mask, self.innermost(args), detail)
+            region = self.innermost(args)
+            for branch in self._branches:
+                if region.depth == branch.depth - 1:
+                    region = branch
+            self._known[key] = self.place(op, args, size, is_mask, region, detail)
         return self._known[key]
+
+    @contextmanager
+    def branch(self, region: Region) -> Iterator[None]:
+        """A loop that runs at most once. Lifting work just out of it would only make it certain."""
+        self._branches.append(region)
+        try:
+            yield
+        finally:
+            self._branches.pop()
+            self._known = {k: v for k, v in self._known.items() if v.region.depth < region.depth}
 
     def place(
         self,

@@ -234,6 +234,13 @@ class TracingOps(Ops):
         results = [graph.place("result", [loop], v.size, v.is_mask, parent, v) for v in copies]
         return self._rebuild(state, results)
 
+    def when(self, condition: Mask, step: Callable[[State], State], state: State) -> State:
+        def branch(state: State) -> State:
+            with self.graph.branch(self.live.node.region):
+                return step(state)
+
+        return super().when(condition, branch, state)
+
     def _rebuild(self, state: State, nodes: list[Node]) -> State:
         remaining = iter(nodes)
         return map_arrays(lambda _: Traced(self.namespace, next(remaining)), state)
