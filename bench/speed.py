@@ -67,7 +67,7 @@ def time_batch(fields, quick):
         from bench.jax_peers import VMAPPED
 
         entrants += [(name, peer, True) for name, peer in VMAPPED.items()]
-        part = vars(lpx.Problem(**fields)[: 8 * _SAMPLE])
+        part = vars(lpx.Problem(**fields)[: 8 * _SAMPLE if problems[0][1].size < 1000 else _SAMPLE])
         for name, backend in _ENGINES.items():
             timings[name] = time_lpx(part, truth, engine="array", backend=backend)
     for name, peer, compiles in entrants:

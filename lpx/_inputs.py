@@ -147,8 +147,8 @@ def as_arrays(values: Mapping[str, Any]) -> dict[str, Array]:
         xp = namespace_of(array)
         return xp.astype(array, getattr(xp, dtype), copy=False)
 
-    if library == "jax":
+    if library == "jax" and dtype == "float64":
         # Without x64, JAX has float32 only.
-        dtype = str(namespace_of(leader).result_type(np.dtype(dtype)))
+        dtype = str(namespace_of(leader).result_type(float))
     converted = {key: convert(array) for key, array in arrays.items()}
     return {name: converted[id(value)] for name, value in values.items()}

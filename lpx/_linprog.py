@@ -88,7 +88,7 @@ def to_problem(
             check_size(*shape[-2:])
     arrays = as_arrays({k: v for k, v in given.items() if v is not None or k == "c"})
     widths = [A.shape[-1] for name, A in arrays.items() if name[0] == "A" and A.ndim > 1]
-    c = _as_vector(arrays["c"], widths[0] if widths else None)
+    c = _as_vector(arrays["c"], (*widths, *arrays["c"].shape, 1)[0])
     n = c.shape[-1]
     (A_ub, b_ub), (A_eq, b_eq) = (_constraints(arrays, kind, c) for kind in ("ub", "eq"))
     m_ub = A_ub.shape[-2]
@@ -102,7 +102,7 @@ def to_problem(
     return Problem(c, A, row_lower, row_upper, *_bounds(bounds, c)), m_ub
 
 
-def _as_vector(array: Array, size: int | None) -> Array:
+def _as_vector(array: Array, size: int) -> Array:
     """SciPy takes a number or a column for a vector."""
     if not array.ndim:
         return array[None]

@@ -1,10 +1,14 @@
 import os
+from importlib.metadata import distributions
 
 # Set before the libraries load. Tests run in several processes, so each keeps to one core.
 os.environ.setdefault("JAX_NUM_CPU_DEVICES", "2")
 os.environ.setdefault("JAX_ENABLE_X64", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
+# Most of the suite's time would go on XLA's compiles, which its older code generator halves.
+if any(found.version.startswith("0.10.") for found in distributions(name="jaxlib")):
+    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 
 from pathlib import Path
 

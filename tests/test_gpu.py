@@ -75,10 +75,9 @@ def test_the_one_lane_kernel_is_right_under_the_gpus_indexing():
 @pytest.mark.parametrize(
     ("method", "stage", "dtype"),
     [
-        ("auto", 0, "float32"),
         ("auto", 0, "float64"),
         ("auto", 2, "float64"),
-        ("entropic", 0, "float64"),
+        ("entropic", 0, "float32"),
     ],
 )
 def test_the_ptx_assembles(tmp_path, method, stage, dtype):
@@ -90,7 +89,7 @@ def test_the_ptx_assembles(tmp_path, method, stage, dtype):
     if not shutil.which("ptxas"):
         pytest.skip("ptxas is not installed")
     (tmp_path / "kernel.ptx").write_text(ptx)
-    subprocess.run(["ptxas", "-arch=sm_80", "kernel.ptx"], cwd=tmp_path, check=True)
+    subprocess.run(["ptxas", "-arch=sm_80", "-O1", "kernel.ptx"], cwd=tmp_path, check=True)
 
 
 def test_a_problem_too_large_for_a_thread_is_refused():

@@ -110,6 +110,12 @@ def test_a_medians_gradient_picks_the_middle_observation():
     np.testing.assert_allclose(gradient, [0, 0, 1, 0, 0], atol=1e-7)
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_integers_and_lists_take_jaxs_default_type():
+    with jax.enable_x64(False):
+        assert lpx.solve(lpx.Problem(jnp.array([1, 2]), [[1, 1]], 1)).x.dtype == np.float32
+
+
 @pytest.mark.parametrize("x64", [True, False])
 def test_precision_follows_the_callers_setting(x64):
     with jax.enable_x64(x64):

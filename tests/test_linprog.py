@@ -47,6 +47,7 @@ def assert_same(ours, theirs):
         {"A_ub": None, "b_ub": None, "A_eq": None, "b_eq": None},
         {"A_ub": sparse.csr_array(CALL["A_ub"]), "A_eq": sparse.coo_matrix(CALL["A_eq"])},
         {"b_ub": [[6], [4]], "b_eq": 5},
+        {"c": [[1], [2]], "A_ub": None, "b_ub": None, "A_eq": None, "b_eq": None},
         {"b_eq": [-5]},
         {"method": "highs-ds", "options": {"presolve": False, "maxiter": 99}, "integrality": 0},
     ],

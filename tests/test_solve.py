@@ -136,11 +136,19 @@ def test_workloads(name, engine, data):
     assert_agrees(lpx.solve(problem, engine=engine), problem)
 
 
-@pytest.mark.parametrize("family", ["standard", "mixed"])
-def test_float32_is_certified_and_right(runner, family):
-    problem = padded(lpx.random_problem(M, N + 6, 300, family=family), M, N + 6)
-    single = replace(problem, **{k: v.astype(np.float32) for k, v in fields_of(problem).items()})
-    assert_agrees(runner.solve(single, method="interior-point"), single, share=0.99, tol=1e-3)
+def in_float32(problem):
+    return replace(problem, **{k: v.astype(np.float32) for k, v in fields_of(problem).items()})
+
+
+def test_float32_is_certified_and_right(runner):
+    families = (lpx.random_problem(M, N + 6, 200, family=f) for f in ("standard", "boxed", "mixed"))
+    problem = in_float32(stacked(families))
+    assert_agrees(runner.solve(problem, method="interior-point"), problem, share=0.99, tol=1e-3)
+
+
+def test_float32_rounding_in_a_wide_box_is_no_gap(data, engine):
+    problem = in_float32(lpx.Problem(**workloads.double_knockouts(100)))
+    assert_agrees(lpx.solve(problem, engine=engine), problem, share=0.99, tol=1e-3)
 
 
 def test_max_iter_counts_all_methods(engine):
