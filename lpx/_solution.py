@@ -25,7 +25,7 @@ class History(NamedTuple):
     """Entry k describes the iterate after k steps, and is NaN once the member has finished.
 
     Attributes:
-        objective: `(..., steps)`.
+        objective: `c·x + offset`, `(..., steps)`.
         primal_residual: `(..., steps)`.
         dual_residual: `(..., steps)`.
         measure: The method's own measure of progress, `(..., steps)`.

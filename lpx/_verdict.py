@@ -94,8 +94,8 @@ def award(
         has_point = both(has_point, negated(holds))
     at_point = {
         "x": answer.x,
-        "row_dual": sign * found.y,
-        "reduced_cost": sign * found.reduced_cost,
+        "row_dual": found.y if sign > 0 else 0.0 - found.y,
+        "reduced_cost": found.reduced_cost if sign > 0 else 0.0 - found.reduced_cost,
         "primal_residual": found.primal_residual,
         "dual_residual": found.dual_residual,
         "gap": found.gap,

@@ -68,16 +68,18 @@ def test_problems_with_no_optimum(method):
 
 
 @pytest.mark.parametrize("method", ["interior-point", *PAPERS])
-def test_history_ends_at_the_solution(method):
+@pytest.mark.parametrize("vertex", [False, True])
+def test_history_ends_at_the_solution(method, vertex):
     problem = lpx.random_problem(4, 9, 3, family="boxed")
-    solution = lpx.solve(problem, method=method, history=True, vertex=True, engine="array")
+    solution = lpx.solve(problem, method=method, history=True, vertex=vertex, engine="array")
     history = solution.history
     assert history.x.shape == (3, solution.iterations.max() + 1, 9)
     for k, last in enumerate(solution.iterations):
         assert history.objective[k, last] == pytest.approx(solution.objective[k], abs=1e-6)
         assert np.isnan(history.measure[k, last + 1 :]).all()
     assert solution[1].history.objective.ndim == 1
-    assert_vertices(solution, problem)
+    if vertex:
+        assert_vertices(solution, problem)
 
 
 @pytest.mark.parametrize(

@@ -162,7 +162,8 @@ class ColemanLi(Algorithm):
         return state.best.answer()
 
     def progress(self, xp: Ops, data: Data, state: State) -> Progress:
-        return Progress(*_pair(data.form, state.point), self._theta(xp, state.point))
+        theta = self._theta(xp, state.point)
+        return state.best.progress(xp, data.task, *_pair(data.form, state.point), theta)
 
 
 def _pair(form: Stacked, point: Iterate) -> tuple[Array, Array]:

@@ -161,8 +161,7 @@ class FangTsao(Algorithm):
         return state.best.answer()
 
     def progress(self, xp: Ops, data: Data, state: State) -> Progress:
-        size = xp.sqrt(xp.dot(state.gradient, state.gradient))
-        return Progress(data.form.x_of(state.v), data.form.s_of(state.z), size)
+        return state.best.progress(xp, data.task, *_own_progress(xp, data.form, state))
 
 
 @dataclass(frozen=True)
@@ -179,6 +178,14 @@ class Smoothing(FangTsao):
         """This judges the iterate before the step, so the answer is one step better than `tol`."""
         residual = balance_error(xp, data.form, data.task.standards, state.v)
         return state.best._replace(error=xp.where(state.heat > 1.0, xp.huge, residual))
+
+    def progress(self, xp: Ops, data: Data, state: State) -> Progress:
+        return _own_progress(xp, data.form, state)
+
+
+def _own_progress(xp: Ops, form: Stacked, state: State) -> Progress:
+    size = xp.sqrt(xp.dot(state.gradient, state.gradient))
+    return Progress(form.x_of(state.v), form.s_of(state.z), size)
 
 
 def _evaluate(xp: Ops, data: Data, z: Array, heat: Array, best: Best) -> State:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from lpx._certify import measure_optimality, measure_point
-from lpx._methods.base import Task
+from lpx._methods.base import Progress, Task
 from lpx._methods.projection import Projection
 from lpx._methods.stacked import Stacked
 from lpx._model import Answer
@@ -44,6 +44,10 @@ class Best(NamedTuple):
 
     def suffices(self, task: Task) -> Mask:
         return self.error <= 0.5 * task.standards.tol
+
+    def progress(self, xp: Ops, task: Task, x: Array, y: Array, measure: Array) -> Progress:
+        """The iterate, until it gives way to the answer."""
+        return Progress(*xp.select(self.suffices(task), (self.x, self.y), (x, y)), measure)
 
     def answer(self) -> Answer:
         return Answer(self.x, self.y)

@@ -104,7 +104,7 @@ class VanderbeiMeketonFreedman(Algorithm):
         return state.best.answer()
 
     def progress(self, xp: Ops, data: Data, state: State) -> Progress:
-        return Progress(data.form.x_of(state.v), state.y, state.gap)
+        return state.best.progress(xp, data.task, data.form.x_of(state.v), state.y, state.gap)
 
 
 def _scales(xp: Ops, form: Stacked, v: Array) -> Array:
