@@ -6,7 +6,7 @@ from lpx._backends.cholesky import CholeskyOps
 from lpx._backends.portable import DenseMatrix
 from lpx._primitives import DIAGONAL_SHIFT, Array, Factor, State
 from lpx._program import Batch, Job, Results, own_axes
-from lpx._verdict import is_optimal
+from lpx._status import Status
 
 
 class TransposableOps(CholeskyOps):
@@ -40,7 +40,7 @@ def changes_in_results(
             array = xp.namespace.broadcast_to(array, (*batch.shape, *own))
         return xp.namespace.reshape(array, (-1, *own))
 
-    solved = is_optimal(flat("", results["status"]))
+    solved = flat("status", results["status"]) == float(Status.OPTIMAL)
 
     def harmless(name: str, array: Array) -> Array:
         if name == "A":
