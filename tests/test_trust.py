@@ -108,3 +108,9 @@ def test_hard_cases_from_bug_reports(data, engine):
         assert result.status in case["statuses"], path.name
         if result.success:
             assert result.fun == pytest.approx(case["objective"], rel=1e-7, abs=1e-9), path.name
+
+
+def test_a_vertex_is_found_where_rounded_data_is_feasible_only_within_tol():
+    result = lpx.linprog([1, 2], A_eq=[[1, 1], [1, 1]], b_eq=[1, 1 + 3e-9])
+    assert result.success
+    np.testing.assert_allclose(result.x, [1, 0], atol=1e-8)

@@ -134,15 +134,18 @@ class Conn(Algorithm):
 
         # Step 1(b) and Remark 3: μ is too large at an infeasible minimiser, or along a ray.
         smaller = xp.where(state.mu > 10.0 * _NEGLIGIBLE_MU, 0.1 * state.mu, 0.0)
+        # Rounded data may leave a least violation that certification would forgive.
+        worst = -xp.smallest(form.distance(xp, v))
+        forgiven = ~moves & walls & ~feasible & (worst < data.tolerances.forgivable)
         return State(
             v=xp.where(moves, v + stop.length * p, v),
             face=state.face.exchanged(xp, released, stop.caught, moves),
             mu=xp.where(moves, state.mu, smaller),
-            width=state.width * (1.0 + widening),
+            width=state.width * xp.where(forgiven, 1.05 * worst / slack, 1.0 + widening),
             multipliers=u,
             direction=p,
             moved=moves,
-            finished=~moves & (walls | (feasible & ~descends)),
+            finished=~moves & ~forgiven & (walls | (feasible & ~descends)),
         )
 
     def _other_moves(

@@ -15,6 +15,10 @@ class Tolerances(NamedTuple):
         tol = standards.tol
         return cls(0.05 * tol * standards.bounds.small, 0.01 * tol * standards.costs.small)
 
+    @property
+    def forgivable(self) -> Array:
+        return 18.0 * self.of_bounds
+
     def primal(self, xp: Ops, v: Array) -> Array:
         return xp.maximum(self.of_bounds, 8.0 * xp.eps * xp.max_norm(v))
 
