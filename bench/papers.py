@@ -5,6 +5,7 @@ from bench.timing import report, table, timed, use_one_core
 use_one_core()
 
 import argparse
+import sys
 from collections import Counter
 from dataclasses import dataclass
 from unittest.mock import patch
@@ -130,7 +131,7 @@ def fang_tsao(large):
     for (m, n), (printed, shares) in ENTROPIC.items():
         if m > 100 and not large:
             continue
-        problem, seconds = problems.fang_tsao(m, n, 4 if m < 1000 else 1), Counter()
+        problem, seconds = problems.fang_tsao(m, n, 4 if m < 500 else 1), Counter()
 
         def run(problem=problem, **options):
             method = lpx.Entropic(**options)
@@ -146,12 +147,13 @@ def fang_tsao(large):
                 f"{m} × {n}",
                 printed,
                 curved,
-                run(first_mu=0, search="newton"),
+                run(first_mu=0, search="newton") if m <= 100 else None,
                 run(),
                 shares,
                 measured,
             ]
         )
+        print(*rows[-1], file=sys.stderr)
     header = [
         "m × n",
         "Printed",
