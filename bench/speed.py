@@ -37,7 +37,8 @@ class Timing(NamedTuple):
 def measure(run, truth):
     first, objectives = timed(run)
     objectives = np.asarray(objectives)
-    seconds, shared = best_time(run, 5 if first < 2 else 2), min(len(truth), len(objectives))
+    seconds, shared = timed(run)[0], min(len(truth), len(objectives))
+    seconds = min(seconds, best_time(run, 4)) if seconds < 1 else seconds
     right = np.isclose(objectives[:shared], truth[:shared], rtol=1e-6, atol=1e-6).mean()
     return Timing(1e6 * seconds / len(objectives), right, max(0.0, first - seconds))
 
@@ -67,7 +68,8 @@ def time_batch(fields, quick):
         from bench.jax_peers import VMAPPED
 
         entrants += [(name, peer, True) for name, peer in VMAPPED.items()]
-        part = vars(lpx.Problem(**fields)[: 8 * _SAMPLE if problems[0][1].size < 1000 else _SAMPLE])
+        count = _SAMPLE * (1 if problems[0][1].size > 1000 else 32)
+        part = vars(lpx.Problem(**fields)[:count])
         for name, backend in _ENGINES.items():
             timings[name] = time_lpx(part, truth, engine="array", backend=backend)
     for name, peer, compiles in entrants:

@@ -132,9 +132,7 @@ def _with_changes(
 
 class JaxBackend(Backend):
     def adopt(self, array: Array, device: Any = None) -> Array:
-        if library_of(array) == self.name:
-            return array
-        return jnp.asarray(to_numpy(array), device=device)
+        return array if library_of(array) == self.name else jnp.asarray(to_numpy(array))
 
     def prepare(self, array: Array, like: Array | None = None) -> Array:
         if like is None:

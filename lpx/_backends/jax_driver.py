@@ -5,6 +5,7 @@ from itertools import groupby
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from lpx._backends.jax_lanes import LaneOps, Lanes, suits_lanes
 from lpx._backends.jax_ops import JaxOps, tied_to
@@ -26,23 +27,27 @@ def varying_like(batch: Batch, tree: Tree) -> Tree:
 
 
 def run_in_xla(programs: tuple[Program, ...], batch: Batch, on_cpu: bool) -> Results:
-    sizes = all_outputs(programs)
-    results = {name: jnp.zeros((*batch.shape, size), batch.dtype) for name, size in sizes.items()}
-    if not batch.count:
-        return results
-    results = varying_like(batch, results)
-    numbers = {name: jnp.asarray(value, batch.dtype) for name, value in batch.numbers.items()}
-    for place, (program, repeats) in enumerate(groupby(programs)):
+    arrays = jax.tree.map(jnp.asarray, batch.arrays)
+    numbers = {name: np.asarray(value, batch.dtype) for name, value in batch.numbers.items()}
+    results = _zeros(tuple(all_outputs(programs).items()), arrays)
+    for place, (program, repeats) in enumerate(groupby(programs if batch.count else ())):
         # Outside a trace, a program that no member needs is not even compiled.
-        if (
-            place
-            and not is_traced(results["status"])
-            and not program.selects(results, numbers).any()
-        ):
-            continue
-        plan = program, len(list(repeats)), not place, on_cpu, batch.shape
-        results = _run_program(*plan, batch.arrays, numbers, results)
+        if not place or is_traced(results["status"]) or _is_needed(program, results, numbers):
+            plan = program, len(list(repeats)), not place, on_cpu, batch.shape
+            results = _run_program(*plan, arrays, numbers, results)
     return results
+
+
+@partial(jax.jit, static_argnums=0)
+def _zeros(sizes: tuple[tuple[str, int], ...], arrays: dict[str, Array]) -> Results:
+    batch = Batch.of(arrays, {})
+    zeros = {name: jnp.zeros((*batch.shape, size), batch.dtype) for name, size in sizes}
+    return varying_like(batch, zeros) if batch.count else zeros
+
+
+@partial(jax.jit, static_argnums=0)
+def _is_needed(program: Program, results: Results, numbers: dict[str, Array]) -> Array:
+    return program.selects(results, numbers).any()
 
 
 @partial(jax.jit, static_argnums=range(5))
