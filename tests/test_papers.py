@@ -51,7 +51,7 @@ def test_the_curved_search_converges_quadratically():
 
 
 def test_the_indicator_converges_cubically():
-    A, x, vertex = paper_problems.near_vertices(10, 20, 0.07, 100)
+    A, x, vertex = paper_problems.near_vertices(10, 20, 0.7, 100)
     errors = [np.linalg.norm(lpx.indicator(A, x, k) - (vertex != 0), axis=1) for k in range(1, 6)]
     assert convergence_order(np.transpose(errors), floor=1e-13, ceiling=0.05) > 2.7
 
