@@ -119,6 +119,11 @@ class Job(Hashable, Protocol):
         """The linear map from changes in the inputs to changes in the results that have any."""
 
 
+def reported_outputs(job: Job, programs: tuple[Program, ...]) -> dict[str, int]:
+    sizes = all_outputs(programs)
+    return {name: size for name, size in sizes.items() if name not in job.unreported}
+
+
 class SingleProgram(ABC):
     """A job that is one program, with no derivative."""
 

@@ -14,7 +14,7 @@ from lpx._backends.base import Backend
 from lpx._inputs import unbroadcast
 from lpx._libraries import library_of, to_numpy
 from lpx._primitives import Array
-from lpx._program import Batch, Execution, Job, Results, all_outputs, own_axes
+from lpx._program import Batch, Execution, Job, Results, own_axes, reported_outputs
 
 
 def solve_chunk(
@@ -46,11 +46,7 @@ class DaskBackend(Backend):
             own = range(rank, array.ndim)
             whole = array.rechunk(dict.fromkeys(own, -1))
             operands += [whole, (*axes, *(f"{name} {axis}" for axis in own))]
-        outputs = {
-            k: size
-            for k, size in all_outputs(job.programs(batch)).items()
-            if k not in job.unreported
-        }
+        outputs = reported_outputs(job, job.programs(batch))
         # Dask runs one task on each core, so a task takes one thread.
         execution = Execution(execution.engine, execution.threads or 1, repeats=batch.count > 1)
         packed = dask.array.blockwise(

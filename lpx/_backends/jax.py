@@ -18,7 +18,7 @@ from lpx._backends.jax_ops import JaxOps
 from lpx._backends.jax_sharding import is_sharded, where_it_lies
 from lpx._libraries import is_traced, library_of, to_numpy
 from lpx._primitives import Array, State, map_arrays
-from lpx._program import Batch, Execution, Job, Program, Results, all_outputs
+from lpx._program import Batch, Execution, Job, Program, Results, reported_outputs
 
 _LOST_PRECISION = (
     "JAX solves this float64 problem in float32. For float64, first call "
@@ -36,11 +36,7 @@ class _Call(NamedTuple):
 
     @property
     def outputs(self) -> dict[str, int]:
-        return {
-            k: size
-            for k, size in all_outputs(self.programs).items()
-            if k not in self.job.unreported
-        }
+        return reported_outputs(self.job, self.programs)
 
     def batch(self, arrays: Results) -> Batch:
         return Batch.of(dict(sorted(arrays.items())), dict(self.numbers))
