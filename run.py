@@ -1,7 +1,7 @@
 """Set up a private environment in .venv, and run the demo or the tests in it.
 
     python run.py demo [ARGUMENTS]
-    python run.py test [ARGUMENTS]
+    python run.py test [--all] [ARGUMENTS]
 
 It needs only Python. LPX_VENV names another folder for the environment.
 """
@@ -42,6 +42,8 @@ def main():
     if len(sys.argv) < 2 or sys.argv[1] not in TASKS:
         sys.exit(__doc__)
     extras, command = TASKS[sys.argv[1]]
+    # Many tests start an interpreter, and each would otherwise compile the same sources anew.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     return subprocess.call([prepared_python(extras), "-m", *command, *sys.argv[2:]], cwd=ROOT)
 
 

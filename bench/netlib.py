@@ -13,7 +13,7 @@ import numpy as np
 
 import lpx
 from bench.data import folder
-from tests.reference import fields_of, highs_arguments, members
+from tests.support.reference import fields_of, highs_arguments, members
 
 _MOST_ROWS_FOR_A_BASIS = 500
 

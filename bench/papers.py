@@ -14,9 +14,9 @@ import numpy as np
 
 import lpx
 from bench import paper_problems as problems
-from lpx._backends.numpy_ops import NumpyOps
-from lpx._methods.active_set import Dax
-from tests.reference import fields_of, highs_arguments, members, quiet_highs
+from lpx._backends.numpy.ops import NumpyOps
+from lpx._methods.papers.active_set import Dax
+from tests.support.reference import fields_of, highs_arguments, members, quiet_highs
 
 COUNT = 10
 # The papers stop near machine precision, with no finishing step.
@@ -167,8 +167,8 @@ def fang_tsao(large):
 
 
 class _DaxWithCounts(Dax):
-    def progress(self, xp, data, state):
-        return super().progress(xp, data, state)._replace(measure=state.minor_iterations)
+    def snapshot(self, xp, data, state):
+        return super().snapshot(xp, data, state)._replace(measure=state.minor_iterations)
 
 
 @dataclass(frozen=True)

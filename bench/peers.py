@@ -13,7 +13,7 @@ import numpy as np
 import piqp
 from scipy import optimize, sparse
 
-from tests.reference import highs_arguments, quiet_highs
+from tests.support.reference import highs_arguments, quiet_highs
 
 INF = np.inf
 

@@ -12,9 +12,9 @@ import numpy as np
 
 import lpx
 from bench import peers, workloads
-from lpx._fused import compiler
-from lpx._fused.ir import Function, Module
-from tests.reference import members
+from lpx._fused.lower.ir import Function, Module
+from lpx._fused.run import compiler
+from tests.support.reference import members
 
 _SUMS = 12
 

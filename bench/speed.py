@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 import lpx
 from bench import peers, workloads
 from bench.data import MissingDataError
-from tests.reference import highs, members
+from tests.support.reference import highs, members
 
 _SAMPLE = 256
 _SECONDS_PER_PEER = 0.5

@@ -1,35 +1,43 @@
 """Solve very many small linear programs at once, on the array library you already have."""
 
+import sys as _sys
+
 from lpx import plot
+from lpx._api.linprog import linprog
+from lpx._api.locating import indicator, locate_vertex
+from lpx._api.random import random_problem
+from lpx._api.ranging import Ranging, ranging
+from lpx._api.regression import QuantileFit, quantile_regression
+from lpx._api.solve import solve, solve_smoothed
 from lpx._backends.registry import backends
-from lpx._linprog import linprog
-from lpx._locating import indicator, locate_vertex
-from lpx._methods.active_set import ActiveSet
-from lpx._methods.affine_scaling import AffineScaling
-from lpx._methods.entropic import Entropic
-from lpx._methods.interior_point import InteriorPoint
-from lpx._methods.penalty import Penalty
-from lpx._methods.primal_affine import PrimalAffine
-from lpx._mps.reader import read_mps
-from lpx._mps.writer import write_mps
-from lpx._problem import Problem
-from lpx._pytrees import register_with_jax as _register_with_jax
-from lpx._random import random_problem
-from lpx._ranging import ranging
-from lpx._regression import quantile_regression
-from lpx._solution import Solution
-from lpx._solve import solve, solve_smoothed
-from lpx._status import SolveError, Status
+from lpx._data.linprog_result import LinprogResult
+from lpx._data.problem import Problem
+from lpx._data.pytrees import register_with_jax as _register_with_jax
+from lpx._data.solution import History, Solution
+from lpx._io.mps.reader import read_mps
+from lpx._io.mps.writer import write_mps
+from lpx._lp.status import SolveError, Status
+from lpx._methods.interior_point.predictor_corrector import InteriorPoint
+from lpx._methods.papers.active_set import ActiveSet
+from lpx._methods.papers.affine_scaling import AffineScaling
+from lpx._methods.papers.entropic import Entropic
+from lpx._methods.papers.penalty import Penalty
+from lpx._methods.papers.primal_affine import PrimalAffine
+from lpx._pickles import publish as _publish
 
 __version__ = "0.1.0"
 __all__ = [
     "ActiveSet",
     "AffineScaling",
     "Entropic",
+    "History",
     "InteriorPoint",
+    "LinprogResult",
     "Penalty",
     "PrimalAffine",
     "Problem",
+    "QuantileFit",
+    "Ranging",
     "Solution",
     "SolveError",
     "Status",
@@ -47,4 +55,5 @@ __all__ = [
     "write_mps",
 ]
 
+_publish(_sys.modules[__name__])
 _register_with_jax()

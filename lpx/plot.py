@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from lpx._libraries import to_numpy
+from lpx._api.solve import solve
+from lpx._core.libraries import to_numpy
+from lpx._data.problem import Problem, require_problem
+from lpx._data.solution import Solution, status_counts
+from lpx._lp.model import INFINITE_BOUND
 from lpx._methods.base import Options
-from lpx._model import INFINITE_BOUND
-from lpx._problem import Problem, require_problem
-from lpx._solution import Solution, status_counts
-from lpx._solve import solve
 
 __all__ = ["convergence", "paths", "statuses"]
 

@@ -5,6 +5,7 @@ from importlib.metadata import distributions
 os.environ.setdefault("JAX_NUM_CPU_DEVICES", "2")
 os.environ.setdefault("JAX_ENABLE_X64", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 # Most of the suite's time would go on XLA's compiles, which its older code generator halves.
 if any(found.version.startswith("0.10.") for found in distributions(name="jaxlib")):
@@ -14,16 +15,26 @@ from pathlib import Path
 
 import pytest
 
-from tests.needs import missing
-from tests.runners import RUNNERS
+from tests.support.needs import missing
+from tests.support.runners import RUNNERS
+from tests.support.slow import SLOW_CASES
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="also run the slow tests")
 
 
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    """Tests that can share XLA's slow compiles go to one process."""
+def pytest_collection_modifyitems(config, items):
     for item in items:
+        if SLOW_CASES.search(item.nodeid):
+            item.add_marker(pytest.mark.slow)
+        # Tests that can share XLA's slow compiles go to one process.
         if item.path.name == "test_solve.py" and "[jax" in item.name:
             item.add_marker(pytest.mark.xdist_group("xla"))
+    if not config.getoption("--all"):
+        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("slow")])
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
 
 
 @pytest.fixture(params=RUNNERS)

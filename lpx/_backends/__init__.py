@@ -1,1 +1,4 @@
-"""Primitives and loop drivers, one file per array library."""
+"""Primitives and loop drivers for each array library. They know nothing of LPs.
+
+They may import `_fused` and `_core`.
+"""

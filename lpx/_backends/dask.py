@@ -9,19 +9,18 @@ import array_api_compat.dask.array as namespace
 import dask.array
 import numpy as np
 
-from lpx._backends import host
-from lpx._backends.base import Backend
-from lpx._inputs import unbroadcast
-from lpx._libraries import library_of, to_numpy
-from lpx._primitives import Array
-from lpx._program import Batch, Execution, Job, Results, own_axes, reported_outputs
+from lpx._backends.numpy import host
+from lpx._backends.portable.backend import Backend
+from lpx._core.libraries import library_of, to_numpy, unbroadcast
+from lpx._core.primitives import Array
+from lpx._core.program import Batch, EngineOptions, Plan, Results, own_axes, reported_outputs
 
 
 def solve_chunk(
-    job: Job,
+    plan: Plan,
     names: tuple[str, ...],
     numbers: dict[str, float],
-    execution: Execution,
+    options: EngineOptions,
     outputs: dict[str, int],
     *blocks: Array,
 ) -> Array:
@@ -29,7 +28,7 @@ def solve_chunk(
     arrays = {name: np.asarray(block) for name, block in zip(names, blocks, strict=True)}
     shape = Batch.of(arrays, numbers).shape
     compact = {name: unbroadcast(array, own_axes(name)) for name, array in arrays.items()}
-    results = host.run_job(job, replace(Batch.of(compact, numbers), shape=shape), execution)
+    results = host.run_plan(plan, replace(Batch.of(compact, numbers), shape=shape), options)
     return np.concatenate([results[name] for name in outputs], axis=-1)
 
 
@@ -39,18 +38,18 @@ class DaskBackend(Backend):
             return array
         return dask.array.from_array(to_numpy(array), chunks=-1)
 
-    def run(self, job: Job, batch: Batch, execution: Execution) -> Results:
+    def run(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
         rank, operands = len(batch.shape), []
         axes = [f"batch {axis}" for axis in range(rank)]
         for name, array in batch.with_full_rank().arrays.items():
             own = range(rank, array.ndim)
             whole = array.rechunk(dict.fromkeys(own, -1))
             operands += [whole, (*axes, *(f"{name} {axis}" for axis in own))]
-        outputs = reported_outputs(job, job.programs(batch))
+        outputs = reported_outputs(plan, plan.programs(batch))
         # Dask runs one task on each core, so a task takes one thread.
-        execution = Execution(execution.engine, execution.threads or 1, repeats=batch.count > 1)
+        options = EngineOptions(options.engine, options.threads or 1, repeats=batch.count > 1)
         packed = dask.array.blockwise(
-            partial(solve_chunk, job, tuple(batch.arrays), batch.numbers, execution, outputs),
+            partial(solve_chunk, plan, tuple(batch.arrays), batch.numbers, options, outputs),
             (*axes, "results"),
             *operands,
             new_axes={"results": sum(outputs.values())},

@@ -4,9 +4,10 @@ import importlib
 from functools import cache
 from typing import Any
 
-from lpx._backends.base import Backend
-from lpx._libraries import library_of, namespace_of
-from lpx._primitives import Array
+from lpx._backends.bridged import BridgedBackend
+from lpx._backends.portable.backend import Backend
+from lpx._core.libraries import library_of, namespace_of
+from lpx._core.primitives import Array
 
 _INSTALL = {
     "numpy": "pip install numpy",
@@ -26,7 +27,8 @@ def _named(name: str) -> Backend:
             f'backend="{name}" needs the {name} package, which failed to import ({error}). '
             f"Install it with: {_INSTALL[name]}"
         ) from error
-    backend: Backend = importlib.import_module(f"lpx._backends.{name}").load()
+    module = name if name in ("torch", "dask") else f"{name}.backend"
+    backend: Backend = importlib.import_module(f"lpx._backends.{module}").load()
     return backend
 
 
@@ -44,7 +46,7 @@ def backends() -> tuple[str, ...]:
 
 def backend_of(array: Array | None) -> Backend:
     name = library_of(array) or "numpy"
-    return _named(name) if name in (*NAMES, "dask") else Backend(name, namespace_of(array))
+    return _named(name) if name in (*NAMES, "dask") else BridgedBackend(name, namespace_of(array))
 
 
 def choose_backend(backend: Any, leader: Array | None = None) -> Backend:
@@ -64,4 +66,4 @@ def choose_backend(backend: Any, leader: Array | None = None) -> Backend:
         raise TypeError(
             f"backend must be one of {NAMES} or an Array API namespace, not {backend!r}"
         )
-    return Backend(name, backend)
+    return BridgedBackend(name, backend)

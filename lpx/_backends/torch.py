@@ -7,12 +7,13 @@ from typing import Any
 import array_api_compat.torch as namespace
 import torch
 
-from lpx._backends.base import Backend
-from lpx._backends.cholesky import CholeskyOps
-from lpx._backends.differentiation import TransposableOps, changes_in_results
-from lpx._backends.eager import STEPS_BETWEEN_LOOKS_ON_A_GPU, EagerOps
-from lpx._primitives import Array
-from lpx._program import Batch, Execution, Job, Results
+from lpx._backends.bridged import BridgedBackend
+from lpx._backends.portable.backend import Backend
+from lpx._backends.portable.cholesky import CholeskyOps
+from lpx._backends.portable.differentiation import TransposableOps, changes_in_results
+from lpx._backends.portable.eager import STEPS_BETWEEN_LOOKS_ON_A_GPU, EagerOps
+from lpx._core.primitives import Array
+from lpx._core.program import Batch, EngineOptions, Plan, Results
 
 
 class TorchOps(CholeskyOps, EagerOps):
@@ -61,7 +62,7 @@ def _is_varied(tensor: Array) -> bool:
     return has_tangent or (tensor.requires_grad and torch.is_grad_enabled())
 
 
-class TorchBackend(Backend):
+class TorchBackend(BridgedBackend):
     def is_on_host(self, batch: Batch) -> bool:
         return bool(batch.arrays["A"].device.type == "cpu")
 
@@ -71,14 +72,14 @@ class TorchBackend(Backend):
             xp.steps_between_looks = STEPS_BETWEEN_LOOKS_ON_A_GPU
         return xp
 
-    def run(self, job: Job, batch: Batch, execution: Execution) -> Results:
+    def run(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
         given = batch.with_full_rank().arrays
         fixed = {name: tensor.detach() for name, tensor in given.items()}
         names: list[str] = []
 
         def solve(*tensors: Array) -> tuple[Array, ...]:
             plain = Batch.of(dict(zip(fixed, tensors, strict=True)), batch.numbers)
-            results = Backend.run(self, job, plain, execution)
+            results = BridgedBackend.run(self, plan, plain, options)
             names[:] = results
             return tuple(results.values())
 
@@ -89,7 +90,7 @@ class TorchBackend(Backend):
         # Each change is zero, but has the input's derivative.
         changes = {k: torch.where(torch.isfinite(t), t - fixed[k], 0.0) for k, t in given.items()}
         xp = _DerivativeOps(namespace, batch.dtype, fixed["A"].device)
-        changed = changes_in_results(xp, job, batch.including(fixed), results, changes)
+        changed = changes_in_results(xp, plan, batch.including(fixed), results, changes)
         return results | {name: results[name] + change for name, change in changed.items()}
 
 

@@ -1,1 +1,1 @@
-"""The `lpx` command: one module for each subcommand."""
+"""The `lpx` command, with one module for each subcommand. It may import any other folder."""

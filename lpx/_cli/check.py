@@ -5,15 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lpx._api.random import random_problem
+from lpx._api.solve import solve
 from lpx._backends.registry import NAMES, backends
 from lpx._cli.common import enable
 from lpx._cli.demo import timed_solve
-from lpx._libraries import to_numpy
-from lpx._problem import Problem
-from lpx._random import random_problem
-from lpx._solution import Solution
-from lpx._solve import solve
-from lpx._verdict import is_uncertified
+from lpx._core.libraries import to_numpy
+from lpx._data.problem import Problem
+from lpx._data.solution import Solution
+from lpx._pipeline.verdict import is_uncertified
 
 _ROWS, _COLUMNS = 8, 12
 _MOST_UNCERTIFIED = 0.001

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from lpx._api.progress import BAR_IF_SLOW
+from lpx._api.settings import ENGINES
 from lpx._backends.registry import NAMES, choose_backend
-from lpx._libraries import to_numpy
-from lpx._plans import METHODS
-from lpx._problem import Problem
-from lpx._progress import BAR_IF_SLOW
-from lpx._running import ENGINES
-from lpx._solution import Solution
+from lpx._core.libraries import to_numpy
+from lpx._data.problem import Problem
+from lpx._data.solution import Solution
+from lpx._pipeline.plans import METHODS
 
 ALL_OPTIMAL, NO_OPTIMUM, BAD_INPUT, UNCERTIFIED = range(4)
 USER_ERRORS = (OSError, ValueError, TypeError, ImportError, RuntimeError, MemoryError)

@@ -4,6 +4,8 @@ import argparse
 import time
 from typing import Any
 
+from lpx._api.random import FAMILIES, random_problem
+from lpx._api.solve import solve
 from lpx._cli.common import (
     ALL_OPTIMAL,
     UNCERTIFIED,
@@ -12,12 +14,10 @@ from lpx._cli.common import (
     solver_options,
     worst_residuals,
 )
-from lpx._libraries import to_numpy
-from lpx._problem import Problem
-from lpx._random import FAMILIES, random_problem
-from lpx._solution import Solution, summary
-from lpx._solve import solve
-from lpx._verdict import is_uncertified
+from lpx._core.libraries import to_numpy
+from lpx._data.problem import Problem
+from lpx._data.solution import Solution, summary
+from lpx._pipeline.verdict import is_uncertified
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from lpx._files import replacing, write_text
-from lpx._libraries import to_numpy
-from lpx._linprog import to_problem
-from lpx._mps.reader import read_mps
-from lpx._problem import Problem
-from lpx._solution import Solution
-from lpx._status import Status
+from lpx._api.linprog import to_problem
+from lpx._core.libraries import to_numpy
+from lpx._data.problem import Problem
+from lpx._data.solution import Solution
+from lpx._io.mps.reader import read_mps
+from lpx._io.text import replacing, write_text
+from lpx._lp.status import Status
 
 OUTPUT_SUFFIXES = (".json", ".npz")
 

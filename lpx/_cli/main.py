@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from lpx import __version__
+import lpx
 from lpx._cli import check, demo, solve
 from lpx._cli.common import BAD_INPUT, USER_ERRORS, complain
 
@@ -17,7 +17,7 @@ _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="lpx", description="Solve many linear programs at once.")
-    parser.add_argument("--version", action="version", version=f"lpx {__version__}")
+    parser.add_argument("--version", action="version", version=f"lpx {lpx.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, module in (("demo", demo), ("solve", solve), ("check", check)):
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)

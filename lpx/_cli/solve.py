@@ -4,13 +4,13 @@ import argparse
 import sys
 from pathlib import Path
 
+from lpx._api.progress import BAR_IF_SLOW, progress_bar
+from lpx._api.solve import solve
 from lpx._cli import common, formats
-from lpx._libraries import to_numpy
-from lpx._problem import Problem
-from lpx._progress import BAR_IF_SLOW, progress_bar
-from lpx._solution import Solution, status_counts, summary
-from lpx._solve import solve
-from lpx._status import ADVICE, MEANINGS, Status
+from lpx._core.libraries import to_numpy
+from lpx._data.problem import Problem
+from lpx._data.solution import Solution, status_counts, summary
+from lpx._lp.status import ADVICE, MEANINGS, Status
 
 _MOST_LINES = 12
 _EXIT_CODES = {Status.OPTIMAL: common.ALL_OPTIMAL}

@@ -1,1 +1,4 @@
-"""Trace Array API code and compile it to one kernel, with one member per SIMD lane."""
+"""The compiler behind the fused engine: trace, then lower, then run. It knows nothing of LPs.
+
+It may import `_core`.
+"""

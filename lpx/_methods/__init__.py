@@ -1,1 +1,4 @@
-"""One file per algorithm. None of them knows of array libraries, batches or compilers."""
+"""The algorithms. None of them knows of array libraries, batches or compilers.
+
+They may import `_lp` and `_core`.
+"""

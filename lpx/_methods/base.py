@@ -7,22 +7,12 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, ClassVar, NamedTuple
 
-from lpx._model import LP, Answer, Standards, Start, Units
-from lpx._primitives import Array, Mask, Ops
+from lpx._core.primitives import Array, Mask, Ops
+from lpx._lp.model import Answer
+from lpx._lp.scaling import Scaled
 
 
-class Task(NamedTuple):
-    """A scaled problem."""
-
-    lp: LP
-    standards: Standards
-    start: Start
-    # What the caller's quantities were multiplied by, and the caller's μ if there is one.
-    units: Units
-    mu: Array = None
-
-
-class Progress(NamedTuple):
+class Snapshot(NamedTuple):
     """An entry of the history: the iterate, and the method's own measure of it."""
 
     x: Array
@@ -41,7 +31,7 @@ class Algorithm(ABC):
         return 12.0
 
     @abstractmethod
-    def init(self, xp: Ops, task: Task) -> tuple[Any, Any]:
+    def init(self, xp: Ops, scaled: Scaled) -> tuple[Any, Any]:
         """The data that stays fixed, and the first state."""
 
     @abstractmethod
@@ -58,7 +48,7 @@ class Algorithm(ABC):
     def answer(self, xp: Ops, data: Any, state: Any) -> Answer: ...
 
     @abstractmethod
-    def progress(self, xp: Ops, data: Any, state: Any) -> Progress: ...
+    def snapshot(self, xp: Ops, data: Any, state: Any) -> Snapshot: ...
 
 
 @dataclass(frozen=True)

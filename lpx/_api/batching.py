@@ -1,0 +1,88 @@
+"""From a `Problem` to the arrays that an engine takes, and from its results to a `Solution`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from lpx._backends.portable.backend import Backend
+from lpx._core.libraries import namespace_of, readable, unbroadcast
+from lpx._core.primitives import Array
+from lpx._core.program import Batch, Results, broadcast_shapes, own_axes
+from lpx._data.assembly import dense
+from lpx._data.problem import OWN_AXES, Problem, is_number
+from lpx._data.solution import History, Solution
+from lpx._pipeline.attempts import SCALAR_RESULTS
+from lpx._pipeline.history import HISTORY_SCALARS
+
+
+def data_of(problem: Problem) -> dict[str, Any]:
+    return {name: getattr(problem, name) for name in OWN_AXES}
+
+
+def to_batch(problem: Problem, backend: Backend, extras: Mapping[str, Array]) -> Batch:
+    """Every vector gets its full length, and a problem with no rows or columns gets an idle one.
+
+    An upper bound that is the very same array as the lower is left out.
+    """
+    data = data_of(problem) | dict(extras)
+    for prefix in ("", "row_"):
+        if data[prefix + "lower"] is data[prefix + "upper"]:
+            del data[prefix + "upper"]
+    A = data.pop("A")
+    m, n = A.shape[-2:]
+    leading = [tuple(A.shape[:-2])]
+    arrays = {"A": backend.prepare(unbroadcast(dense(A), 2))}
+    for name, value in data.items():
+        size = m if name.startswith("row") else n
+        if is_number(value):
+            value = np.full(1 if name == "offset" else size, value)
+        elif name in ("offset", "mu") or not value.ndim:
+            value = value[..., None]
+        leading.append(tuple(value.shape[:-1]))
+        value = backend.prepare(unbroadcast(value, 1), like=arrays["A"])
+        if name.endswith(("lower", "upper")) and value.shape[-1] != size:
+            value = namespace_of(value).broadcast_to(value, (*value.shape[:-1], size))
+        arrays[name] = value
+    if not (m and n):
+        arrays = {name: _padded(array, own_axes(name)) for name, array in arrays.items()}
+    return Batch(broadcast_shapes(leading), arrays["A"].dtype, arrays, {})
+
+
+def _padded(array: Array, axes: int) -> Array:
+    if 0 not in array.shape[-axes:]:
+        return array
+    xp = namespace_of(array)
+    shape = (*array.shape[:-axes], *(max(1, length) for length in array.shape[-axes:]))
+    # The sum of nothing is a zero of the right type, on the right device.
+    return xp.broadcast_to(xp.sum(array), shape)
+
+
+def to_solution(results: Results, problem: Problem, vertex: bool = False) -> Solution:
+    m, n = problem.A.shape[-2:]
+    xp = namespace_of(results["status"])
+    values = {name: results[name][..., 0] for name in SCALAR_RESULTS}
+    for name in ("status", "iterations"):
+        values[name] = xp.astype(values[name], xp.int32)
+    for size, names in ((n, ("x", "reduced_cost", "ray")), (m, ("row_dual", "farkas"))):
+        values |= {name: results[name] if size else results[name][..., :0] for name in names}
+    if vertex:
+        # An idle row or column may have been added, in which case every true row is basic.
+        codes = results["basis"]
+        codes = codes if m and n else codes[..., :n] if n else xp.zeros_like(codes[..., 1 : 1 + m])
+        values["basis"] = xp.astype(codes, xp.int8)
+    if "history" in results:
+        values["history"] = _to_history(results["history"], values["iterations"], n)
+    return Solution(**values)
+
+
+def _to_history(log: Array, iterations: Array, columns: int) -> History:
+    xp, width = namespace_of(log), HISTORY_SCALARS + max(columns, 1)
+    entries = xp.reshape(log, (*log.shape[:-1], log.shape[-1] // width, width))
+    if (counts := readable(iterations)) is not None and 0 not in counts.shape:
+        steps = min(entries.shape[-2], int(namespace_of(counts).max(counts)) + 1)
+        entries = entries[..., :steps, :]
+    objective, primal, dual, measure = (entries[..., k] for k in range(HISTORY_SCALARS))
+    return History(
+        objective, primal, dual, measure, entries[..., HISTORY_SCALARS : HISTORY_SCALARS + columns]
+    )

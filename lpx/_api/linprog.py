@@ -1,0 +1,179 @@
+"""SciPy's `linprog`, with batch axes."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from lpx._api.linprog_fields import from_solution
+from lpx._api.solve import solve
+from lpx._core.libraries import library_of, namespace_of, to_numpy
+from lpx._core.primitives import Array
+from lpx._data.assembly import constant_like, dense, joined
+from lpx._data.inputs import as_arrays, check_size
+from lpx._data.linprog_result import LinprogResult
+from lpx._data.problem import Problem
+from lpx._methods.base import Options
+
+_SCIPY_METHODS = {"highs", "highs-ds", "highs-ipm", "interior-point", "revised simplex", "simplex"}
+_TOLERANCES = {"tol", "primal_feasibility_tolerance", "dual_feasibility_tolerance"}
+_TOLERANCES |= {"ipm_optimality_tolerance"}
+# These steer how SciPy's own solvers work, and change no answer.
+_WITHOUT_EFFECT = {"presolve", "simplex_dual_edge_weight_strategy", "autoscale", "rr", "rr_method"}
+_WITHOUT_EFFECT |= {"bland", "sparse", "lstsq", "sym_pos", "cholesky", "pc", "ip", "permc_spec"}
+_WITHOUT_EFFECT |= {"alpha0", "beta", "maxupdate", "mast", "pivot", "mip_rel_gap", "mip_max_nodes"}
+
+
+def linprog(
+    c: Any,
+    A_ub: Any = None,
+    b_ub: Any = None,
+    A_eq: Any = None,
+    b_eq: Any = None,
+    bounds: Any = (0, None),
+    method: str | Options = "highs",
+    callback: None = None,
+    options: Mapping[str, Any] | None = None,
+    x0: Any = None,
+    integrality: Any = None,
+    *,
+    backend: Any = None,
+    engine: str = "auto",
+    threads: int | None = None,
+) -> LinprogResult:
+    """Minimise `c·x` subject to `A_ub x <= b_ub`, `A_eq x = b_eq` and `bounds`, at a vertex.
+
+    The arguments and the result are those of `scipy.optimize.linprog`. Any argument may also
+    have leading batch axes, with `bounds` as `(..., n, 2)`. SciPy's method names all mean
+    lpx's `"auto"`, and lpx's other methods are accepted too. `x0` is ignored. `backend`,
+    `engine` and `threads` are as in `solve`.
+    """
+    if callback is not None:
+        raise NotImplementedError("linprog has no callback: use lpx.solve(..., history=True)")
+    if integrality is not None and to_numpy(integrality).any():
+        raise ValueError(
+            "lpx solves continuous problems only, so integrality must be None or all zeros. "
+            "Use scipy.optimize.milp for integer variables."
+        )
+    if isinstance(method, str):
+        method = "auto" if method.lower() in _SCIPY_METHODS else method.lower()
+    options = dict(options or {})
+    if unused := sorted(options.keys() - _TOLERANCES - _WITHOUT_EFFECT - {"maxiter", "disp"}):
+        warnings.warn(f"lpx.linprog ignores these options: {', '.join(unused)}", stacklevel=2)
+    tol = min((v for k, v in options.items() if k in _TOLERANCES and v is not None), default=None)
+    max_iter = options.get("maxiter")
+    max_iter = int(max_iter) if isinstance(max_iter, float) and max_iter.is_integer() else max_iter
+
+    problem, inequalities = to_problem(c, A_ub, b_ub, A_eq, b_eq, bounds)
+    settings = {"backend": backend, "engine": engine, "threads": threads}
+    solution = solve(problem, method=method, vertex=True, tol=tol, max_iter=max_iter, **settings)
+    if options.get("disp"):
+        print(solution)
+    return from_solution(solution, problem, inequalities)
+
+
+def to_problem(
+    c: Any,
+    A_ub: Any = None,
+    b_ub: Any = None,
+    A_eq: Any = None,
+    b_eq: Any = None,
+    bounds: Any = None,
+) -> tuple[Problem, int]:
+    """The problem, and how many of its rows, from the first, are inequalities."""
+    given = {"c": c, "A_ub": A_ub, "b_ub": b_ub, "A_eq": A_eq, "b_eq": b_eq}
+    for name in ("A_ub", "A_eq"):
+        if len(shape := getattr(given[name], "shape", ())) >= 2:
+            check_size(*shape[-2:])
+    arrays = as_arrays({k: v for k, v in given.items() if v is not None or k == "c"})
+    widths = [A.shape[-1] for name, A in arrays.items() if name[0] == "A" and A.ndim > 1]
+    c = _as_vector(arrays["c"], (*widths, *arrays["c"].shape, 1)[0])
+    n = c.shape[-1]
+    (A_ub, b_ub), (A_eq, b_eq) = (_constraints(arrays, kind, c) for kind in ("ub", "eq"))
+    m_ub = A_ub.shape[-2]
+    check_size(m_ub + A_eq.shape[-2], n)
+    try:
+        A, row_upper = joined([A_ub, A_eq], 2, -2), joined([b_ub, b_eq])
+    except ValueError:
+        shapes = ", ".join(f"{name} is {tuple(array.shape)}" for name, array in arrays.items())
+        raise ValueError(f"the batch axes do not broadcast: {shapes}") from None
+    row_lower = joined([constant_like(np.full(m_ub, -math.inf), c), b_eq]) if m_ub else row_upper
+    return Problem(c, A, row_lower, row_upper, *_bounds(bounds, c)), m_ub
+
+
+def _as_vector(array: Array, size: int) -> Array:
+    """SciPy takes a number or a column for a vector."""
+    if not array.ndim:
+        return array[None]
+    return array[:, 0] if size != 1 and tuple(array.shape) == (size, 1) else array
+
+
+def _constraints(arrays: dict[str, Array], kind: str, c: Array) -> tuple[Array, Array]:
+    A, b, n = arrays.get(f"A_{kind}"), arrays.get(f"b_{kind}"), c.shape[-1]
+    if A is None or tuple(A.shape) in ((0,), (0, 0)):
+        A = constant_like(np.zeros((0, n)), c)
+    if A.ndim < 2 or A.shape[-1] != n:
+        raise ValueError(
+            f"A_{kind} has shape {tuple(A.shape)}, but c has {n} entries: "
+            f"it must be (..., rows, {n})"
+        )
+    m = A.shape[-2]
+    b = constant_like(np.zeros(0), c) if b is None else _as_vector(b, m)
+    if b.shape[-1] != m:
+        raise ValueError(
+            f"b_{kind} has shape {tuple(b.shape)}, but A_{kind} has {m} rows: it must be (..., {m})"
+        )
+    return dense(A), b
+
+
+def _as_pairs(bounds: Any, c: Array) -> Array:
+    if library_of(bounds) not in ("numpy", None):
+        return bounds
+    nested = isinstance(bounds, list | tuple) and all(isinstance(b, list | tuple) for b in bounds)
+    entries: Any = (
+        [v for pair in bounds for v in pair]
+        if nested
+        else bounds
+        if isinstance(bounds, list | tuple)
+        else []
+    )
+    if foreign := [v for v in entries if library_of(v) not in ("numpy", None)]:
+        xp = namespace_of(foreign[0])
+        values = [
+            v if library_of(v) else constant_like(math.nan if v is None else v, c) for v in entries
+        ]
+        flat = xp.stack(xp.broadcast_arrays(*map(xp.asarray, values)), axis=-1)
+        return xp.reshape(flat, (*flat.shape[:-1], -1, 2)) if nested else flat
+    try:
+        return np.array(bounds, float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"bounds must be a (min, max) pair, or one for each variable: {error}"
+        ) from None
+
+
+def _bounds(bounds: Any, c: Array) -> tuple[Any, Any]:
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+        bounds = np.stack(np.broadcast_arrays(bounds.lb, bounds.ub), axis=-1)
+    if bounds is None or (
+        isinstance(bounds, tuple)
+        and len(bounds) == 2
+        and bounds[1] is None
+        and isinstance(bounds[0], int)
+    ):
+        return (bounds or (0,))[0], math.inf
+    pairs, n = _as_pairs(bounds, c), c.shape[-1]
+    if tuple(pairs.shape) in ((0,), (1, 0)):
+        return 0, math.inf
+    pairs = pairs[:, 0] if tuple(pairs.shape) == (2, 1) else pairs
+    if pairs.shape[-1:] != (2,) or (pairs.ndim > 1 and pairs.shape[-2] not in (1, n)):
+        raise ValueError(
+            f"bounds has shape {tuple(pairs.shape)}, but must be (2,) or (..., {n}, 2)"
+        )
+    xp = namespace_of(pairs)
+    pairs = constant_like(pairs, c) if isinstance(pairs, np.ndarray) else xp.astype(pairs, c.dtype)
+    xp, lower, upper = namespace_of(pairs), pairs[..., 0], pairs[..., 1]
+    # As in SciPy, NaN is one way to write None.
+    return xp.where(lower == lower, lower, -math.inf), xp.where(upper == upper, upper, math.inf)

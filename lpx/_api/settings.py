@@ -1,0 +1,74 @@
+"""What every front door does: check the settings, build the batch, and run a plan on it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from lpx._api.batching import data_of, to_batch
+from lpx._api.progress import progress_bar
+from lpx._backends.registry import choose_backend
+from lpx._core.libraries import is_traced, namespace_of
+from lpx._core.program import EngineOptions, Plan, Results, broadcast_shapes
+from lpx._data.inputs import as_numeric, leading_array
+from lpx._data.problem import Problem
+
+ENGINES = ("auto", "array", "fused")
+
+
+def whole_number(name: str, value: Any, least: int) -> int | None:
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(
+            f"{name} must be a whole number of at least {least}, or None, not {value!r}"
+        )
+    return int(value)
+
+
+def per_member(argument: str, value: Any, problem: Problem, size: int | None) -> Any:
+    """An argument with the problem's batch axes and then this size, or no further axis."""
+    array = as_numeric(argument, value)
+    shape = tuple(array.shape)
+    if size is not None and shape[-1:] != (size,):
+        raise ValueError(f"{argument} has shape {shape}, but this problem needs (..., {size})")
+    try:
+        broadcast_shapes([problem.batch_shape, shape if size is None else shape[:-1]])
+    except ValueError:
+        raise ValueError(
+            f"{argument} has shape {shape}, which does not broadcast with the problem's "
+            f"batch axes {problem.batch_shape}"
+        ) from None
+    return array
+
+
+@dataclass(frozen=True)
+class Settings:
+    backend: Any = None
+    engine: str = "auto"
+    tol: float | None = None
+    max_iter: int | None = None
+    threads: int | None = None
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        if self.engine not in ENGINES:
+            raise ValueError(f"unknown engine {self.engine!r}: use one of {ENGINES}")
+        if is_traced(self.tol) or is_traced(self.max_iter):
+            raise TypeError("tol and max_iter cannot be traced: make them static arguments of jit")
+        whole_number("threads", self.threads, least=1)
+        whole_number("max_iter", self.max_iter, least=0)
+        if self.tol is not None and not (isinstance(self.tol, Real) and 0 < self.tol < 1):
+            raise ValueError(f"tol must be a number between 0 and 1, or None, not {self.tol!r}")
+
+    def run(self, plan: Plan, problem: Problem, extras: Mapping[str, Any]) -> Results:
+        leader = leading_array(data_of(problem))
+        library = choose_backend(self.backend, leading_array(extras) if leader is None else leader)
+        batch = to_batch(problem, library, extras)
+        is_double = namespace_of(batch.arrays["A"]).finfo(batch.dtype).bits == 64
+        batch.numbers["tol"] = float(self.tol or (1e-8 if is_double else 1e-4))
+        batch.numbers["max_iter"] = math.inf if self.max_iter is None else float(self.max_iter)
+        with progress_bar(self.progress, batch.count) as advance:
+            threads = self.threads and int(self.threads)
+            return library.run(plan, batch, EngineOptions(self.engine, threads, advance))

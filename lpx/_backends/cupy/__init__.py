@@ -1,0 +1,1 @@
+"""CuPy, on both engines. It may import `numpy`, `portable`, `_fused` and `_core`."""

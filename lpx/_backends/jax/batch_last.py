@@ -1,0 +1,200 @@
+"""JAX's primitives for small problems, with the batch as each array's last axis.
+
+XLA vectorises along the last axis, which a small member's own vectors would leave mostly empty.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
+from types import SimpleNamespace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from lpx._backends.jax.ops import JaxOps, masked_while
+from lpx._core.primitives import Array, Factor, Mask, Matrix, Ops, State
+from lpx._core.program import Batch, Program, Results
+
+_MOST_ENTRIES = 400
+_MOST_UNROLLED_COLUMNS = 32
+
+
+def suits_batch_last(batch: Batch) -> bool:
+    m, n = batch.matrix_shape
+    return m * n <= _MOST_ENTRIES
+
+
+def _lifted(function: Callable[..., Array], reflected: bool = False) -> Callable[..., BatchLast]:
+    def lifted(*operands: Any) -> BatchLast:
+        arrays = [v.array if isinstance(v, BatchLast) else v for v in operands]
+        return BatchLast(function(*(arrays[::-1] if reflected else arrays)))
+
+    return lifted
+
+
+@partial(jax.tree_util.register_dataclass, data_fields=["array"], meta_fields=[])
+@dataclass(eq=False)
+class BatchLast:
+    """A vector `(size, members)`, which shows the algorithms its own axis only."""
+
+    array: Array
+
+    @property
+    def shape(self) -> tuple[int]:
+        return (self.array.shape[0],)
+
+    def __getitem__(self, key: tuple[Any, slice]) -> BatchLast:
+        return BatchLast(self.array[key[1]])
+
+
+for _name in ("add", "sub", "mul", "truediv"):
+    setattr(BatchLast, f"__r{_name}__", _lifted(getattr(operator, _name), reflected=True))
+for _name in (
+    "add",
+    "sub",
+    "mul",
+    "truediv",
+    "lt",
+    "le",
+    "gt",
+    "ge",
+    "eq",
+    "ne",
+    "and",
+    "or",
+    "neg",
+    "invert",
+):
+    setattr(BatchLast, f"__{_name}__", _lifted(getattr(operator, f"__{_name}__")))
+
+
+def _reduction(name: str) -> Callable[..., BatchLast]:
+    return lambda vector, **_: BatchLast(getattr(jnp, name)(vector.array, axis=0, keepdims=True))
+
+
+def _broadcast_to(vector: BatchLast, shape: tuple[int]) -> BatchLast:
+    return BatchLast(jnp.broadcast_to(vector.array, (*shape, vector.array.shape[1])))
+
+
+_ELEMENTWISE = ("abs", "sqrt", "exp", "log", "isfinite", "where", "maximum", "minimum")
+_NAMESPACE = SimpleNamespace(
+    broadcast_to=_broadcast_to,
+    **{name: _lifted(getattr(jnp, name)) for name in _ELEMENTWISE},
+    **{name: _reduction(name) for name in ("sum", "max", "min", "any", "all")},
+)
+
+
+def _sum_of_products(first: Array, second: Array) -> Array:
+    """Over the second last axis."""
+    return jnp.sum(first * second, axis=-2)
+
+
+def _gram(matrix: Array, weights: Array) -> Array:
+    weighted, columns = (matrix * weights)[:, None], matrix.shape[1]
+    if columns > _MOST_UNROLLED_COLUMNS:
+        return _sum_of_products(weighted, matrix)
+    return reduce(operator.add, (weighted[..., j, :] * matrix[:, j] for j in range(columns)))
+
+
+@dataclass
+class BatchLastMatrix(Matrix):
+    """Its values are `(rows, columns, members)`."""
+
+    values: BatchLast
+    xp: BatchLastOps
+
+    def _with(self, array: Array) -> Matrix:
+        return self.with_values(BatchLast(array))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.values.array.shape[:2]
+
+    @property
+    def T(self) -> Matrix:
+        return self._with(self.values.array.swapaxes(0, 1))
+
+    def __matmul__(self, vector: BatchLast) -> BatchLast:
+        return BatchLast(_sum_of_products(self.values.array, vector.array))
+
+    def __abs__(self) -> Matrix:
+        return self._with(jnp.abs(self.values.array))
+
+    def nonzero(self) -> Matrix:
+        return self._with((self.values.array != 0).astype(self.xp.dtype))
+
+    def scaled(self, rows: BatchLast, columns: BatchLast) -> Matrix:
+        return self._with(self.values.array * rows.array[:, None] * columns.array)
+
+    def dense(self) -> Matrix:
+        return self
+
+    def row(self, index: BatchLast) -> BatchLast:
+        return BatchLast(_take(self.values.array, index.array[None])[0])
+
+    def minus_outer(self, column: BatchLast, row: BatchLast) -> Matrix:
+        return self._with(self.values.array - column.array[:, None] * row.array)
+
+    def factor_gram(self, weights: Array, diagonal: Array) -> Factor:
+        xp = self.xp
+        gram = _gram(self.values.array, xp.array(weights).array)
+        lower, inverses = xp.plain.inverse_factor(gram, xp.array(diagonal).array)
+
+        def solve(rhs: BatchLast) -> BatchLast:
+            return BatchLast(
+                _sum_of_products(
+                    lower.swapaxes(0, 1), inverses * _sum_of_products(lower, rhs.array)
+                )
+            )
+
+        return Factor(solve, xp.every(BatchLast(inverses > 0)))
+
+
+def _take(array: Array, indices: Array) -> Array:
+    return jnp.take_along_axis(
+        array,
+        jnp.where(indices > 0, jnp.minimum(indices, len(array) - 1), 0).astype(jnp.int32),
+        axis=0,
+    )
+
+
+class BatchLastOps(Ops):
+    def __init__(self, plain: JaxOps) -> None:
+        super().__init__(_NAMESPACE, plain.dtype, plain.eps)
+        self.plain = plain
+
+    def full(self, size: int, value: float | bool) -> BatchLast:
+        return BatchLast(self.plain.full(size, value).T)
+
+    def arange(self, size: int) -> BatchLast:
+        return BatchLast(self.plain.arange(size).T)
+
+    def concat(self, vectors: Sequence[BatchLast]) -> BatchLast:
+        count = max(vector.array.shape[1] for vector in vectors)
+        return BatchLast(
+            jnp.concatenate([jnp.broadcast_to(v.array, (*v.shape, count)) for v in vectors])
+        )
+
+    def take(self, vector: BatchLast, indices: BatchLast) -> BatchLast:
+        return BatchLast(_take(vector.array, indices.array))
+
+    def loop(
+        self, running: Callable[[State], Mask], step: Callable[[State], State], state: State
+    ) -> State:
+        return masked_while(self, running, step, state, batch_axis=-1)
+
+    def run(self, program: Program, batch: Batch, members: Array) -> Results:
+        own = {name: self.plain.member_values(batch, name, members) for name in batch.arrays}
+        own |= {name: self.plain.array(value) for name, value in batch.numbers.items()}
+        inputs: dict[str, Any] = {
+            name: BatchLast(jnp.moveaxis(v, 0, -1)) for name, v in own.items()
+        }
+        results = program(self, inputs | {"A": BatchLastMatrix(inputs["A"], self)})
+        return {
+            name: jnp.broadcast_to(self.array(results[name]).array.T, (len(members), size))
+            for name, size in program.outputs.items()
+        }

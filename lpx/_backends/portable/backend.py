@@ -1,0 +1,78 @@
+"""A backend, and the eager driver that serves any Array API namespace."""
+
+from typing import Any
+
+import array_api_compat as compat
+
+from lpx._backends.portable.eager import EagerOps
+from lpx._backends.portable.ops import quiet_arithmetic, working_floats
+from lpx._backends.portable.stages import later_stages
+from lpx._core.libraries import library_of, to_numpy
+from lpx._core.primitives import Array
+from lpx._core.program import Batch, EngineOptions, Plan, Program, Results, all_outputs
+
+_FLOATS_PER_CHUNK = 8_000_000
+
+
+class Backend:
+    def __init__(self, name: str, namespace: Any) -> None:
+        self.name = name
+        self.namespace = namespace
+
+    def adopt(self, array: Array, device: Any = None) -> Array:
+        """An array of any library, in this one."""
+        if library_of(array) == self.name:
+            return array
+        values = to_numpy(array)
+        shareable = values.flags.writeable and values.flags.c_contiguous
+        return self.namespace.asarray(values if shareable else values.copy(), device=device)
+
+    def prepare(self, array: Array, like: Array | None = None) -> Array:
+        """`adopt`, with the float type and device of `like`."""
+        if like is None:
+            return self.adopt(array)
+        return self.namespace.astype(self.adopt(array, self.device(like)), like.dtype, copy=False)
+
+    def device(self, array: Array) -> Any:
+        return compat.device(array)
+
+    def ops(self, batch: Batch) -> EagerOps:
+        return EagerOps(self.namespace, batch.dtype, self.device(batch.arrays["A"]))
+
+    def chunk_size(self, batch: Batch) -> int:
+        return max(1, _FLOATS_PER_CHUNK // working_floats(batch))
+
+    def run(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
+        """Each result has the batch's axes, and then one of its own."""
+        programs = plan.programs(batch)
+        xp, reshape = self.ops(batch), self.namespace.reshape
+
+        def in_batch_shape(values: Array) -> Array:
+            return reshape(values, (*batch.shape, values.shape[-1]))
+
+        everyone = self.namespace.arange(batch.count, device=xp.device)
+        results = self._in_chunks(xp, programs[0], batch, everyone, options)
+        for name, size in all_outputs(programs).items():
+            if name not in results:
+                results[name] = xp.zeros(batch.count, size)
+        for program, selected in later_stages(programs, results, batch.numbers, xp.count_true):
+            chosen, others = xp.indices(selected), xp.indices(~selected)
+            informed = batch.including({k: in_batch_shape(results[k]) for k in program.reads})
+            redone = self._in_chunks(xp, program, informed, chosen, EngineOptions())
+            kept = {name: self.namespace.take(results[name], others, axis=0) for name in redone}
+            results |= xp.interleave(redone, chosen, kept, others)
+        return {name: in_batch_shape(values) for name, values in results.items()}
+
+    def _in_chunks(
+        self, xp: EagerOps, program: Program, batch: Batch, members: Array, options: EngineOptions
+    ) -> Results:
+        pieces = {name: [xp.zeros(0, size)] for name, size in program.outputs.items()}
+        count, size = members.shape[0], self.chunk_size(batch)
+        for start in range(0, count, size):
+            chunk = members[start : min(count, start + size)]
+            with quiet_arithmetic():
+                for name, values in xp.run(program, batch, chunk).items():
+                    pieces[name].append(values)
+            if options.advance:
+                options.advance(chunk.shape[0])
+        return {name: self.namespace.concat(pieces.pop(name)) for name in program.outputs}

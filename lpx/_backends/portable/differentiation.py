@@ -1,0 +1,59 @@
+"""Apply a plan's derivative to a batch, in operations that JAX and PyTorch can transpose."""
+
+from collections.abc import Callable
+
+from lpx._backends.portable.cholesky import CholeskyOps
+from lpx._backends.portable.ops import DenseMatrix
+from lpx._core.primitives import DIAGONAL_SHIFT, Array, Factor, State
+from lpx._core.program import Batch, Differentiable, Plan, Results, own_axes
+
+
+class TransposableOps(CholeskyOps):
+    """No loop depends on the data, and no factor holds NaN."""
+
+    def repeat(self, count: Array | int, step: Callable[[State], State], state: State) -> State:
+        for _ in range(count):
+            state = step(state)
+        return state
+
+    def factor(self, gram: Array, diagonal: Array) -> Factor:
+        lower = self.cholesky(self.with_diagonal(gram, diagonal, 8 * DIAGONAL_SHIFT))
+        ok = self.every(self.diagonal(lower) > 0)
+        ignoring = self.with_diagonal(0.0 * gram, self.spread(self.huge, gram.shape[-1]))
+        lower = self.where(ok[..., None], lower, ignoring)
+        return Factor(
+            lambda b: self.solve_cholesky(*self._aligned([lower, b[..., None]]))[..., 0], ok
+        )
+
+
+def changes_in_results(
+    xp: TransposableOps, plan: Plan, batch: Batch, results: Results, changes: Results
+) -> Results:
+    """Zero for a member that has no derivative, whose data is kept from the others'."""
+    if not isinstance(plan, Differentiable) or not batch.count:
+        return {}
+
+    def flat(name: str, array: Array) -> Array:
+        own = tuple(array.shape[-own_axes(name) :])
+        if any(length > 1 for length in array.shape[: -len(own)]):
+            array = xp.namespace.broadcast_to(array, (*batch.shape, *own))
+        return xp.namespace.reshape(array, (-1, *own))
+
+    solved = flat("mask", plan.has_derivative(results))
+
+    def harmless(name: str, array: Array) -> Array:
+        if name == "A":
+            return DenseMatrix(xp.where(xp.isfinite(flat(name, array)), flat(name, array), 0.0), xp)
+        return xp.where(solved, flat(name, array), 1.0)
+
+    results = {name: values for name, values in results.items() if name not in plan.unreported}
+    inputs, found = (
+        {k: harmless(k, v) for k, v in part.items()} for part in (batch.arrays, results)
+    )
+    derivative = plan.linearised(xp, inputs, found)
+    changes = {name: flat(name, change) for name, change in changes.items()}
+    changed = derivative(changes | {"A": DenseMatrix(changes["A"], xp)})
+    return {
+        name: xp.namespace.reshape(xp.where(solved, change, 0.0), results[name].shape)
+        for name, change in changed.items()
+    }

@@ -1,0 +1,246 @@
+"""What an algorithm may use: Array API functions, and the few things the standard lacks.
+
+Algorithms see the last axis alone. A member's vector has shape `(..., k)` and its scalar
+`(..., 1)`, so the two broadcast. Values are floats or masks; counts and indices are floats.
+A mask that is known before the data is may be a Python `bool`, and then costs nothing.
+"""
+
+from __future__ import annotations
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
+
+from lpx._core.tree import tree_map
+
+Array: TypeAlias = Any
+Mask: TypeAlias = Any
+State = TypeVar("State")
+Data = TypeVar("Data")
+
+# Added to a Gram matrix's diagonal, relative to it and in units of eps, to outweigh rounding.
+DIAGONAL_SHIFT = 4.0
+
+
+class Factor(NamedTuple):
+    """A factorised symmetric matrix M. `solve(b)` gives v with M v = b.
+
+    Where a row of M depends on earlier ones, `ok` may be false. `solve` is finite even then,
+    and right if b is in the range of M.
+    """
+
+    solve: Callable[[Array], Array]
+    ok: Mask
+
+
+class Matrix(ABC):
+    """Each member's matrix. Its storage is the backend's business."""
+
+    values: Array
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, int]: ...
+
+    @property
+    @abstractmethod
+    def T(self) -> Matrix: ...
+
+    @abstractmethod
+    def __matmul__(self, vector: Array) -> Array: ...
+
+    @abstractmethod
+    def __abs__(self) -> Matrix: ...
+
+    @abstractmethod
+    def nonzero(self) -> Matrix:
+        """One where this matrix is not zero."""
+
+    @abstractmethod
+    def scaled(self, rows: Array, columns: Array) -> Matrix:
+        """diag(rows) · self · diag(columns)."""
+
+    @abstractmethod
+    def factor_gram(self, weights: Array, diagonal: Array) -> Factor:
+        """Factorise self · diag(weights) · selfᵀ + diag(diagonal)."""
+
+    @abstractmethod
+    def dense(self) -> Matrix:
+        """The same matrix with room for every entry, as `row` and `minus_outer` need."""
+
+    @abstractmethod
+    def row(self, index: Array) -> Array: ...
+
+    @abstractmethod
+    def minus_outer(self, column: Array, row: Array) -> Matrix:
+        """self − column · rowᵀ. Call it through `Ops.minus_outer`."""
+
+    def with_values(self, values: Array) -> Self:
+        twin = copy.copy(self)
+        twin.values = values
+        return twin
+
+
+def map_arrays(function: Callable[..., Array], tree: State, *others: Any) -> State:
+    """`tree_map` that also reaches the array inside a matrix."""
+
+    def apply(leaf: Any, *rest: Any) -> Any:
+        if isinstance(leaf, Matrix):
+            return leaf.with_values(function(leaf.values, *(other.values for other in rest)))
+        return function(leaf, *rest)
+
+    return tree_map(apply, tree, *others)
+
+
+class Ops(ABC):
+    """An Array API namespace, bound to one float type and device, with loops."""
+
+    def __init__(self, namespace: Any, dtype: Any, eps: float) -> None:
+        self.namespace = namespace
+        self.dtype = dtype
+        self.eps = eps
+        # Outweighs any scaled quantity, yet its square is finite.
+        self.huge = eps**-2.5
+        # The members for which the enclosing loops are still running.
+        self.live: Mask = True
+        self.abs = namespace.abs
+        self.sqrt = namespace.sqrt
+        self.exp = namespace.exp
+        self.log = namespace.log
+        self.isfinite = namespace.isfinite
+
+    @abstractmethod
+    def full(self, size: int, value: float | bool) -> Array: ...
+
+    @abstractmethod
+    def arange(self, size: int) -> Array: ...
+
+    @abstractmethod
+    def concat(self, vectors: Sequence[Array]) -> Array: ...
+
+    @abstractmethod
+    def take(self, vector: Array, indices: Array) -> Array:
+        """Each member's `vector[indices]`. An index out of range gives some entry."""
+
+    @abstractmethod
+    def loop(
+        self, running: Callable[[State], Mask], step: Callable[[State], State], state: State
+    ) -> State:
+        """Step each member's state for as long as that member is running."""
+
+    def iterate(
+        self,
+        running: Callable[[Data, State], Mask],
+        step: Callable[[Data, State], State],
+        data: Data,
+        state: State,
+    ) -> State:
+        """`loop`, with every array that it reads in `data`, so that members can be dropped."""
+        return self.loop(partial(running, data), partial(step, data), state)
+
+    def repeat(self, count: Array | int, step: Callable[[State], State], state: State) -> State:
+        def counted(pair: tuple[Array, State]) -> tuple[Array, State]:
+            return pair[0] + 1.0, step(pair[1])
+
+        return self.loop(
+            lambda pair: pair[0] < self.array(count), counted, (self.full(1, 0.0), state)
+        )[1]
+
+    def when(self, condition: Mask, step: Callable[[State], State], state: State) -> State:
+        """One step for the members that meet the condition. Free if none does."""
+        return self.repeat(self.as_float(condition), step, state)
+
+    @contextmanager
+    def only(self, live: Mask) -> Iterator[None]:
+        outer, self.live = self.live, live
+        try:
+            yield
+        finally:
+            self.live = outer
+
+    def select(self, condition: Mask, chosen: State, otherwise: State) -> State:
+        """`where` over two nests. A matrix is taken from `chosen`: see `minus_outer`."""
+
+        def pick(new: Any, old: Any) -> Any:
+            return new if new is old or isinstance(new, Matrix) else self.where(condition, new, old)
+
+        return tree_map(pick, chosen, otherwise)
+
+    def minus_outer(self, matrix: Matrix, column: Array, row: Array, wanted: Mask) -> Matrix:
+        """The one way to change a matrix in a loop. Masking the vectors spares a pass over it."""
+        wanted = both(self.live, wanted)
+        return matrix.minus_outer(self.where(wanted, column, 0.0), self.where(wanted, row, 0.0))
+
+    def frozen(self, tree: State) -> State:
+        """The same values, as constants to a library that takes derivatives."""
+        return tree
+
+    def array(self, value: Array | float) -> Array:
+        return self.full(1, value) if isinstance(value, int | float) else value
+
+    def where(self, condition: Mask, chosen: Array | float, otherwise: Array | float) -> Array:
+        if isinstance(condition, bool):
+            return chosen if condition else otherwise
+        return self.namespace.where(condition, self.array(chosen), self.array(otherwise))
+
+    def maximum(self, first: Array | float, second: Array | float) -> Array:
+        return self.namespace.maximum(self.array(first), self.array(second))
+
+    def minimum(self, first: Array | float, second: Array | float) -> Array:
+        return self.namespace.minimum(self.array(first), self.array(second))
+
+    def clip(self, value: Array, lower: Array | float, upper: Array | float) -> Array:
+        return self.minimum(self.maximum(value, lower), upper)
+
+    def as_float(self, mask: Mask) -> Array:
+        return self.where(mask, 1.0, 0.0)
+
+    def spread(self, value: Array | float, size: int) -> Array:
+        """A scalar, or a vector of that size, as a vector."""
+        value = self.array(value)
+        return self.namespace.broadcast_to(value, (*value.shape[:-1], size))
+
+    def total(self, vector: Array) -> Array:
+        return self.namespace.sum(vector, axis=-1, keepdims=True)
+
+    def largest(self, vector: Array) -> Array:
+        return self.namespace.max(vector, axis=-1, keepdims=True)
+
+    def smallest(self, vector: Array) -> Array:
+        return self.namespace.min(vector, axis=-1, keepdims=True)
+
+    def some(self, mask: Mask) -> Mask:
+        return self.namespace.any(mask, axis=-1, keepdims=True)
+
+    def every(self, mask: Mask) -> Mask:
+        return self.namespace.all(mask, axis=-1, keepdims=True)
+
+    def argmax(self, vector: Array) -> Array:
+        size = vector.shape[-1]
+        places = self.where(vector == self.largest(vector), self.arange(size), size - 1.0)
+        return self.smallest(places)
+
+    def dot(self, first: Array, second: Array) -> Array:
+        return self.total(first * second)
+
+    def max_norm(self, vector: Array) -> Array:
+        return self.largest(self.abs(vector))
+
+
+def both(first: Mask, second: Mask) -> Mask:
+    if isinstance(first, bool):
+        return second if first else False
+    return both(second, first) if isinstance(second, bool) else first & second
+
+
+def either(first: Mask, second: Mask) -> Mask:
+    if isinstance(first, bool):
+        return True if first else second
+    return either(second, first) if isinstance(second, bool) else first | second
+
+
+def negated(mask: Mask) -> Mask:
+    return not mask if isinstance(mask, bool) else ~mask

@@ -1,0 +1,169 @@
+"""The contract between algorithms and engines: programs that map over a batch."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, Self, runtime_checkable
+
+from lpx._core.primitives import Array, Mask, Ops
+
+Results = dict[str, Array]
+Derivative = Callable[[Results], Results]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Arrays whose leading axes broadcast to `shape`, and numbers common to all members.
+
+    The matrix is called "A". Every other array is a vector.
+    """
+
+    shape: tuple[int, ...]
+    dtype: Any
+    arrays: dict[str, Array]
+    numbers: dict[str, Any]
+
+    @classmethod
+    def of(cls, arrays: dict[str, Array], numbers: dict[str, Any]) -> Self:
+        leading = [tuple(array.shape[: -own_axes(name)]) for name, array in arrays.items()]
+        return cls(broadcast_shapes(leading), arrays["A"].dtype, arrays, numbers)
+
+    @property
+    def count(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def matrix_shape(self) -> tuple[int, int]:
+        rows, columns = self.arrays["A"].shape[-2:]
+        return rows, columns
+
+    def leading_shape(self, name: str) -> tuple[int, ...]:
+        """An array's batch axes, padded with ones to the batch's rank."""
+        leading = tuple(self.arrays[name].shape[: -own_axes(name)])
+        return (1,) * (len(self.shape) - len(leading)) + leading
+
+    def own_shape(self, name: str) -> tuple[int, ...]:
+        return tuple(self.arrays[name].shape[-own_axes(name) :])
+
+    def is_shared(self, name: str) -> bool:
+        return all(length == 1 for length in self.leading_shape(name))
+
+    def with_full_rank(self) -> Self:
+        """Every array gets all the batch's axes, so that one more can be put before them."""
+        rank = len(self.shape)
+        return self.including(
+            {k: a[(None,) * (rank + own_axes(k) - a.ndim)] for k, a in self.arrays.items()}
+        )
+
+    def including(self, arrays: Mapping[str, Array]) -> Self:
+        return replace(self, arrays={**self.arrays, **arrays})
+
+
+def own_axes(name: str) -> int:
+    return 2 if name == "A" else 1
+
+
+def broadcast_shapes(shapes: list[tuple[int, ...]]) -> tuple[int, ...]:
+    """Raises ValueError if the shapes do not broadcast."""
+    distinct = set(shapes) - {()}
+    if len(distinct) < 2:
+        return distinct.pop() if distinct else ()
+    rank = max(map(len, shapes))
+    padded = [(1,) * (rank - len(shape)) + tuple(shape) for shape in shapes]
+    axes = [set(lengths) - {1} for lengths in zip(*padded, strict=True)]
+    if any(len(lengths) > 1 for lengths in axes):
+        raise ValueError("shapes do not broadcast")
+    return tuple(lengths.pop() if lengths else 1 for lengths in axes)
+
+
+class Program(Hashable, Protocol):
+    """One member's computation. Engines compile it once for each equal program.
+
+    Of several programs, the first runs on every member. Each later one runs on the members
+    that it `selects`, sees the earlier results that it `reads`, and replaces its outputs.
+    A result is zero until a program writes it.
+    """
+
+    @property
+    def outputs(self) -> dict[str, int]:
+        """The size of each result."""
+
+    @property
+    def reads(self) -> tuple[str, ...]: ...
+
+    @property
+    def typical_steps(self) -> float:
+        """Roughly how many factorisations a member takes, for choosing an engine."""
+
+    def most_steps(self, numbers: Mapping[str, Any]) -> float: ...
+
+    def selects(self, results: Results, numbers: Mapping[str, Any]) -> Mask: ...
+
+    def __call__(self, xp: Ops, inputs: Mapping[str, Any]) -> Results: ...
+
+
+def all_outputs(programs: tuple[Program, ...]) -> dict[str, int]:
+    return {name: size for program in programs for name, size in program.outputs.items()}
+
+
+class Plan(Hashable, Protocol):
+    """What one call runs: programs in order, each of which is then called a stage."""
+
+    @property
+    def unreported(self) -> tuple[str, ...]:
+        """Results that only pass between its programs."""
+
+    def programs(self, batch: Batch) -> tuple[Program, ...]:
+        """May specialise them on those of the batch's values that can be read."""
+
+
+@runtime_checkable
+class Differentiable(Protocol):
+    """A plan whose results have derivatives."""
+
+    def has_derivative(self, results: Results) -> Mask: ...
+
+    def linearised(self, xp: Ops, inputs: Results, results: Results) -> Derivative:
+        """The linear map from changes in the inputs to changes in the results that have any."""
+
+
+def reported_outputs(plan: Plan, programs: tuple[Program, ...]) -> dict[str, int]:
+    sizes = all_outputs(programs)
+    return {name: size for name, size in sizes.items() if name not in plan.unreported}
+
+
+class SingleProgram(ABC):
+    """A plan that is one program, with no derivative."""
+
+    reads: tuple[str, ...] = ()
+    unreported: tuple[str, ...] = ()
+    typical_steps = 5.0
+
+    @property
+    @abstractmethod
+    def outputs(self) -> dict[str, int]: ...
+
+    @abstractmethod
+    def __call__(self, xp: Ops, inputs: Mapping[str, Any]) -> Results: ...
+
+    def most_steps(self, numbers: Mapping[str, Any]) -> float:
+        return 1000.0
+
+    def selects(self, results: Results, numbers: Mapping[str, Any]) -> Mask:
+        return False
+
+    def programs(self, batch: Batch) -> tuple[Program, ...]:
+        return (self,)
+
+
+@dataclass(frozen=True)
+class EngineOptions:
+    """What the caller asks of an engine. None of it changes an answer but by rounding."""
+
+    engine: str = "auto"
+    threads: int | None = None
+    # Told how many more members are through their first program.
+    advance: Callable[[int], None] | None = None
+    # Whether many more calls like this one are known to follow.
+    repeats: bool = False

@@ -1,0 +1,175 @@
+"""A batch of linear programs."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lpx._core.libraries import library_of, namespace_of
+from lpx._core.primitives import Array
+from lpx._core.program import broadcast_shapes
+from lpx._data.indexing import index_batch
+from lpx._data.inputs import as_arrays, check_size
+
+# Each data field, and how many axes a single member's value has.
+OWN_AXES = {"c": 1, "A": 2, "row_lower": 1, "row_upper": 1, "lower": 1, "upper": 1, "offset": 0}
+_NUMBERS = (int, float, np.integer, np.floating)
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Problem:
+    """Minimise `c·x + offset` subject to `row_lower <= A x <= row_upper`, `lower <= x <= upper`.
+
+    Leading axes are batch axes, and broadcast as in NumPy. Float arrays are kept, not copied,
+    and are never changed.
+
+    Args:
+        c: Costs, `(..., n)`.
+        A: The matrix, `(..., m, n)`, or a SciPy sparse matrix.
+        row_lower: `(..., m)` or a number. A magnitude of 1e20 or more means no bound.
+        row_upper: Likewise. Equal to `row_lower` for an equality.
+        lower: `(..., n)` or a number.
+        upper: Likewise.
+        offset: `(...)` or a number.
+        maximize: Maximise instead.
+        name: A title for the problem.
+        row_names: One name for each row.
+        column_names: One name for each variable.
+    """
+
+    c: Array
+    A: Array
+    row_lower: Array
+    row_upper: Array
+    lower: Array
+    upper: Array
+    offset: Array
+    maximize: bool
+    name: str
+    row_names: tuple[str, ...] | None
+    column_names: tuple[str, ...] | None
+
+    def __init__(
+        self,
+        c: Any,
+        A: Any,
+        row_lower: Any = -math.inf,
+        row_upper: Any = math.inf,
+        lower: Any = 0,
+        upper: Any = math.inf,
+        offset: Any = 0,
+        maximize: bool = False,
+        *,
+        name: str = "",
+        row_names: Sequence[str] | None = None,
+        column_names: Sequence[str] | None = None,
+    ) -> None:
+        if not isinstance(maximize, bool | np.bool_):
+            raise TypeError(f"maximize must be True or False for the whole batch, not {maximize!r}")
+        if len(shape := getattr(A, "shape", ())) >= 2:
+            check_size(*shape[-2:])
+        given = dict(zip(OWN_AXES, (c, A, row_lower, row_upper, lower, upper, offset), strict=True))
+        numbers = {k: float(v) for k, v in given.items() if is_number(v) and k not in ("c", "A")}
+        data: dict[str, Any] = (
+            as_arrays({k: v for k, v in given.items() if k not in numbers}) | numbers
+        )
+        if data["A"].shape == (0,) and data["c"].ndim:
+            data["A"] = namespace_of(data["A"]).reshape(data["A"], (0, data["c"].shape[-1]))
+        m, n = _check_shapes(data)
+        vars(self).update(
+            data,
+            maximize=bool(maximize),
+            name=str(name),
+            row_names=_names("row_names", row_names, m),
+            column_names=_names("column_names", column_names, n),
+        )
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        """The leading axes, after broadcasting. Empty for a single problem."""
+        return broadcast_shapes([_leading(name, getattr(self, name)) for name in OWN_AXES])
+
+    def __getitem__(self, key: Any) -> "Problem":
+        """The members at that index of the batch."""
+        shape = self.batch_shape
+        if not shape:
+            raise IndexError("this Problem is a single LP: it has no batch axis to index")
+        picked: dict[int, Array] = {}
+        for name, axes in OWN_AXES.items():
+            value = getattr(self, name)
+            if leading := _leading(name, value):
+                whole = namespace_of(value).broadcast_to(value, shape + value.shape[len(leading) :])
+                picked.setdefault(id(value), index_batch(whole, key, axes))
+        values = {name: getattr(self, name) for name in OWN_AXES}
+        return replace(self, **{name: picked.get(id(v), v) for name, v in values.items()})
+
+    def __iter__(self) -> Iterator["Problem"]:
+        if not self.batch_shape:
+            raise TypeError("this Problem is a single LP: it has no batch axis to iterate over")
+        return (self[index] for index in range(self.batch_shape[0]))
+
+    def __repr__(self) -> str:
+        try:
+            (m, n), shape = self.A.shape[-2:], self.batch_shape
+        except (AttributeError, ValueError):
+            # JAX fills pytrees with axes, shardings and placeholders.
+            return f"Problem({', '.join(f'{k}={getattr(self, k)!r}' for k in OWN_AXES)})"
+        parts = [repr(self.name)] if self.name else []
+        parts += ["maximise" if self.maximize else "minimise", f"{m} rows", f"{n} columns"]
+        parts += [f"batch {shape}"] if shape else []
+        return f"Problem({', '.join(parts)}, {library_of(self.c)} {self.c.dtype})"
+
+
+def require_problem(problem: Any) -> None:
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be an lpx.Problem, not {type(problem).__name__}")
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, _NUMBERS)
+
+
+def _leading(name: str, value: Any) -> tuple[int, ...]:
+    shape = tuple(getattr(value, "shape", ()))
+    return shape[: max(0, len(shape) - OWN_AXES[name])]
+
+
+def _check_shapes(data: dict[str, Any]) -> tuple[int, int]:
+    A, c = data["A"], data["c"]
+    if A.ndim < 2:
+        raise ValueError(
+            f"A must have shape (..., rows, columns), not {tuple(A.shape)}. "
+            "Write a single row as [[...]]."
+        )
+    m, n = A.shape[-2:]
+    if c.ndim == 0 or c.shape[-1] != n:
+        raise ValueError(
+            f"c has shape {tuple(c.shape)}, but A has {n} columns: c must be (..., {n})"
+        )
+    for name in ("row_lower", "row_upper", "lower", "upper"):
+        size, lines = (m, "rows") if name.startswith("row") else (n, "columns")
+        shape = tuple(getattr(data[name], "shape", ()))
+        if shape and shape[-1] not in (1, size):
+            raise ValueError(
+                f"{name} has shape {shape}, but A has {size} {lines}: "
+                f"{name} must be a number or (..., {size})"
+            )
+    leading = {name: _leading(name, data[name]) for name in OWN_AXES}
+    try:
+        broadcast_shapes(list(leading.values()))
+    except ValueError:
+        listed = ", ".join(f"{name} has {shape}" for name, shape in leading.items() if shape)
+        raise ValueError(
+            f"the batch axes do not broadcast: {listed}. Each must match or have length 1."
+        ) from None
+    return m, n
+
+
+def _names(argument: str, names: Sequence[str] | None, count: int) -> tuple[str, ...] | None:
+    if names is None:
+        return None
+    if isinstance(names, str) or len(names) != count:
+        raise ValueError(f"{argument} must be a sequence of {count} names")
+    return tuple(map(str, names))

@@ -1,0 +1,1 @@
+"""Compile, keep and launch kernels. It may import `lower`, `trace` and `_core`."""

@@ -1,0 +1,1 @@
+"""Record a program as a graph. It may import `_core`."""

@@ -1,0 +1,1 @@
+"""MPS and text files. It may import `_data`, `_lp` and `_core`."""

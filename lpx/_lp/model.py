@@ -1,0 +1,125 @@
+"""A linear program and an answer to it, as the algorithms see them."""
+
+import math
+from typing import NamedTuple
+
+from lpx._core.primitives import Array, Mask, Matrix, Ops, both
+
+# Bounds of this size or more are infinite, as in most solvers and MPS files.
+INFINITE_BOUND = 1e20
+
+
+class Form(NamedTuple):
+    """What holds for every entry of a pair of bounds. None where entries differ, or may."""
+
+    has_lower: bool | None = None
+    has_upper: bool | None = None
+    fixed: bool | None = None
+    zero_lower: bool = False
+    zero_upper: bool = False
+
+
+class Bounds(NamedTuple):
+    """Limits on x or on Ax. A limit that the `Form` settles is a Python float."""
+
+    lower: Array | float
+    upper: Array | float
+    has_lower: Mask
+    has_upper: Mask
+    fixed: Mask
+
+    @classmethod
+    def of(cls, xp: Ops, lower: Array, upper: Array, form: Form) -> "Bounds":
+        has_lower = lower > -INFINITE_BOUND if form.has_lower is None else form.has_lower
+        has_upper = upper < INFINITE_BOUND if form.has_upper is None else form.has_upper
+        fixed = lower == upper if form.fixed is None else form.fixed
+        lower = 0.0 if form.zero_lower else xp.where(has_lower, lower, -math.inf)
+        upper = 0.0 if form.zero_upper else xp.where(has_upper, upper, math.inf)
+        return cls(lower, lower if fixed is True else upper, has_lower, has_upper, fixed)
+
+    def times(self, factor: Array) -> "Bounds":
+        """The same limits after multiplying by positive factors."""
+        lower, upper = (v if isinstance(v, float) else v * factor for v in (self.lower, self.upper))
+        return self._replace(lower=lower, upper=lower if self.fixed is True else upper)
+
+    def clip(self, xp: Ops, value: Array) -> Array:
+        value = value if self.has_lower is False else xp.maximum(value, self.lower)
+        return value if self.has_upper is False else xp.minimum(value, self.upper)
+
+    def clip_direction(self, xp: Ops, direction: Array) -> Array:
+        """The nearest direction that can be followed for ever."""
+        blocked = both(self.has_lower, direction < 0.0)
+        direction = xp.where(blocked, 0.0, direction)
+        return xp.spread(
+            xp.where(both(self.has_upper, direction > 0.0), 0.0, direction), direction.shape[-1]
+        )
+
+    def clip_multiplier(self, xp: Ops, multiplier: Array) -> Array:
+        """A positive multiplier belongs to a lower limit, and a negative one to an upper."""
+        multiplier = xp.where(self.has_lower, multiplier, xp.minimum(multiplier, 0.0))
+        return xp.where(self.has_upper, multiplier, xp.maximum(multiplier, 0.0))
+
+    def priced(self, xp: Ops, multiplier: Array) -> Array:
+        """The limit that each multiplier belongs to."""
+        if self.fixed is True:
+            return xp.array(self.lower)
+        return xp.where(multiplier > 0.0, self.lower, self.upper)
+
+
+class Magnitudes(NamedTuple):
+    """The range of the non-zero bounds, or of the non-zero costs, in scaled units."""
+
+    small: Array
+    largest: Array
+
+
+class Units(NamedTuple):
+    """Multiply x, Ax and the objective by these to get scaled quantities."""
+
+    x: Array | float = 1.0
+    rows: Array | float = 1.0
+    objective: Array | float = 1.0
+
+
+class LP(NamedTuple):
+    """Minimise c·x with x within `columns` and Ax within `rows`."""
+
+    c: Array
+    A: Matrix
+    columns: Bounds
+    rows: Bounds
+
+
+class Standards(NamedTuple):
+    """What an answer is measured against."""
+
+    tol: Array
+    bounds: Magnitudes
+    costs: Magnitudes
+    # The objective's error may be `tol` times this, however small the objective is.
+    objective_floor: Array
+    units: Units = Units()
+
+
+class Answer(NamedTuple):
+    """A method's proposal. Nothing in it is believed until it is certified."""
+
+    x: Array
+    y: Array
+    farkas: Array | None = None
+    ray: Array | None = None
+    basis: Array | None = None
+    # False if a vertex was asked for and this is not one.
+    complete: Mask = True
+
+
+class Start(NamedTuple):
+    """What is known of the answer beforehand. It may be wrong, or not even finite."""
+
+    x: Array | None = None
+    row_dual: Array | None = None
+    reduced_cost: Array | None = None
+    # All zeros if there is none.
+    basis: Array | None = None
+    # How much each column and row deserves to be basic.
+    preference: Array | None = None

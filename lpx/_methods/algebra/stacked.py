@@ -1,0 +1,86 @@
+"""The form that the papers' methods share: one vector v = (x, s), each entry within bounds.
+
+The rows become K v = A x − s = 0. The reduced costs of v are (c − Aᵀy, y).
+"""
+
+from typing import NamedTuple
+
+from lpx._core.primitives import Array, Mask, Matrix, Ops
+from lpx._lp.model import LP
+
+_SOLVES = 2
+
+
+class Stacked(NamedTuple):
+    A: Matrix
+    cost: Array
+    lower: Array
+    upper: Array
+
+    @classmethod
+    def of(cls, xp: Ops, lp: LP) -> "Stacked":
+        m, n = lp.A.shape
+        pairs = (lp.c, 0.0), (lp.columns.lower, lp.rows.lower), (lp.columns.upper, lp.rows.upper)
+        return cls(lp.A, *(xp.concat([xp.spread(x, n), xp.spread(s, m)]) for x, s in pairs))
+
+    @property
+    def size(self) -> int:
+        return sum(self.A.shape)
+
+    def x_of(self, v: Array) -> Array:
+        return v[..., : self.A.shape[1]]
+
+    def s_of(self, v: Array) -> Array:
+        return v[..., self.A.shape[1] :]
+
+    def stack(self, xp: Ops, x: Array) -> Array:
+        return xp.concat([x, self.A @ x])
+
+    def in_terms_of_x(self, gradient: Array) -> Array:
+        """The gradient of a linear function of v, as a function of x alone."""
+        return self.x_of(gradient) + self.A.T @ self.s_of(gradient)
+
+    def imbalance(self, v: Array) -> Array:
+        """K v."""
+        return self.A @ self.x_of(v) - self.s_of(v)
+
+    def prices(self, xp: Ops, y: Array) -> Array:
+        """Kᵀ y."""
+        return xp.concat([self.A.T @ y, -y])
+
+    def violations(self, xp: Ops, v: Array, slack: Array, exempt: Mask) -> Array:
+        """The gradient of the sum of the bounds' violations."""
+        signs = xp.where(v > self.upper + slack, 1.0, xp.where(v < self.lower - slack, -1.0, 0.0))
+        return xp.where(exempt, 0.0, signs)
+
+    def distance(self, xp: Ops, v: Array) -> Array:
+        """To the nearer bound. Negative outside."""
+        return xp.minimum(v - self.lower, self.upper - v)
+
+    def nearer_bound(self, xp: Ops, v: Array) -> Array:
+        return xp.where(v - self.lower <= self.upper - v, self.lower, self.upper)
+
+    def first_point(self, xp: Ops, x: Array | None) -> Array:
+        """The caller's x, or else the point of x's box that is nearest the origin."""
+        if x is None:
+            x = self.x_of(xp.clip(xp.full(self.size, 0.0), self.lower, self.upper))
+        return self.stack(xp, x)
+
+
+class LeastSquares:
+    """The weighted problem that the affine-scaling and entropic methods solve at each step."""
+
+    def __init__(self, xp: Ops, form: Stacked, weights: Array) -> None:
+        self._xp, self._form, self._weights = xp, form, weights
+        diagonal = form.s_of(weights) + xp.eps**2 * xp.largest(weights) + 1.0 / xp.huge
+        self._solve, self.ok = form.A.factor_gram(form.x_of(weights), diagonal)
+
+    def balance(self, v: Array) -> tuple[Array, Array]:
+        """v + W Kᵀ y and y, such that K takes the former to zero."""
+        xp, form = self._xp, self._form
+
+        def improve(pair: tuple[Array, Array]) -> tuple[Array, Array]:
+            dy = self._solve(-form.imbalance(pair[0]))
+            return pair[0] + self._weights * form.prices(xp, dy), pair[1] + dy
+
+        return xp.repeat(_SOLVES, improve, (v, 0.0 * form.s_of(self._weights)))

@@ -1,0 +1,27 @@
+"""What the pivoting methods take for zero: well inside what certification allows."""
+
+from typing import NamedTuple
+
+from lpx._core.primitives import Array, Ops
+from lpx._lp.model import Standards
+
+
+class Tolerances(NamedTuple):
+    of_bounds: Array
+    of_costs: Array
+
+    @classmethod
+    def of(cls, standards: Standards) -> "Tolerances":
+        tol = standards.tol
+        return cls(0.05 * tol * standards.bounds.small, 0.01 * tol * standards.costs.small)
+
+    @property
+    def forgivable(self) -> Array:
+        return 18.0 * self.of_bounds
+
+    def primal(self, xp: Ops, v: Array) -> Array:
+        return xp.maximum(self.of_bounds, 8.0 * xp.eps * xp.max_norm(v))
+
+    def dual(self, xp: Ops, cost_weight: Array, gradient: Array, multipliers: Array) -> Array:
+        rounding = xp.eps**0.8 * (xp.max_norm(gradient) + xp.max_norm(multipliers))
+        return xp.maximum(cost_weight * self.of_costs, rounding)

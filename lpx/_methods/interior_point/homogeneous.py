@@ -1,0 +1,163 @@
+"""The predictor-corrector on the homogeneous self-dual model, which also finds certificates.
+
+The model is that of Xu, Hung and Ye (1996), with the iterate divided by τ after each step.
+Its direction is then dτ times the iterate, plus a combination of two ordinary Newton
+directions, so it shares all its algebra with the plain method. An infeasible problem sends y
+to infinity along a Farkas vector, and an unbounded one sends x along a ray.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from lpx._core.primitives import Array, Mask, Ops, either
+from lpx._core.tree import tree_map
+from lpx._lp.certification import (
+    check_farkas,
+    check_ray,
+    measure_optimality,
+    measure_point,
+    without_noise,
+)
+from lpx._lp.model import Answer, Standards
+from lpx._lp.scaling import Scaled
+from lpx._methods.base import Algorithm, Snapshot
+from lpx._methods.interior_point.central_path import (
+    Iterate,
+    Newton,
+    Path,
+    Residuals,
+    corrected,
+    inner,
+    linearise,
+    moved,
+    residuals,
+)
+from lpx._methods.interior_point.starting_point import starting_point
+
+_SOLVES = 2
+_PROJECTIONS = 2
+_STEP_FRACTION = 0.99
+
+
+class Data(NamedTuple):
+    path: Path
+    standards: Standards
+    start: Iterate
+
+
+class State(NamedTuple):
+    point: Iterate
+    kappa: Array
+    best: Answer
+    error: Array
+    infeasible: Mask
+    # With a ray in hand, the method starts again without costs, to find a feasible point.
+    has_ray: Mask
+
+
+@dataclass(frozen=True)
+class Homogeneous(Algorithm):
+    def iteration_limit(self, rows: int, columns: int) -> int:
+        return 40 + int(4 * (rows + columns) ** 0.5)
+
+    def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
+        path = Path.of(xp, scaled.lp)
+        start, no = starting_point(xp, path), xp.full(1, False)
+        best = Answer(start.x, start.y, 0.0 * start.y, 0.0 * start.x)
+        state = State(start, xp.full(1, 1.0), best, xp.full(1, xp.huge), no, no)
+        return Data(path, scaled.standards, start), state
+
+    def step(self, xp: Ops, data: Data, state: State) -> State:
+        lp = data.path.lp
+        path = data.path._replace(lp=lp._replace(c=xp.where(state.has_ray, 0.0, lp.c)))
+        newton = linearise(xp, path, state.point, _SOLVES)
+        farkas, ray = _certificates(xp, path, state.point, newton)
+        point, kappa = _advance(xp, path, state.point, state.kappa, newton)
+
+        standards = data.standards
+        measured = measure_point(xp, lp, standards, point.x)
+        error = measure_optimality(xp, lp, standards, measured, point.y).worst(xp)
+        error = xp.where(state.has_ray, measured.residual, error)
+        farkas, infeasible = check_farkas(xp, lp, standards, farkas)
+        ray, is_ray = check_ray(xp, lp, standards, ray)
+        found_ray = is_ray & ~state.has_ray
+
+        better = error < state.error
+        x, y = xp.select(better, (point.x, point.y), (state.best.x, state.best.y))
+        best = Answer(x, y, farkas, xp.where(found_ray, ray, state.best.ray))
+        point, kappa = xp.select(found_ray, (data.start, xp.full(1, 1.0)), (point, kappa))
+        error = xp.where(found_ray, xp.huge, xp.where(better, error, state.error))
+        return State(point, kappa, best, error, infeasible, state.has_ray | is_ray)
+
+    def done(self, xp: Ops, data: Data, state: State) -> Mask:
+        workable = (state.kappa < 1.0 / xp.eps) & (state.kappa > xp.huge**-1.5)
+        return (state.error <= 0.5 * data.standards.tol) | state.infeasible | ~workable
+
+    def answer(self, xp: Ops, data: Data, state: State) -> Answer:
+        return state.best
+
+    def snapshot(self, xp: Ops, data: Data, state: State) -> Snapshot:
+        point = state.point
+        return Snapshot(point.x, point.y, inner(xp, point.t, point.z) * data.path.mean)
+
+
+def _certificates(xp: Ops, path: Path, point: Iterate, newton: Newton) -> tuple[Array, Array]:
+    """The diverging parts of y and of x, projected so that the sums which must vanish do.
+
+    At each bound one of t and z diverges, so Newton's weights already tell the two kinds apart.
+    """
+    lp, (m, n) = path.lp, path.lp.A.shape
+    active = tuple(xp.as_float(z > t) for t, z in zip(point.t, point.z, strict=True))
+    held_x = either(lp.columns.fixed, path.gathered(xp, False, active, signed=False) > 0.0)
+    held_s = either(lp.rows.fixed, path.gathered(xp, True, active, signed=False) > 0.0)
+    no_x, no_s = xp.full(n, 0.0), xp.full(m, 0.0)
+
+    def restricted(y: Array, ray: Array) -> tuple[Array, Array]:
+        return xp.spread(xp.where(held_s, y, 0.0), m), xp.spread(xp.where(held_x, 0.0, ray), n)
+
+    def project(pair: tuple[Array, Array]) -> tuple[Array, Array]:
+        y, ray = pair
+        dy = newton.rough_solve(xp.where(held_x, 0.0, lp.A.T @ y), no_s, no_s).dy
+        dx = newton.rough_solve(no_x, xp.where(held_s, -(lp.A @ ray), 0.0), no_s).dx
+        return restricted(y + dy, ray + dx)
+
+    y, ray = xp.repeat(_PROJECTIONS, project, restricted(point.y, point.x))
+    return without_noise(xp, y), without_noise(xp, ray)
+
+
+def _advance(
+    xp: Ops, path: Path, point: Iterate, kappa: Array, newton: Newton
+) -> tuple[Iterate, Array]:
+    r = residuals(xp, path, point)
+    gap = inner(xp, point.t, point.z) + kappa
+
+    def coupling(d: Iterate) -> Array:
+        return xp.dot(r.dual, d.x) - xp.dot(r.primal, d.y)
+
+    per_tau = newton.direction(r, tuple(-2.0 * z for z in point.z))
+
+    def direction(
+        share: Array, q: tuple[Array, ...], kappa_target: Array
+    ) -> tuple[Iterate, Array, Array, Array]:
+        """The direction less dτ times the iterate, with dκ, dτ and one over the longest step."""
+        d = newton.direction(Residuals(share * r.primal, share * r.dual), q)
+        defect = share * gap + inner(xp, point.t, q) + kappa_target
+        dtau = (coupling(d) + defect) / xp.maximum(gap - coupling(per_tau), xp.eps * gap)
+        d = tree_map(lambda own, shared: own + dtau * shared, d, per_tau)
+        dkappa = kappa_target - 2.0 * dtau * kappa
+        ratio = xp.maximum(newton.primal_ratio(xp, d), newton.dual_ratio(xp, d))
+        return d, dkappa, dtau, xp.maximum(ratio, -dkappa / kappa) - dtau
+
+    affine, dkappa, dtau, ratio = direction(xp.full(1, 1.0), tuple(-z for z in point.z), -kappa)
+    shrink = 1.0 - 1.0 / xp.maximum(ratio, 1.0)
+    centring = shrink * shrink * shrink
+    target = centring * gap * path.mean / (1.0 + path.mean)
+
+    whole = tree_map(lambda change, value: change + dtau * value, affine, point)
+    kappa_target = target - kappa - dtau * (dkappa + dtau * kappa)
+    d, dkappa, dtau, ratio = direction(
+        1.0 - centring, corrected(newton, point, target, whole), kappa_target
+    )
+    length = _STEP_FRACTION / xp.maximum(ratio, _STEP_FRACTION)
+    length = length / (1.0 + length * dtau)
+    return moved(xp, path, point, d, length, length), kappa + length * dkappa

@@ -1,0 +1,81 @@
+"""The interior-point method's linear system, factorised on its smaller side.
+
+Θx dx − Aᵀ dy = f        (dx = 0 for a fixed variable)
+A dx − ds     = g
+Θs ds + dy    = h        (ds = 0 for an equality)
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from lpx._core.primitives import Array, Ops, both, negated
+from lpx._lp.model import LP
+
+# Levels of regularisation, as powers of eps.
+_STRONG, _MILD, _WEAK = 0.5, 0.7, 0.85
+
+
+class Step(NamedTuple):
+    dx: Array
+    ds: Array
+    dy: Array
+
+
+Solver = Callable[[Array, Array, Array], Step]
+
+
+def _by_rows(xp: Ops, lp: LP, theta_x: Array, theta_s: Array, primal: Array, dual: Array) -> Solver:
+    dx_weight = xp.where(lp.columns.fixed, 0.0, 1.0 / (theta_x + primal))
+    ds_weight = xp.where(lp.rows.fixed, 0.0, 1.0 / (theta_s + 1.0 / xp.huge))
+    factor = lp.A.factor_gram(dx_weight, ds_weight + dual)
+
+    def solve(f: Array, g: Array, h: Array) -> Step:
+        dx = dx_weight * f
+        dy = factor.solve(xp.where(lp.rows.fixed, g, g + ds_weight * h) - lp.A @ dx)
+        ds = xp.where(lp.rows.fixed, 0.0, ds_weight * (h - dy))
+        return Step(dx + dx_weight * (lp.A.T @ dy), ds, dy)
+
+    return solve
+
+
+def _by_columns(
+    xp: Ops, lp: LP, theta_x: Array, theta_s: Array, primal: Array, dual: Array
+) -> Solver:
+    weight = xp.where(lp.rows.fixed, 1.0 / dual, theta_s)
+    factor = lp.A.T.factor_gram(weight, xp.where(lp.columns.fixed, xp.huge, theta_x + primal))
+
+    def solve(f: Array, g: Array, h: Array) -> Step:
+        dx = xp.where(lp.columns.fixed, 0.0, factor.solve(f + lp.A.T @ (h + weight * g)))
+        ds = lp.A @ dx - g
+        return Step(dx, xp.where(lp.rows.fixed, 0.0, ds), h - weight * ds)
+
+    return solve
+
+
+def factorise(xp: Ops, lp: LP, theta_x: Array, theta_s: Array, price_ratio: Array) -> Solver:
+    """`price_ratio` is the size of y over the size of x, which regularisation must follow."""
+    m, n = lp.A.shape
+    strong, weak = xp.eps**_STRONG, xp.eps**_WEAK
+    if m > n:
+        return _by_columns(xp, lp, theta_x, theta_s, weak * price_ratio, strong / price_ratio)
+    free = both(negated(lp.columns.has_lower), negated(lp.columns.has_upper))
+    primal = xp.where(free, strong, xp.eps**_MILD) * price_ratio
+    return _by_rows(xp, lp, theta_x, theta_s, primal, weak / price_ratio)
+
+
+def refined(xp: Ops, lp: LP, theta_x: Array, theta_s: Array, solve: Solver, passes: int) -> Solver:
+    """Iterative refinement, against the system without its regularisation."""
+    m, n = lp.A.shape
+
+    def solve_accurately(f: Array, g: Array, h: Array) -> Step:
+        def improve(step: Step) -> Step:
+            correction = solve(
+                f + lp.A.T @ step.dy - theta_x * step.dx,
+                g + step.ds - lp.A @ step.dx,
+                xp.where(lp.rows.fixed, 0.0, h - step.dy - theta_s * step.ds),
+            )
+            return Step(*(part + change for part, change in zip(step, correction, strict=True)))
+
+        return xp.repeat(passes, improve, Step(xp.full(n, 0.0), xp.full(m, 0.0), xp.full(m, 0.0)))
+
+    return solve_accurately if passes > 1 else solve

@@ -1,0 +1,4 @@
+"""The papers' methods, each to be read with its paper open.
+
+They may import `algebra`, `base`, `_lp` and `_core`.
+"""

@@ -1,0 +1,153 @@
+"""Dax (1988): an active-set method whose directions are residuals of least-squares problems.
+
+The active set is a mask that holds every tight constraint, however dependent they are.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from lpx._core.primitives import Array, Mask, Ops
+from lpx._lp.certification import without_noise
+from lpx._lp.model import Answer
+from lpx._lp.scaling import Scaled
+from lpx._methods.algebra.breakpoints import long_step, negligible
+from lpx._methods.algebra.projection import Projection
+from lpx._methods.algebra.stacked import Stacked
+from lpx._methods.algebra.tolerances import Tolerances
+from lpx._methods.base import Algorithm, Options, Snapshot
+from lpx._methods.papers.bounded_least_squares import Fit, bounded_fit
+
+
+@dataclass(frozen=True)
+class ActiveSet(Options):
+    """Dax's active-set method. It also proves infeasibility and unboundedness.
+
+    Attributes:
+        strategy: How to leave a dead point. `"A"` always takes the steepest feasible descent.
+            `"B"` drops one constraint, unless the point is degenerate.
+        start: The first x, `(..., n)`. Phase one repairs it if it is not feasible.
+    """
+
+    strategy: str = "B"
+    start: Any = None
+    _starts_from = "x"
+
+    def __post_init__(self) -> None:
+        self._require_choice("strategy", ("A", "B"))
+
+    def _algorithms(self) -> tuple[Algorithm, ...]:
+        return (Dax(self.strategy),)
+
+
+class Data(NamedTuple):
+    form: Stacked
+    tolerances: Tolerances
+
+
+class State(NamedTuple):
+    v: Array
+    active: Mask
+    y: Array
+    direction: Array
+    # The size of the last residual, and the steps of the subproblem that gave it.
+    steepness: Array
+    minor_iterations: Array
+    finished: Mask
+
+
+@dataclass(frozen=True)
+class Dax(Algorithm):
+    strategy: str
+
+    def iteration_limit(self, rows: int, columns: int) -> int:
+        return 100 + 20 * (rows + columns)
+
+    def typical_steps(self, rows: int, columns: int) -> float:
+        return 2.0 * (rows + columns)
+
+    def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
+        form, tolerances = Stacked.of(xp, scaled.lp), Tolerances.of(scaled.standards)
+        v, zero = form.first_point(xp, scaled.start.x), xp.full(1, 0.0)
+        active = xp.abs(form.distance(xp, v)) <= tolerances.primal(xp, v)
+        steepness = xp.max_norm(form.cost)
+        state = State(v, active, 0.0 * form.s_of(v), 0.0 * v, steepness, zero, xp.full(1, False))
+        return Data(form, tolerances), state
+
+    def step(self, xp: Ops, data: Data, state: State) -> State:
+        form, v, active = data.form, state.v, state.active
+        projection, slack = Projection(xp, form, active), data.tolerances.primal(xp, v)
+        bound = form.nearer_bound(xp, v)
+        v = form.stack(xp, form.x_of(v))
+        v = v + projection.extended(xp, xp.where(active, bound - v, 0.0))
+
+        # Section 6: until the point is feasible, the objective is the sum of the violations.
+        violations = form.violations(xp, v, slack, exempt=active)
+        weight = xp.as_float(xp.max_norm(violations) == 0.0)
+        g = weight * form.cost + violations
+
+        # Step 1: solve (2.3).
+        reduced = projection.reduced(xp, g)
+        y, r = xp.where(active, reduced, 0.0), projection.descent(xp, reduced)
+        noise = data.tolerances.dual(xp, weight, g, y)
+
+        # Step 2: move away from a dead point, if its multipliers break (2.6).
+        may_rise, may_fall = active & (bound == form.lower), active & (bound == form.upper)
+        wrong = xp.where(xp.where(y > 0.0, may_rise, may_fall), 0.0, xp.abs(y))
+        leaving = (xp.max_norm(r) <= noise) & (xp.largest(wrong) > noise)
+        if self.strategy == "B":
+            r, dropped = _drop_one(xp, form, projection, active, y, wrong, r, leaving)
+            leaving = leaving & ~dropped
+        fit = Fit(y, r, xp.full(1, 0.0), ~leaving)
+        y, r, minor_iterations, _ = bounded_fit(xp, form, may_rise, may_fall, fit, noise, leaving)
+
+        # Step 3: the line search.
+        u = form.stack(xp, r)
+        staying = active & ~xp.where(
+            u > negligible(xp, u), ~may_fall, (u < -negligible(xp, u)) & ~may_rise
+        )
+        u = xp.where(staying, 0.0, u)
+        stop = long_step(xp, form, v, u, xp.dot(g, u), xp.full(1, True), 0.5 * slack)
+        moves = (xp.max_norm(r) > noise) & stop.exists
+        v = xp.where(moves, v + stop.length * u, v)
+        caught = moves & (xp.arange(form.size) == stop.caught)
+        active = staying | caught | (xp.abs(form.distance(xp, v)) <= slack)
+        return State(
+            v, active, form.s_of(y - violations), u, xp.max_norm(r), minor_iterations, ~moves
+        )
+
+    def moved(self, state: State) -> Mask:
+        return ~state.finished
+
+    def done(self, xp: Ops, data: Data, state: State) -> Mask:
+        return state.finished
+
+    def answer(self, xp: Ops, data: Data, state: State) -> Answer:
+        ray = without_noise(xp, data.form.x_of(state.direction))
+        return Answer(data.form.x_of(state.v), state.y, without_noise(xp, state.y), ray)
+
+    def snapshot(self, xp: Ops, data: Data, state: State) -> Snapshot:
+        return Snapshot(data.form.x_of(state.v), state.y, state.steepness)
+
+
+def _drop_one(
+    xp: Ops,
+    form: Stacked,
+    projection: Projection,
+    active: Mask,
+    y: Array,
+    wrong: Array,
+    r: Array,
+    wanted: Mask,
+) -> tuple[Array, Mask]:
+    """Theorem 3: the residual of (2.7), and whether the point was nondegenerate enough for it."""
+
+    def drop(_: tuple[Array, Mask]) -> tuple[Array, Mask]:
+        i = xp.argmax(wrong)
+        edge = projection.edge(xp, i)
+        miss = xp.where(active, edge - xp.as_float(xp.arange(form.size) == i), 0.0)
+        exact = xp.max_norm(miss) <= xp.eps**0.5
+        along = form.x_of(edge)
+        return xp.where(exact, along * (-xp.take(y, i) / xp.dot(along, along)), r), exact
+
+    few_enough = xp.total(xp.as_float(active)) <= float(form.A.shape[1])
+    return xp.when(wanted & few_enough, drop, (r, xp.full(1, False)))

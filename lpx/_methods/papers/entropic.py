@@ -1,0 +1,224 @@
+"""Fang and Tsao (1993): minimise the unconstrained dual of c·x + μ Σ x ln x by curved search.
+
+The paper's w is our y. Its gradient (14) is K v, and its Hessian (15) is K S Kᵀ. To solve the
+LP itself, μ shrinks each time the dual is nearly minimised.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from lpx._core.primitives import Array, Mask, Ops
+from lpx._lp.model import Answer
+from lpx._lp.scaling import Scaled
+from lpx._methods.algebra.stacked import LeastSquares, Stacked
+from lpx._methods.base import Algorithm, Options, Snapshot
+from lpx._methods.papers.entropy import balance_error, respond, without_free_rows
+from lpx._methods.papers.finishing import Best
+
+_CENTRED, _WORTH_FINISHING = 0.05, 0.02
+# A search ends when the slope has fallen to this share of its first value.
+_FLAT, _MOST_TRIALS = 0.01, 60.0
+# The first trial changes no exponent by more than this.
+_FIRST_STRIDE = 30.0
+
+
+@dataclass(frozen=True)
+class Entropic(Options):
+    """Fang and Tsao's entropic perturbation. `solve` shrinks μ to zero; `solve_smoothed` stops.
+
+    Attributes:
+        search: `"curved"`, `"newton"` (the paper's α = 0) or `"steepest"` (β = 0).
+        alpha: The weight of the curve's steepest-descent term.
+        beta: The weight of its Newton term.
+        first_mu: Where μ starts, relative to the largest cost. With 0, `solve_smoothed`
+            uses its own μ throughout, as the paper does.
+        shrink: The factor by which μ falls.
+        finish: End `solve` at the face that the iterate identifies, once that is certified.
+        start: The first row duals, `(..., m)`. Zero by default.
+    """
+
+    search: str = "curved"
+    alpha: float = 1.0
+    beta: float = 1.0
+    first_mu: float = 1.0
+    shrink: float = 0.3
+    finish: bool = True
+    start: Any = None
+    _starts_from = "row_dual"
+
+    def __post_init__(self) -> None:
+        self._require_choice("search", ("curved", "newton", "steepest"))
+        for name in ("alpha", "beta", "first_mu"):
+            self._require_range(name, zero=True)
+        self._require_range("shrink", below=1)
+
+    @staticmethod
+    def mu_for(epsilon: float, columns: int, radius: float) -> float:
+        """The μ at which `solve_smoothed` is within `epsilon` of the LP's optimum (Theorem 6).
+
+        For standard form, with that many columns, none of which can exceed `radius`.
+        """
+        if not (epsilon > 0 and columns > 0 and radius > 0):
+            raise ValueError("epsilon, columns and radius must all be positive")
+        return epsilon / (2 * columns * max(1 / math.e, abs(radius * math.log(radius))))
+
+    def _algorithms(self) -> tuple[Algorithm, ...]:
+        return (FangTsao(replace(self, start=None)),)
+
+
+class Data(NamedTuple):
+    scaled: Scaled
+    form: Stacked
+    # Each entry's μ is `heat` over this, and its distances are counted in `unit`.
+    coolness: Array
+    unit: Array
+    least_heat: Array
+
+
+class State(NamedTuple):
+    z: Array
+    heat: Array
+    v: Array
+    slope: Array
+    gradient: Array
+    best: Best
+
+
+@dataclass(frozen=True)
+class FangTsao(Algorithm):
+    options: Entropic
+
+    def iteration_limit(self, rows: int, columns: int) -> int:
+        return 20_000 if self._is_steepest else 400
+
+    def typical_steps(self, rows: int, columns: int) -> float:
+        return 2000.0 if self._is_steepest else 60.0
+
+    @property
+    def _is_steepest(self) -> bool:
+        return self.options.search == "steepest" or self.options.beta == 0
+
+    def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
+        one = xp.full(1, 1.0)
+        return self._begin(xp, scaled, one, one, xp.full(1, xp.eps**0.7))
+
+    def _begin(
+        self, xp: Ops, scaled: Scaled, coolness: Array, unit: Array, least_heat: Array
+    ) -> tuple[Data, State]:
+        data = Data(
+            scaled, Stacked.of(xp, without_free_rows(xp, scaled.lp)), coolness, unit, least_heat
+        )
+        form, y = data.form, scaled.start.row_dual
+        z = form.cost if y is None else form.cost - form.prices(xp, y)
+        heat = xp.maximum(self.options.first_mu * xp.max_norm(form.cost * coolness), least_heat)
+        return data, _evaluate(
+            xp, data, z, heat, Best.at_first(xp, 0.0 * form.x_of(z), form.s_of(z))
+        )
+
+    def step(self, xp: Ops, data: Data, state: State) -> State:
+        form, g, per_z = data.form, state.gradient, data.coolness / state.heat
+        weights = state.slope * per_z  # (16)
+        hessian = LeastSquares(xp, form, weights)
+
+        # The curve w + t d + ½ t² bend, or the steepest descent where Newton's step is no good.
+        newton, squared = hessian.balance(state.v)[1], xp.dot(g, g)
+        G = -xp.dot(g, newton)
+        curved = hessian.ok & (G > 0.0) & (math.inf > G) & xp.full(1, not self._is_steepest)
+        alpha = self.options.alpha if self.options.search == "curved" else 0.0
+        d = xp.where(curved, self.options.beta * squared / G * newton, -g)
+        bend = xp.where(curved, -alpha * xp.sqrt(squared) * g, 0.0)
+        z = _search(xp, data, state, xp.dot(g, d), form.prices(xp, d), form.prices(xp, bend))
+
+        # Least squares estimates the LP's duals. The rest of z is μ's doing, and shrinks too.
+        centred = (
+            xp.max_norm(g) <= _CENTRED * xp.minimum(xp.max_norm(state.slope), 1.0) + xp.eps**0.6
+        )
+        estimate = state.z - form.prices(xp, hessian.balance(-weights * state.z)[1])
+        heat = xp.where(
+            centred, xp.maximum(self.options.shrink * state.heat, data.least_heat), state.heat
+        )
+        cooled = xp.where(heat < state.heat, estimate + heat / state.heat * (z - estimate), z)
+        return _evaluate(
+            xp, data, cooled, heat, self._improved(xp, data, state, newton, estimate, centred)
+        )
+
+    def _improved(
+        self, xp: Ops, data: Data, state: State, newton: Array, z: Array, centred: Mask
+    ) -> Best:
+        form = data.form
+        v = state.v + state.slope / state.heat * form.prices(xp, newton)
+        best = state.best.or_better(xp, data.scaled, form.x_of(v), form.s_of(z))
+        if not self.options.finish:
+            return best
+        return best.or_finished(
+            xp, data.scaled, form, v, z, centred & (state.heat < _WORTH_FINISHING)
+        )
+
+    def done(self, xp: Ops, data: Data, state: State) -> Mask:
+        return state.best.suffices(data.scaled) | ~(xp.max_norm(state.z) < 1.0 / xp.eps)
+
+    def answer(self, xp: Ops, data: Data, state: State) -> Answer:
+        return state.best.answer()
+
+    def snapshot(self, xp: Ops, data: Data, state: State) -> Snapshot:
+        return state.best.snapshot(xp, data.scaled, *_own_snapshot(xp, data.form, state))
+
+
+@dataclass(frozen=True)
+class Smoothing(FangTsao):
+    """Program P_μ itself, with μ and the entropy in the caller's units."""
+
+    def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
+        unit = xp.concat([scaled.units.x, scaled.units.rows])
+        return self._begin(
+            xp, scaled, unit / (scaled.mu * scaled.units.objective), unit, xp.full(1, 1.0)
+        )
+
+    def _improved(
+        self, xp: Ops, data: Data, state: State, newton: Array, z: Array, centred: Mask
+    ) -> Best:
+        """This judges the iterate before the step, so the answer is one step better than `tol`."""
+        residual = balance_error(xp, data.form, data.scaled.standards, state.v)
+        return state.best._replace(error=xp.where(state.heat > 1.0, xp.huge, residual))
+
+    def snapshot(self, xp: Ops, data: Data, state: State) -> Snapshot:
+        return _own_snapshot(xp, data.form, state)
+
+
+def _own_snapshot(xp: Ops, form: Stacked, state: State) -> Snapshot:
+    size = xp.sqrt(xp.dot(state.gradient, state.gradient))
+    return Snapshot(form.x_of(state.v), form.s_of(state.z), size)
+
+
+def _evaluate(xp: Ops, data: Data, z: Array, heat: Array, best: Best) -> State:
+    v, slope, _, _ = respond(xp, data.form, data.unit, -z * (data.coolness / heat))
+    return State(z, heat, v, slope, data.form.imbalance(v), best)
+
+
+def _search(xp: Ops, data: Data, state: State, first_slope: Array, d: Array, bend: Array) -> Array:
+    """(17) by bisection on the slope, from Newton's own step. The curve is given as prices."""
+    per_z = data.coolness / state.heat
+
+    def z_at(t: Array) -> Array:
+        return state.z - t * (d + 0.5 * t * bend)
+
+    def trial(bracket: tuple[Array, ...]) -> tuple[Array, ...]:
+        low, high, t, trials = bracket
+        v = respond(xp, data.form, data.unit, -z_at(t) * per_z).v
+        slope = xp.dot(v, d + t * bend)
+        flat = xp.abs(slope) <= -_FLAT * first_slope + xp.eps * xp.dot(xp.abs(v), xp.abs(d))
+        low, high = xp.where(flat | (slope < 0.0), t, low), xp.where(~flat & (slope < 0.0), high, t)
+        inside = xp.where(low > 0.0, xp.sqrt(low) * xp.sqrt(high), 0.25 * high)
+        return low, high, xp.where(high < math.inf, inside, 4.0 * low), trials + 1.0
+
+    def searching(bracket: tuple[Array, ...]) -> Mask:
+        return (bracket[0] * (1.0 + xp.eps**0.5) < bracket[1]) & (bracket[3] < _MOST_TRIALS)
+
+    moving = data.form.lower < data.form.upper
+    newton = -first_slope / xp.dot(state.slope * per_z, d * d)
+    t = xp.minimum(newton, _FIRST_STRIDE / xp.max_norm(xp.where(moving, d * per_z, 0.0)))
+    usable = (t > 0.0) & (t < math.inf)
+    # With no entry that moves along d, the dual falls for ever, and any step will do.
+    zero, t = xp.full(1, 0.0), xp.where(usable, t, 1.0)
+    return z_at(xp.loop(searching, trial, (zero, xp.full(1, math.inf), t, zero))[0])

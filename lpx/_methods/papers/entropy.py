@@ -1,0 +1,97 @@
+"""The entropy of Fang and Tsao (1993) for general bounds, and the point that it selects.
+
+Each finite bound adds t ln t, where t is the distance from it. A free entry is the difference
+of two such distances. A fixed entry adds nothing, and nor does a row with no bound.
+"""
+
+import math
+from typing import NamedTuple
+
+from lpx._core.primitives import Array, Mask, Ops, both, negated
+from lpx._lp.certification import measure_point
+from lpx._lp.model import LP, Bounds, Standards
+from lpx._methods.algebra.stacked import Stacked
+
+
+def without_free_rows(xp: Ops, lp: LP) -> LP:
+    """Turn each into 0 = 0."""
+    rows = lp.rows
+    free = both(negated(rows.has_lower), negated(rows.has_upper))
+    if free is False:
+        return lp
+    kept = xp.spread(xp.where(free, 0.0, 1.0), lp.A.shape[0])
+    rows = rows._replace(
+        lower=xp.where(free, 0.0, rows.lower), upper=xp.where(free, 0.0, rows.upper)
+    )
+    return lp._replace(A=lp.A.scaled(kept, xp.full(lp.A.shape[1], 1.0)), rows=rows)
+
+
+def balance_error(xp: Ops, form: Stacked, standards: Standards, v: Array) -> Array:
+    """The primal residual of A x = s."""
+    s, anywhere = form.s_of(v), Bounds(-math.inf, math.inf, False, False, False)
+    lp = LP(form.x_of(form.cost), form.A, anywhere, Bounds(s, s, True, True, True))
+    return measure_point(xp, lp, standards, form.x_of(v)).residual
+
+
+class Response(NamedTuple):
+    v: Array
+    # The derivative of v by the exponent, and by the lower and upper bounds.
+    slope: Array
+    by_lower: Array
+    by_upper: Array
+
+
+def _sides(xp: Ops, form: Stacked) -> tuple[Mask, Mask, Mask]:
+    has_lower, has_upper = form.lower > -math.inf, form.upper < math.inf
+    return has_lower, has_upper, has_lower & has_upper
+
+
+def respond(xp: Ops, form: Stacked, unit: Array | float, exponent: Array) -> Response:
+    """(7), where the exponent is −z / μ and distances are counted in `unit`."""
+    has_lower, has_upper, boxed = _sides(xp, form)
+    # One exponential serves every kind of bound, and is kept from overflowing.
+    size = xp.where(boxed, -xp.abs(exponent), xp.abs(exponent))
+    power = xp.where(
+        boxed | ~(has_lower | has_upper), size, xp.where(has_lower, exponent, -exponent)
+    )
+    e = xp.exp(xp.clip(power, -math.log(xp.huge), math.log(xp.huge)))
+    inverse = 1.0 / xp.where(boxed, 1.0 + e, e)
+    share, width, distance = e * inverse, form.upper - form.lower, (unit / math.e) * e
+    opposite = (unit / math.e) * inverse
+
+    rising = exponent > 0.0
+    sigmoid = xp.where(rising, form.upper - width * share, form.lower + width * share)
+    split = xp.where(rising, distance - opposite, opposite - distance)
+    v = xp.where(
+        has_lower, form.lower + distance, xp.where(has_upper, form.upper - distance, split)
+    )
+    slope = xp.where(has_lower | has_upper, distance, distance + opposite)
+    by_upper = xp.where(boxed, xp.where(rising, inverse, share), xp.as_float(has_upper))
+    return Response(
+        xp.where(boxed, sigmoid, v),
+        xp.where(boxed, width * share * inverse, slope),
+        xp.where(has_lower, 1.0 - by_upper, 0.0),
+        by_upper,
+    )
+
+
+class Entropy(NamedTuple):
+    total: Array
+    # The total's derivatives by each entry's bounds, with v held still.
+    by_lower: Array
+    by_upper: Array
+
+
+def entropy_at(xp: Ops, form: Stacked, exponent: Array) -> Entropy:
+    """Of the point that `respond` gives for a unit of one. Logarithms come from the exponent."""
+    has_lower, has_upper, boxed = _sides(xp, form)
+    softplus = xp.maximum(exponent, 0.0) + xp.log(1.0 + xp.exp(-xp.abs(exponent)))
+    moves = form.lower < form.upper
+    shift = xp.where(boxed, xp.log(xp.where(moves, form.upper - form.lower, 1.0)) - softplus, -1.0)
+    log_above = exponent + shift
+    log_below = xp.where(boxed, shift, shift - exponent)
+    above, below = moves & (has_lower | ~has_upper), moves & (has_upper | ~has_lower)
+    terms = xp.where(above, xp.exp(log_above) * log_above, 0.0)
+    terms = terms + xp.where(below, xp.exp(log_below) * log_below, 0.0)
+    by_lower = xp.where(moves & has_lower, -1.0 - log_above, 0.0)
+    return Entropy(xp.total(terms), by_lower, xp.where(moves & has_upper, 1.0 + log_below, 0.0))

@@ -1,0 +1,54 @@
+"""How the interior methods end: project onto the face that the iterate identifies."""
+
+from typing import NamedTuple
+
+from lpx._core.primitives import Array, Mask, Ops
+from lpx._lp.certification import measure_optimality, measure_point
+from lpx._lp.model import Answer
+from lpx._lp.scaling import Scaled
+from lpx._methods.algebra.projection import Projection
+from lpx._methods.algebra.stacked import Stacked
+from lpx._methods.base import Snapshot
+
+
+class Best(NamedTuple):
+    """The most nearly optimal pair so far, and its worst residual."""
+
+    x: Array
+    y: Array
+    error: Array
+
+    @classmethod
+    def at_first(cls, xp: Ops, x: Array, y: Array) -> "Best":
+        return cls(x, y, xp.full(1, xp.huge))
+
+    def or_better(self, xp: Ops, scaled: Scaled, x: Array, y: Array) -> "Best":
+        point = measure_point(xp, scaled.lp, scaled.standards, x)
+        error = measure_optimality(xp, scaled.lp, scaled.standards, point, y).worst(xp)
+        return xp.select(error < self.error, Best(x, y, error), self)
+
+    def or_finished(
+        self, xp: Ops, scaled: Scaled, form: Stacked, v: Array, z: Array, wanted: Mask
+    ) -> "Best":
+        """An entry that is nearer to a bound than its reduced cost is to zero belongs on it."""
+
+        def finish(best: Best) -> Best:
+            bound = xp.where(z > 0.0, form.lower, form.upper)
+            held = (form.lower == form.upper) | (xp.abs(v - bound) < xp.abs(z))
+            face, point = Projection(xp, form, held), form.stack(xp, form.x_of(v))
+            point = xp.where(
+                held, bound, point + face.extended(xp, xp.where(held, bound - point, 0.0))
+            )
+            return best.or_better(xp, scaled, form.x_of(point), form.s_of(face.reduced(xp, z)))
+
+        return xp.when(wanted, finish, self)
+
+    def suffices(self, scaled: Scaled) -> Mask:
+        return self.error <= 0.5 * scaled.standards.tol
+
+    def snapshot(self, xp: Ops, scaled: Scaled, x: Array, y: Array, measure: Array) -> Snapshot:
+        """The iterate, until it gives way to the answer."""
+        return Snapshot(*xp.select(self.suffices(scaled), (self.x, self.y), (x, y)), measure)
+
+    def answer(self) -> Answer:
+        return Answer(self.x, self.y)

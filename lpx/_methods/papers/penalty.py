@@ -1,0 +1,209 @@
+"""Conn (1976): minimise μ c·x plus the sum of the violations, with steps across breakpoints.
+
+Algorithm 1 holds n constraints and goes from vertex to vertex, by a `Tableau`. Algorithm 2
+holds any number and also moves within faces, by a `Projection`. They share every other step.
+Once μ is negligible it is set to zero, and this is the two-phase simplex method.
+
+The paper assumes that no vertex is degenerate. Here every step has a positive length, within
+a tolerance that slowly widens (Gill, Murray, Saunders and Wright, 1989), so none can repeat.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from lpx._core.primitives import Array, Mask, Ops, either
+from lpx._lp.certification import without_noise
+from lpx._lp.model import Answer
+from lpx._lp.scaling import Scaled
+from lpx._methods.algebra.breakpoints import Stop, long_step
+from lpx._methods.algebra.projection import NO_ENTRY, Projection, WorkingSet
+from lpx._methods.algebra.stacked import Stacked
+from lpx._methods.algebra.tableau import Tableau
+from lpx._methods.algebra.tolerances import Tolerances
+from lpx._methods.base import Algorithm, Options, Snapshot
+
+_NEGLIGIBLE_MU = 5e-5
+
+
+@dataclass(frozen=True)
+class Penalty(Options):
+    """Conn's exact penalty method. It also proves infeasibility and unboundedness.
+
+    Attributes:
+        algorithm: 1 goes from vertex to vertex, and 2 also crosses faces by projected
+            gradients. By default, 2 if there is a `start` and 1 otherwise.
+        mu: The objective's first weight, in the equilibrated problem. It is divided by ten
+            whenever it proves too large.
+        start: The first x, `(..., n)`. It need not be feasible.
+    """
+
+    algorithm: int | None = None
+    mu: float = 1.0
+    start: Any = None
+    _starts_from = "x"
+
+    def __post_init__(self) -> None:
+        self._require_choice("algorithm", (None, 1, 2))
+        self._require_range("mu", zero=True)
+
+    def _algorithms(self) -> tuple[Algorithm, ...]:
+        return (Conn(self.algorithm, self.mu),)
+
+
+class Data(NamedTuple):
+    form: Stacked
+    tolerances: Tolerances
+
+
+class State(NamedTuple):
+    v: Array
+    face: Tableau | WorkingSet
+    mu: Array
+    # The share of the feasibility tolerance that is in use.
+    width: Array
+    # The last pseudo-gradient's multipliers, and the last direction.
+    multipliers: Array
+    direction: Array
+    moved: Mask
+    finished: Mask
+
+
+class Slope(NamedTuple):
+    """The penalty function around the current point."""
+
+    face: Tableau | Projection
+    # How far outside its bounds an entry may be and still satisfy them.
+    slack: Array
+    feasible: Mask
+    gradient: Array
+    multipliers: Array
+    # A multiplier this small counts as zero.
+    noise: Array
+
+
+class Release(NamedTuple):
+    """Each held entry's claim to be let go, the way it would go, and the bounds on that step."""
+
+    gain: Array
+    sign: Array
+    limits: Stacked
+
+
+@dataclass(frozen=True)
+class Conn(Algorithm):
+    algorithm: int | None
+    mu: float
+
+    def iteration_limit(self, rows: int, columns: int) -> int:
+        return 100 + 20 * (rows + columns)
+
+    def typical_steps(self, rows: int, columns: int) -> float:
+        return rows + columns
+
+    def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
+        form = Stacked.of(xp, scaled.lp)
+        v = form.first_point(xp, scaled.start.x)
+        is_x = xp.arange(form.size) < float(form.A.shape[1])
+        if (self.algorithm or (1 if scaled.start.x is None else 2)) == 2:
+            return self._begin(
+                xp, scaled, form, v, WorkingSet(is_x & (form.distance(xp, v) == 0.0))
+            )
+        v = form.stack(xp, form.x_of(xp.clip(v, form.lower, form.upper)))
+        return self._begin(xp, scaled, form, v, Tableau.of(xp, form.A))
+
+    def _begin(
+        self, xp: Ops, scaled: Scaled, form: Stacked, v: Array, face: Tableau | WorkingSet
+    ) -> tuple[Data, State]:
+        zeros, no = xp.full(form.size, 0.0), xp.full(1, False)
+        state = State(v, face, xp.full(1, self.mu), xp.full(1, 0.5), zeros, zeros, no, no)
+        return Data(form, Tolerances.of(scaled.standards)), state
+
+    def step(self, xp: Ops, data: Data, state: State) -> State:
+        # Step 1: the multipliers, and the constraint whose multiplier's sign is most wrong.
+        # None is released before the face's own minimiser, which stops zigzags.
+        slope = _slope(xp, data, state)
+        release = self._release(xp, data.form, state, slope)
+        sloped = slope.face.slopes(xp, slope.multipliers, slope.noise)
+        released = xp.where(sloped, NO_ENTRY, xp.argmax(release.gain))
+        descends = either(sloped, xp.largest(release.gain) > 0.0)
+        walls, widening = state.mu == 0.0, 0.5 / self.iteration_limit(*data.form.A.shape)
+
+        def search(_: tuple[Array, Stop]) -> tuple[Array, Stop]:
+            # Step 2: the direction.
+            p = slope.face.direction(xp, released, release.sign, slope.multipliers)
+            # Steps 3 and 4: the minimum along it, by Algorithm 1.1.
+            rate, slack = xp.dot(slope.gradient, p), slope.slack
+            return p, long_step(
+                xp, release.limits, state.v, p, rate, walls, slack, widening * slack
+            )
+
+        p, stop = xp.when(descends, search, (xp.full(data.form.size, 0.0), Stop.nowhere(xp)))
+        moves = stop.exists
+
+        # Step 1(b) and Remark 3: μ is too large at an infeasible minimiser, or along a ray.
+        smaller = xp.where(state.mu > 10.0 * _NEGLIGIBLE_MU, 0.1 * state.mu, 0.0)
+        # Rounded data may leave a least violation that certification would forgive.
+        worst = -xp.smallest(data.form.distance(xp, state.v))
+        forgiven = ~moves & walls & ~slope.feasible & (worst < data.tolerances.forgivable)
+        return State(
+            v=xp.where(moves, state.v + stop.length * p, state.v),
+            face=state.face.exchanged(xp, released, stop.caught, moves),
+            mu=xp.where(moves, state.mu, smaller),
+            width=state.width * xp.where(forgiven, 1.05 * worst / slope.slack, 1.0 + widening),
+            multipliers=slope.multipliers,
+            direction=p,
+            moved=moves,
+            finished=~moves & ~forgiven & (walls | (slope.feasible & ~descends)),
+        )
+
+    def _release(self, xp: Ops, form: Stacked, state: State, slope: Slope) -> Release:
+        v, u, slack = state.v, slope.multipliers, slope.slack
+        can_move = xp.where(u < 0.0, v < form.upper - slack, v > form.lower + slack)
+        gain = xp.where(state.face.held & can_move & (xp.abs(u) > slope.noise), xp.abs(u), 0.0)
+        return Release(gain, xp.where(u < 0.0, 1.0, -1.0), form)
+
+    def moved(self, state: State) -> Mask:
+        return state.moved
+
+    def done(self, xp: Ops, data: Data, state: State) -> Mask:
+        return state.finished
+
+    def answer(self, xp: Ops, data: Data, state: State) -> Answer:
+        """Put the held entries exactly on their bounds, and refine against A itself."""
+        form, v, held = data.form, state.v, state.face.held
+        face, slack = state.face.factorised(xp, form), state.width * data.tolerances.primal(xp, v)
+        violations = form.violations(xp, v, slack, exempt=held)
+        feasible = xp.max_norm(violations) == 0.0
+
+        def holding(target: Array, near: Array) -> Array:
+            x = form.x_of(xp.where(held, target, near))
+            change = xp.where(held, target - form.stack(xp, x), 0.0)
+            return x + form.x_of(face.extended(xp, change))
+
+        def as_ray(_: Array) -> Array:
+            return without_noise(xp, holding(state.direction, state.direction))
+
+        x = holding(xp.where(form.distance(xp, v) <= slack, form.nearer_bound(xp, v), v), v)
+        gradient = xp.where(feasible, form.cost, violations)
+        y = form.s_of(state.multipliers) / xp.where(state.mu > 0.0, state.mu, 1.0)
+        y = form.s_of(face.reduced(xp, gradient + form.prices(xp, form.s_of(gradient) - y)))
+        farkas = without_noise(xp, y - form.s_of(gradient))
+        ray = xp.when(xp.dot(form.cost, state.direction) < 0.0, as_ray, 0.0 * x)
+        return Answer(x, y, farkas, ray)
+
+    def snapshot(self, xp: Ops, data: Data, state: State) -> Snapshot:
+        form = data.form
+        violation = xp.total(xp.maximum(-form.distance(xp, state.v), 0.0))
+        y = form.s_of(state.face.factorised(xp, form).reduced(xp, form.cost))
+        return Snapshot(form.x_of(state.v), y, state.mu * xp.dot(form.cost, state.v) + violation)
+
+
+def _slope(xp: Ops, data: Data, state: State) -> Slope:
+    form, slack = data.form, state.width * data.tolerances.primal(xp, state.v)
+    violations = form.violations(xp, state.v, slack, exempt=state.face.held)
+    feasible = xp.max_norm(violations) == 0.0
+    weight = xp.where(state.mu == 0.0, xp.as_float(feasible), state.mu)
+    gradient = weight * form.cost + violations  # (2.8)
+    face = state.face.factorised(xp, form)
+    u = face.reduced(xp, gradient)
+    return Slope(face, slack, feasible, gradient, u, data.tolerances.dual(xp, weight, gradient, u))

@@ -1,1 +1,0 @@
-"""The MPS file format. docs/files.md lists the conventions."""

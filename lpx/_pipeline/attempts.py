@@ -1,0 +1,162 @@
+"""One member's way through a method: validate, scale, iterate, unscale, certify."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+from lpx._core.primitives import Array, Mask, Ops, both, either
+from lpx._core.program import Results
+from lpx._lp.model import Start
+from lpx._lp.scaling import Scaled, scale
+from lpx._methods.base import Algorithm
+from lpx._pipeline.history import Recorder, empty_log, log_size, recorder
+from lpx._pipeline.statement import Statement
+from lpx._pipeline.structure import Structure
+from lpx._pipeline.verdict import is_optimal, is_uncertified, judge
+
+SCALAR_RESULTS = ("objective", "status", "iterations", "primal_residual", "dual_residual", "gap")
+# The caller's own start comes under these names, and an earlier program's under the plain ones.
+START_PREFIX = "start_"
+
+
+class Counted(NamedTuple):
+    """A method's state, with the iterations that led to it and their history."""
+
+    state: Any
+    iterations: Array
+    log: Array | None
+
+
+class Ending(NamedTuple):
+    """Where a method stopped."""
+
+    data: Any
+    state: Any
+    out_of_steps: Mask
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """The program that gives a problem to one algorithm."""
+
+    algorithm: Algorithm
+    structure: Structure
+    is_first: bool = False
+    # Whether `max_iter` may raise the algorithm's own limit. An earlier attempt keeps to its
+    # own, so as to leave steps for the later ones.
+    is_last: bool = False
+    history_entries: int = 0
+    # Whether it reports a basis, or else erases the one that an earlier attempt left.
+    writes_basis: bool = False
+
+    @property
+    def outputs(self) -> dict[str, int]:
+        m, n = self.structure.shape
+        sizes = dict.fromkeys(SCALAR_RESULTS, 1)
+        sizes |= {"x": n, "row_dual": m, "reduced_cost": n, "farkas": m, "ray": n}
+        sizes |= {"basis": n + m, "pivoted": 1} if self.writes_basis else {}
+        return sizes | (
+            {"history": log_size(self.history_entries, n)} if self.history_entries else {}
+        )
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        if self.is_first:
+            return ()
+        return ("iterations", "history") if self.history_entries else ("iterations",)
+
+    @property
+    def typical_steps(self) -> float:
+        return self.algorithm.typical_steps(*self.structure.shape)
+
+    def most_steps(self, numbers: Mapping[str, Any]) -> float:
+        if self.is_last and math.isfinite(numbers["max_iter"]):
+            return numbers["max_iter"]
+        return self.algorithm.iteration_limit(*self.structure.shape)
+
+    def selects(self, results: Results, numbers: Mapping[str, Any]) -> Mask:
+        return is_uncertified(results["status"]) & (results["iterations"] < numbers["max_iter"])
+
+    def __call__(self, xp: Ops, inputs: Mapping[str, Any]) -> Results:
+        statement = self._read(xp, inputs)
+        scaled = scale(xp, statement.lp, inputs["tol"])._replace(mu=inputs.get("mu"))
+        scaled = scaled.starting_from(xp, self._start(inputs), statement.sign)
+
+        before = xp.full(1, 0.0) if self.is_first else inputs["iterations"]
+        limit = before + float(self.algorithm.iteration_limit(*self.structure.shape))
+        obeyed = both(self.is_last, xp.isfinite(inputs["max_iter"]))
+        limit = xp.where(obeyed, inputs["max_iter"], xp.minimum(limit, inputs["max_iter"]))
+        limit = xp.where(statement.invalid | statement.crossed, 0.0, limit)
+
+        data, state = self.algorithm.init(xp, scaled)
+        counted = Counted(state, before, None)
+        if entries := self.history_entries:
+            log = inputs.get("history", empty_log(xp, entries, self.structure.shape[1]))
+            record = recorder(xp, statement, scaled)
+            counted = self._recorded(xp, record, (data, limit), counted._replace(log=log))
+        else:
+            running, step = partial(self._running, xp), partial(self._step, xp)
+            counted = xp.iterate(running, step, (data, limit), counted)
+        ending = Ending(data, counted.state, counted.iterations >= limit)
+        results = self._judge(xp, statement, scaled, ending)
+        return results | {"iterations": counted.iterations, "history": counted.log}
+
+    def _read(self, xp: Ops, inputs: Mapping[str, Any]) -> Statement:
+        return Statement.read(xp, self.structure, inputs)
+
+    def _start(self, inputs: Mapping[str, Any]) -> Start:
+        return Start(*(inputs.get(START_PREFIX + name) for name in Start._fields))
+
+    def _running(self, xp: Ops, fixed: tuple[Any, Array], counted: Counted) -> Mask:
+        data, limit = fixed
+        return (counted.iterations < limit) & ~self.algorithm.done(xp, data, counted.state)
+
+    def _step(self, xp: Ops, fixed: tuple[Any, Array], counted: Counted) -> Counted:
+        state = self.algorithm.step(xp, fixed[0], counted.state)
+        iterations = counted.iterations + xp.as_float(self.algorithm.moved(state))
+        return Counted(state, iterations, counted.log)
+
+    def _recorded(
+        self, xp: Ops, record: Recorder, fixed: tuple[Any, Array], counted: Counted
+    ) -> Counted:
+        def logged(counted: Counted) -> Counted:
+            snapshot = self.algorithm.snapshot(xp, fixed[0], counted.state)
+            return counted._replace(log=record(counted.log, counted.iterations, snapshot))
+
+        return xp.loop(
+            partial(self._running, xp, fixed),
+            lambda counted: logged(self._step(xp, fixed, counted)),
+            logged(counted),
+        )
+
+    def _judge(self, xp: Ops, statement: Statement, scaled: Scaled, ending: Ending) -> Results:
+        answer = scaled.unscale(self.algorithm.answer(xp, ending.data, ending.state))
+        results = judge(xp, statement, scaled.in_callers_units, answer, ending.out_of_steps)
+        pivoted = answer.basis is not None
+        return results | {"basis": answer.basis if pivoted else 0.0, "pivoted": float(pivoted)}
+
+
+@dataclass(frozen=True)
+class Continuation(Attempt):
+    """Pivots from the answer of the program before, which may be another continuation."""
+
+    writes_basis: bool = True
+    takes_optimal: bool = False
+    # Whether it also takes the members that the method itself left uncertified.
+    rescues: bool = False
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        return (*super().reads, "x", "row_dual", "reduced_cost", "basis")
+
+    def selects(self, results: Results, numbers: Mapping[str, Any]) -> Mask:
+        pivoted = results["pivoted"] > 0
+        unfinished = both(super().selects(results, numbers), either(self.rescues, pivoted))
+        return either(
+            unfinished, both(self.takes_optimal, is_optimal(results["status"]) & ~pivoted)
+        )
+
+    def _start(self, inputs: Mapping[str, Any]) -> Start:
+        return Start(*map(inputs.get, Start._fields))

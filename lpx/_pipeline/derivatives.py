@@ -1,0 +1,109 @@
+"""Derivatives of a solution, from its optimality conditions. docs/jax.md states them.
+
+Each function returns a linear map with no data-dependent loop, which a library can transpose.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from lpx._core.primitives import Array, Ops
+from lpx._core.program import Derivative, Results
+from lpx._lp.scaling import scale
+from lpx._methods.algebra.projection import Projection
+from lpx._methods.algebra.stacked import LeastSquares, Stacked
+from lpx._methods.papers.entropy import entropy_at, respond, without_free_rows
+from lpx._pipeline.statement import Statement
+from lpx._pipeline.structure import Structure
+
+
+class _Change(NamedTuple):
+    """A change in the data, and what it does at once, with x and y held still."""
+
+    lower: Array
+    upper: Array
+    # In the reduced costs, in Ax − s, and in the Lagrangian but for its bounds.
+    price: Array
+    imbalance: Array
+    lagrangian: Array
+
+
+def _read(
+    xp: Ops, structure: Structure, inputs: dict[str, Any], results: Results
+) -> tuple[Statement, Array, Array, Callable[[dict[str, Any]], _Change]]:
+    """The problem as a minimisation, its x and reduced costs, and a reader of changes."""
+    statement = Statement.read(xp, structure, inputs)
+    sign, x = statement.sign, results["x"]
+    y = sign * results["row_dual"]
+
+    def read_change(changes: dict[str, Any]) -> _Change:
+        sides = [
+            xp.concat([changes.get(p + side, changes[p + "lower"]) for p in ("", "row_")])
+            for side in ("lower", "upper")
+        ]
+        dc, moved = sign * changes["c"], changes["A"] @ x
+        price = xp.concat([dc - changes["A"].T @ y, 0.0 * y])
+        imbalance = xp.concat([0.0 * x, moved])
+        return _Change(sides[0], sides[1], price, imbalance, xp.dot(dc, x) - xp.dot(y, moved))
+
+    return statement, x, xp.concat([sign * results["reduced_cost"], y]), read_change
+
+
+def _as_results(form: Stacked, sign: float, dv: Array, dz: Array, objective: Array) -> Results:
+    duals = {"reduced_cost": sign * form.x_of(dz), "row_dual": sign * form.s_of(dz)}
+    return {"x": form.x_of(dv), "objective": objective, **duals}
+
+
+def linearise_optimum(
+    xp: Ops, structure: Structure, inputs: dict[str, Any], results: Results
+) -> Derivative:
+    """Active constraints stay active, and the other reduced costs stay zero."""
+    statement, x, z, read_change = _read(xp, structure, inputs, results)
+    units = scale(xp, xp.frozen(statement.lp), xp.full(1, 1.0)).units
+    unit = xp.concat([units.x, units.rows])
+    per_cost = units.objective / unit
+    own = Stacked.of(xp, statement.lp)
+    form, v = own._replace(A=own.A.scaled(units.rows, 1.0 / units.x)), own.stack(xp, x)
+    at_lower = xp.where(own.lower == own.upper, z >= 0.0, v - own.lower <= own.upper - v)
+    held = (own.lower == own.upper) | (own.distance(xp, v) * unit < xp.abs(z) * per_cost)
+    if "basis" in results:
+        held = xp.abs(results["basis"]) == 1.0
+    face = Projection(xp, form, held)
+
+    def derivative(changes: Results) -> Results:
+        change = read_change(changes)
+        bound = xp.where(held, xp.where(at_lower, change.lower, change.upper), 0.0)
+        dv = face.extended(xp, (bound - change.imbalance) * unit) / unit
+        dz = face.reduced(xp, change.price * per_cost) / per_cost
+        objective = statement.sign * (change.lagrangian + xp.dot(z, bound)) + changes["offset"]
+        return _as_results(form, statement.sign, dv, dz, objective)
+
+    return derivative
+
+
+def linearise_smoothed(
+    xp: Ops, structure: Structure, inputs: dict[str, Any], results: Results
+) -> Derivative:
+    """The point that the reduced costs select stays feasible."""
+    statement, _, z, read_change = _read(xp, structure, inputs, results)
+    lp = without_free_rows(xp, statement.lp)
+    form, mu, rows = Stacked.of(xp, lp), inputs["mu"], statement.lp.rows
+    counted = xp.concat([xp.full(lp.A.shape[1], True), rows.has_lower | rows.has_upper])
+    response, entropy = respond(xp, form, 1.0, -z / mu), entropy_at(xp, form, -z / mu)
+    weights = response.slope / mu
+    # Equal bounds move together, and the sign of z says which of them is pressed on.
+    pressed = xp.where(form.lower == form.upper, z, 0.0)
+    by_lower = mu * entropy.by_lower + xp.maximum(pressed, 0.0)
+    by_upper = mu * entropy.by_upper + xp.minimum(pressed, 0.0)
+    hessian = LeastSquares(xp, form, weights)
+
+    def derivative(changes: Results) -> Results:
+        change = read_change(changes)
+        direct = response.by_lower * change.lower + response.by_upper * change.upper
+        direct = direct - weights * (change.price - z * (changes["mu"] / mu))
+        dv, dy = hessian.balance(xp.where(counted, direct - change.imbalance, 0.0))
+        value = change.lagrangian + entropy.total * changes["mu"]
+        value = value + xp.dot(by_lower, change.lower) + xp.dot(by_upper, change.upper)
+        dz = change.price - form.prices(xp, dy)
+        return _as_results(form, statement.sign, dv, dz, statement.sign * value + changes["offset"])
+
+    return derivative

@@ -1,0 +1,43 @@
+"""A record of each iterate, kept in one flat vector so that every engine can carry it."""
+
+import math
+from collections.abc import Callable
+
+from lpx._core.primitives import Array, Ops
+from lpx._lp.certification import measure_optimality, measure_point
+from lpx._lp.scaling import Scaled
+from lpx._methods.base import Snapshot
+from lpx._pipeline.statement import Statement
+
+# An entry holds the objective, two residuals and the method's measure, and then x.
+HISTORY_SCALARS = 4
+MOST_DEFAULT_ENTRIES = 256
+Recorder = Callable[[Array, Array, Snapshot], Array]
+
+
+def log_size(entries: int, columns: int) -> int:
+    return entries * (HISTORY_SCALARS + columns)
+
+
+def empty_log(xp: Ops, entries: int, columns: int) -> Array:
+    return xp.full(log_size(entries, columns), math.nan)
+
+
+def recorder(xp: Ops, statement: Statement, scaled: Scaled) -> Recorder:
+    """`record(log, k, snapshot)` writes entry k. Entries past the log's end are dropped."""
+
+    def record(log: Array, k: Array, snapshot: Snapshot) -> Array:
+        lp, x = scaled.lp, snapshot.x
+        point = measure_point(xp, lp, scaled.standards, x)
+        found = measure_optimality(xp, lp, scaled.standards, point, snapshot.y)
+        outside = xp.largest(
+            xp.abs(x - point.x) / (xp.abs(point.x) + scaled.standards.bounds.small)
+        )
+        objective = statement.sign * xp.dot(lp.c, x) / scaled.units.objective + statement.offset
+        scalars = [objective, xp.maximum(point.residual, outside), found.dual_residual]
+        entry = xp.concat([*scalars, snapshot.measure, x / scaled.units.x])
+        width = float(entry.shape[-1])
+        place = xp.arange(log.shape[-1]) - k * width
+        return xp.where((place >= 0.0) & (place < width), xp.take(entry, place), log)
+
+    return record

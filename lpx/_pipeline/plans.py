@@ -1,0 +1,123 @@
+"""Which programs a call runs, in what order, and how its results vary with its inputs."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from lpx._core.primitives import Mask, Ops
+from lpx._core.program import Batch, Derivative, Program, Results
+from lpx._methods.base import Algorithm, Options
+from lpx._methods.interior_point.predictor_corrector import InteriorPoint
+from lpx._methods.papers.active_set import ActiveSet
+from lpx._methods.papers.affine_scaling import AffineScaling
+from lpx._methods.papers.entropic import Entropic, Smoothing
+from lpx._methods.papers.penalty import Penalty
+from lpx._methods.papers.primal_affine import PrimalAffine
+from lpx._methods.pivoting.crossover import Crossover
+from lpx._pipeline.attempts import Attempt, Continuation
+from lpx._pipeline.derivatives import linearise_optimum, linearise_smoothed
+from lpx._pipeline.history import MOST_DEFAULT_ENTRIES
+from lpx._pipeline.smoothed import InfeasibilityProof, SmoothedAttempt
+from lpx._pipeline.structure import Structure
+from lpx._pipeline.verdict import is_optimal
+
+METHODS: dict[str, type[Options]] = {
+    "auto": InteriorPoint,
+    "interior-point": InteriorPoint,
+    "affine-scaling": AffineScaling,
+    "primal-affine": PrimalAffine,
+    "entropic": Entropic,
+    "penalty": Penalty,
+    "active-set": ActiveSet,
+}
+# Each round of pivots starts from a fresh tableau.
+_PIVOTING_ROUNDS = 3
+
+
+def options_for(method: str | Options) -> Options:
+    if isinstance(method, Options):
+        return method
+    if not isinstance(method, str) or method not in METHODS:
+        raise ValueError(f"unknown method {method!r}: use one of {tuple(METHODS)}, or its options")
+    return METHODS[method]()
+
+
+def history_entries(
+    algorithms: tuple[Algorithm, ...], shape: tuple[int, int], max_iter: int | None
+) -> int:
+    steps = sum(algorithm.iteration_limit(*shape) for algorithm in algorithms)
+    return min(steps, MOST_DEFAULT_ENTRIES) if max_iter is None else max_iter + 1
+
+
+@dataclass(frozen=True)
+class Solve:
+    algorithms: tuple[Algorithm, ...]
+    maximize: bool
+    vertex: bool = False
+    # Whether pivots from the caller's start come first, and whether they take what is left.
+    pivots_first: bool = False
+    rescues: bool = False
+    history_entries: int = 0
+
+    @property
+    def unreported(self) -> tuple[str, ...]:
+        return ("pivoted",) if self.vertex else ("pivoted", "basis")
+
+    def programs(self, batch: Batch) -> tuple[Program, ...]:
+        return self._programs(Structure.of(batch, self.maximize))
+
+    @lru_cache(maxsize=64)  # noqa: B019
+    def _programs(self, structure: Structure) -> tuple[Program, ...]:
+        entries = self.history_entries
+        crossover = Crossover(to_vertex=self.vertex)
+        attempts = [
+            Attempt(algorithm, structure, history_entries=entries, writes_basis=self.pivots_first)
+            for algorithm in (
+                (crossover, *self.algorithms) if self.pivots_first else self.algorithms
+            )
+        ]
+        attempts[0] = replace(attempts[0], is_first=True)
+        attempts[-1] = replace(attempts[-1], is_last=not self.rescues)
+        if self.vertex or self.rescues:
+            more = Continuation(
+                crossover,
+                structure,
+                history_entries=entries,
+                takes_optimal=self.vertex,
+                rescues=self.rescues,
+            )
+            attempts += [more] * _PIVOTING_ROUNDS
+        return tuple(attempts)
+
+    def has_derivative(self, results: Results) -> Mask:
+        return is_optimal(results["status"])
+
+    def linearised(self, xp: Ops, inputs: Results, results: Results) -> Derivative:
+        return linearise_optimum(
+            xp, Structure.unknown(inputs["A"].shape, inputs, self.maximize), inputs, results
+        )
+
+
+@dataclass(frozen=True)
+class SolveSmoothed:
+    options: Entropic
+    maximize: bool
+    history_entries: int = 0
+    unreported = ()
+
+    def programs(self, batch: Batch) -> tuple[Program, ...]:
+        return self._programs(Structure.of(batch, self.maximize))
+
+    @lru_cache(maxsize=64)  # noqa: B019
+    def _programs(self, structure: Structure) -> tuple[Program, ...]:
+        return (
+            SmoothedAttempt(Smoothing(self.options), structure, True, True, self.history_entries),
+            InfeasibilityProof(Crossover(to_vertex=False), structure),
+        )
+
+    def has_derivative(self, results: Results) -> Mask:
+        return is_optimal(results["status"])
+
+    def linearised(self, xp: Ops, inputs: Results, results: Results) -> Derivative:
+        return linearise_smoothed(
+            xp, Structure.unknown(inputs["A"].shape, inputs, self.maximize), inputs, results
+        )

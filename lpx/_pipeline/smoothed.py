@@ -1,0 +1,62 @@
+"""The programs behind `solve_smoothed`, whose statuses speak of the perturbed problem."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from lpx._core.primitives import Ops
+from lpx._core.program import Results
+from lpx._lp.certification import Optimality, dual_gauge
+from lpx._lp.model import Answer
+from lpx._lp.scaling import Scaled
+from lpx._lp.status import Status
+from lpx._methods.algebra.stacked import Stacked
+from lpx._methods.papers.entropy import balance_error, entropy_at, respond, without_free_rows
+from lpx._pipeline.attempts import Attempt, Ending
+from lpx._pipeline.statement import Statement
+from lpx._pipeline.verdict import award
+
+
+@dataclass(frozen=True)
+class SmoothedAttempt(Attempt):
+    def _read(self, xp: Ops, inputs: Mapping[str, Any]) -> Statement:
+        statement, mu = super()._read(xp, inputs), inputs["mu"]
+        return statement._replace(invalid=statement.invalid | ~((mu > 0.0) & xp.isfinite(mu)))
+
+    def _judge(self, xp: Ops, statement: Statement, scaled: Scaled, ending: Ending) -> Results:
+        """Theorem 2 of Fang and Tsao: the point that z selects is optimal if it is feasible."""
+        units, standards = scaled.units, scaled.in_callers_units
+        lp = without_free_rows(xp, statement.lp)
+        form = Stacked.of(xp, lp)
+        z = ending.state.z * xp.concat([units.x, units.rows]) * (1.0 / units.objective)
+        exponent = -z / scaled.mu
+        v, y = respond(xp, form, 1.0, exponent).v, form.s_of(z)
+        error = form.x_of(form.cost - form.prices(xp, y) - z)
+        objective = xp.dot(form.cost, v) + scaled.mu * entropy_at(xp, form, exponent).total
+        size = xp.dot(xp.abs(form.cost), xp.abs(v)) + xp.dot(xp.abs(y), xp.abs(form.s_of(v)))
+        size = size + xp.abs(objective) + standards.objective_floor / units.objective
+        found = Optimality(
+            y=y,
+            reduced_cost=form.x_of(z),
+            objective=objective,
+            primal_residual=balance_error(xp, form, standards, v),
+            dual_residual=xp.largest(dual_gauge(xp, lp, standards, y)(error)),
+            gap=xp.abs(xp.dot(y, form.imbalance(v))) / size,
+        )
+        # A point at the limit that `respond` sets on its exponentials is not the one z selects.
+        answer = Answer(form.x_of(v), y, complete=xp.max_norm(v) < 0.1 * xp.huge)
+        return award(xp, statement, standards, answer, found, ending.out_of_steps)
+
+
+@dataclass(frozen=True)
+class InfeasibilityProof(Attempt):
+    """Replaces a member's results only if its constraints are proved to have no solution."""
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        return tuple(self.outputs)
+
+    def __call__(self, xp: Ops, inputs: Mapping[str, Any]) -> Results:
+        results = super().__call__(xp, {**inputs, "c": 0.0 * inputs["c"]})
+        proved = results["status"] == float(Status.INFEASIBLE)
+        return {name: xp.where(proved, results[name], inputs[name]) for name in self.outputs}

@@ -1,0 +1,91 @@
+"""The status that an answer earns, and the results that go with it."""
+
+import math
+from typing import Any
+
+from lpx._core.primitives import Array, Mask, Ops, both, either, negated
+from lpx._core.program import Results
+from lpx._lp.certification import (
+    Optimality,
+    check_farkas,
+    check_ray,
+    measure_optimality,
+    measure_point,
+)
+from lpx._lp.model import Answer, Standards
+from lpx._lp.status import Status
+from lpx._pipeline.statement import Statement
+
+
+def _code(status: Status) -> float:
+    return float(status)
+
+
+def judge(
+    xp: Ops, statement: Statement, standards: Standards, answer: Answer, out_of_steps: Mask
+) -> Results:
+    """Award the status, on the caller's own data."""
+    point = measure_point(xp, statement.lp, standards, answer.x)
+    found = measure_optimality(xp, statement.lp, standards, point, answer.y)
+    return award(xp, statement, standards, answer._replace(x=point.x), found, out_of_steps)
+
+
+def award(
+    xp: Ops,
+    statement: Statement,
+    standards: Standards,
+    answer: Answer,
+    found: Optimality,
+    out_of_steps: Mask,
+) -> Results:
+    """A member's results, given the measurements of its answer."""
+    lp, sign, tol = statement.lp, statement.sign, standards.tol
+    sound = ~(statement.invalid | statement.crossed)
+    optimal = both(sound & (found.worst(xp) <= tol), answer.complete)
+
+    farkas: Any = math.nan
+    ray: Any = math.nan
+    infeasible: Mask = False
+    unbounded: Mask = False
+    if answer.farkas is not None:
+        farkas, infeasible = check_farkas(xp, lp, standards, answer.farkas)
+        infeasible = infeasible & sound & ~optimal
+    if answer.ray is not None:
+        ray, unbounded = check_ray(xp, lp, standards, answer.ray)
+        unbounded = both(unbounded & sound & (found.primal_residual <= tol), negated(infeasible))
+    crossed = statement.crossed & ~statement.invalid
+    farkas = xp.where(infeasible, farkas, xp.where(crossed, 0.0, math.nan))
+
+    status = xp.where(out_of_steps, _code(Status.ITERATION_LIMIT), _code(Status.NUMERICAL_ERROR))
+    status = xp.where(optimal, _code(Status.OPTIMAL), status)
+    objective = sign * found.objective + statement.offset
+    has_point: Mask = True
+    for holds, outcome, value in (
+        (unbounded, Status.UNBOUNDED, -sign * math.inf),
+        (either(infeasible, crossed), Status.INFEASIBLE, sign * math.inf),
+        (statement.invalid, Status.INVALID, math.nan),
+    ):
+        status, objective = (
+            xp.where(holds, _code(outcome), status),
+            xp.where(holds, value, objective),
+        )
+        has_point = both(has_point, negated(holds))
+    at_point = {
+        "x": answer.x,
+        "row_dual": found.y if sign > 0 else 0.0 - found.y,
+        "reduced_cost": found.reduced_cost if sign > 0 else 0.0 - found.reduced_cost,
+        "primal_residual": found.primal_residual,
+        "dual_residual": found.dual_residual,
+        "gap": found.gap,
+    }
+    results = {name: xp.where(has_point, value, math.nan) for name, value in at_point.items()}
+    ray = xp.where(unbounded, ray, math.nan)
+    return results | {"objective": objective, "status": status, "farkas": farkas, "ray": ray}
+
+
+def is_uncertified(status: Array) -> Mask:
+    return (status == _code(Status.ITERATION_LIMIT)) | (status == _code(Status.NUMERICAL_ERROR))
+
+
+def is_optimal(status: Array) -> Mask:
+    return status == _code(Status.OPTIMAL)

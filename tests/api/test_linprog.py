@@ -1,0 +1,105 @@
+"""Changing the import is enough."""
+
+import pickle
+
+import numpy as np
+import pytest
+from scipy import optimize, sparse
+
+import lpx
+from lpx._core.libraries import to_numpy
+
+CALL = {
+    "c": [-1, 4, 2],
+    "A_ub": [[-3, 1, 1], [1, 2, 0]],
+    "b_ub": [6, 4],
+    "A_eq": [[1, 1, 1]],
+    "b_eq": [5],
+}
+
+
+def assert_same(ours, theirs):
+    assert (ours.status, ours.success) == (theirs.status, theirs.success)
+    assert type(ours.status) is int and isinstance(ours.message, str)
+    if not theirs.success:
+        assert ours.x is None and ours.fun is None and ours.ineqlin.marginals is None
+        return
+    for name in ("x", "fun", "slack", "con"):
+        np.testing.assert_allclose(ours[name], theirs[name], atol=1e-9)
+    for name in ("ineqlin", "eqlin", "lower", "upper"):
+        for part in ("residual", "marginals"):
+            np.testing.assert_allclose(ours[name][part], theirs[name][part], atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"bounds": None},
+        {"bounds": []},
+        {"bounds": (None, None)},
+        {"bounds": (-3, 7)},
+        {"bounds": [(-3, None)]},
+        {"bounds": [(None, None), (-3, None), (0, 2.5)]},
+        {"bounds": np.array([[0, np.nan], [-1, np.inf], [1, 1]])},
+        {"bounds": (3, 1)},
+        {"A_eq": None, "b_eq": None},
+        {"A_ub": None, "b_ub": None, "A_eq": None, "b_eq": None},
+        {"A_ub": sparse.csr_array(CALL["A_ub"]), "A_eq": sparse.coo_matrix(CALL["A_eq"])},
+        {"b_ub": [[6], [4]], "b_eq": 5},
+        {"c": [[1], [2]], "A_ub": None, "b_ub": None, "A_eq": None, "b_eq": None},
+        {"b_eq": [-5]},
+        {"method": "highs-ds", "options": {"presolve": False, "maxiter": 99}, "integrality": 0},
+    ],
+    ids=str,
+)
+def test_matches_scipy(changes):
+    assert_same(lpx.linprog(**CALL | changes), optimize.linprog(**CALL | changes))
+
+
+def test_a_batch_matches_a_loop_over_scipy(engine):
+    rng = np.random.default_rng(0)
+    c, A, b = rng.normal(size=(30, 4)), rng.normal(size=(5, 4)), rng.normal(0.5, 1, (30, 5))
+    bounds = np.sort(rng.normal(0, 3, (30, 4, 2)))
+    batch = lpx.linprog(c, A, b, bounds=bounds, engine=engine)
+    assert "INFEASIBLE" in batch.message
+    for k in range(30):
+        single = optimize.linprog(c[k], A, b[k], bounds=bounds[k])
+        assert batch.status[k] == single.status
+        if single.success:
+            np.testing.assert_allclose(batch.upper.marginals[k], single.upper.marginals, atol=1e-9)
+            np.testing.assert_allclose(batch.slack[k], single.slack, atol=1e-9)
+
+
+def test_any_backend(runner):
+    call = {name: runner.convert(np.array(values, float)) for name, values in CALL.items()}
+    engine = "auto" if runner.name == "jax" else runner.engine
+    result = lpx.linprog(**call, bounds=[(0, 3), (0, None), (None, 9)], engine=engine)
+    assert type(result.x) is type(call["c"])
+    np.testing.assert_allclose(to_numpy(result.x), [3, 0, 2], atol=1e-12)
+
+
+def test_a_result_prints_and_pickles():
+    result = pickle.loads(pickle.dumps(lpx.linprog(**CALL, bounds=optimize.Bounds(0, 9))))
+    assert "success: True" in repr(result)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"integrality": [0, 1, 0]}, "continuous"),
+        ({"b_ub": None}, "b_ub has shape"),
+        ({"A_eq": [[1, 1]]}, "A_eq has shape"),
+        ({"bounds": [(0, 1), (0, 1)]}, "bounds has shape"),
+        ({"bounds": "positive"}, "bounds must be"),
+        ({"method": "magic"}, "unknown method"),
+    ],
+)
+def test_misuse_is_named(changes, message):
+    with pytest.raises(ValueError, match=message):
+        lpx.linprog(**CALL | changes)
+
+
+def test_an_unknown_option_warns():
+    with pytest.warns(UserWarning, match="colour"):
+        assert lpx.linprog(**CALL, options={"colour": 1}).success

@@ -1,0 +1,24 @@
+"""The cases that run only with `--all`, besides the tests that are marked `slow`.
+
+Each has a quicker sibling that touches the same feature. `*` stands for any text.
+"""
+
+import re
+
+_CASES = """
+    test_solve.py::*[jax*  test_solve.py::test_a_nan*[strict*  test_float32*[strict]
+    test_float32_rounding*[array]  test_workloads[*x1*  test_workloads[*-*_24x*
+    test_a_batch_equals*[fused]
+    test_each_method_alone*[jax-*  test_each_method_alone*[strict-*  test_each_method_alone*[torch-*
+    test_smoothing_matches*[jax]  test_a_smoothed_status*[array]  test_textbook_ranges[jax]
+    test_a_hundred_thousand*[d*  test_a_hundred_thousand*[e*  test_a_hundred_thousand*[l*
+    test_a_hundred_thousand*[n*  test_a_hundred_thousand*[o*  test_a_hundred_thousand*[i*
+    test_hard_cases*[fused]  test_optima[True]  test_the_ptx_assembles[*-float64]
+    test_notebook[*  test_page[jax.md]  test_page[scaling-out.md]  test_page[backends.md]
+    test_two_distributed_processes  test_no_member_is_lost_when_a_worker_is_killed
+    test_jax.py::test_derivatives_match*[plain]  test_jax.py::test_derivatives_match*[smoothed]
+    test_export_for_cuda*  test_the_array_engine_traces*  test_linprog_under_jit*
+    test_failed_and_degenerate*  test_precision_follows*[True]  test_a_sharded_batch*[Auto]
+    test_forward_derivatives[plain]  test_forward_derivatives[vertex]
+"""
+SLOW_CASES = re.compile("|".join(re.escape(case).replace(r"\*", ".*") for case in _CASES.split()))
