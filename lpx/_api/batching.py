@@ -12,8 +12,10 @@ from lpx._core.program import Batch, Results, broadcast_shapes, own_axes
 from lpx._data.assembly import dense
 from lpx._data.problem import OWN_AXES, Problem, is_number
 from lpx._data.solution import History, Solution
+from lpx._methods.pivoting.first_basis import BETWEEN
 from lpx._pipeline.attempts import SCALAR_RESULTS
 from lpx._pipeline.history import HISTORY_SCALARS
+from lpx._pipeline.verdict import is_optimal
 
 
 def data_of(problem: Problem) -> dict[str, Any]:
@@ -67,10 +69,12 @@ def to_solution(results: Results, problem: Problem, vertex: bool = False) -> Sol
     for size, names in ((n, ("x", "reduced_cost", "ray")), (m, ("row_dual", "farkas"))):
         values |= {name: results[name] if size else results[name][..., :0] for name in names}
     if vertex:
+        no_vertex = is_optimal(results["status"]) & (results["pivoted"] == 0)
+        codes = xp.astype(results["basis"], xp.int8)
+        codes = xp.where(no_vertex, xp.full_like(codes[..., :1], int(BETWEEN)), codes)
         # An idle row or column may have been added, in which case every true row is basic.
-        codes = results["basis"]
         codes = codes if m and n else codes[..., :n] if n else xp.zeros_like(codes[..., 1 : 1 + m])
-        values["basis"] = xp.astype(codes, xp.int8)
+        values["basis"] = codes
     if "history" in results:
         values["history"] = _to_history(results["history"], values["iterations"], n)
     return Solution(**values)

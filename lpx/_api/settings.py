@@ -51,16 +51,21 @@ class Settings:
     max_iter: int | None = None
     threads: int | None = None
     progress: bool = False
+    atol: float = 0.0
 
     def __post_init__(self) -> None:
         if self.engine not in ENGINES:
             raise ValueError(f"unknown engine {self.engine!r}: use one of {ENGINES}")
-        if is_traced(self.tol) or is_traced(self.max_iter):
-            raise TypeError("tol and max_iter cannot be traced: make them static arguments of jit")
+        if any(map(is_traced, (self.tol, self.atol, self.max_iter))):
+            raise TypeError(
+                "tol, atol and max_iter cannot be traced: make them static arguments of jit"
+            )
         whole_number("threads", self.threads, least=1)
         whole_number("max_iter", self.max_iter, least=0)
         if self.tol is not None and not (isinstance(self.tol, Real) and 0 < self.tol < 1):
             raise ValueError(f"tol must be a number between 0 and 1, or None, not {self.tol!r}")
+        if not (isinstance(self.atol, Real) and 0 <= self.atol < math.inf):
+            raise ValueError(f"atol must be a finite number of at least 0, not {self.atol!r}")
 
     def run(self, plan: Plan, problem: Problem, extras: Mapping[str, Any]) -> Results:
         leader = leading_array(data_of(problem))
@@ -68,6 +73,7 @@ class Settings:
         batch = to_batch(problem, library, extras)
         is_double = namespace_of(batch.arrays["A"]).finfo(batch.dtype).bits == 64
         batch.numbers["tol"] = float(self.tol or (1e-8 if is_double else 1e-4))
+        batch.numbers["atol"] = float(self.atol)
         batch.numbers["max_iter"] = math.inf if self.max_iter is None else float(self.max_iter)
         with progress_bar(self.progress, batch.count) as advance:
             threads = self.threads and int(self.threads)

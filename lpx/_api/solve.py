@@ -22,6 +22,7 @@ def solve(
     engine: str = "auto",
     vertex: bool = False,
     tol: float | None = None,
+    atol: float = 0.0,
     max_iter: int | None = None,
     warm_start: Solution | None = None,
     threads: int | None = None,
@@ -40,7 +41,10 @@ def solve(
         engine: `"array"` for the library's own operations, `"fused"` for one compiled kernel,
             or `"auto"` for the kernel where it repays its compile time.
         vertex: Go on to a basic solution, and report its `basis`.
-        tol: The relative error that OPTIMAL allows. 1e-8 in float64 and 1e-4 in float32.
+        tol: The objective's relative error that OPTIMAL allows. 1e-8 in float64 and 1e-4 in
+            float32.
+        atol: A violation of each row and bound, in your own units, that is not INFEASIBLE.
+            It never loosens a problem that is feasible as it stands.
         max_iter: The most iterations for a member, over all methods.
         warm_start: An earlier solution, for each member or one for all. `"auto"` and
             `"interior-point"` pivot from it first. The other methods take it as `start`.
@@ -49,7 +53,7 @@ def solve(
         progress: Show a progress bar.
     """
     require_problem(problem)
-    settings = Settings(backend, engine, tol, max_iter, threads, progress)
+    settings = Settings(backend, engine, tol, max_iter, threads, progress, atol)
     options = options_for(method)
     algorithms = options._algorithms()
     plan = Solve(

@@ -42,6 +42,9 @@ class Bounds(NamedTuple):
         lower, upper = (v if isinstance(v, float) else v * factor for v in (self.lower, self.upper))
         return self._replace(lower=lower, upper=lower if self.fixed is True else upper)
 
+    def widened(self, margin: Array) -> "Bounds":
+        return self._replace(lower=self.lower - margin, upper=self.upper + margin, fixed=False)
+
     def clip(self, xp: Ops, value: Array) -> Array:
         value = value if self.has_lower is False else xp.maximum(value, self.lower)
         return value if self.has_upper is False else xp.minimum(value, self.upper)
@@ -66,13 +69,6 @@ class Bounds(NamedTuple):
         return xp.where(multiplier > 0.0, self.lower, self.upper)
 
 
-class Magnitudes(NamedTuple):
-    """The range of the non-zero bounds, or of the non-zero costs, in scaled units."""
-
-    small: Array
-    largest: Array
-
-
 class Units(NamedTuple):
     """Multiply x, Ax and the objective by these to get scaled quantities."""
 
@@ -80,25 +76,24 @@ class Units(NamedTuple):
     rows: Array | float = 1.0
     objective: Array | float = 1.0
 
+    @property
+    def per_x(self) -> Array:
+        """A kernel divides once for all its uses."""
+        return 1.0 / self.x
+
+    @property
+    def costs(self) -> Array:
+        return self.objective * self.per_x
+
 
 class LP(NamedTuple):
-    """Minimise c·x with x within `columns` and Ax within `rows`."""
+    """Minimise c·x + offset with x within `columns` and Ax within `rows`."""
 
     c: Array
     A: Matrix
     columns: Bounds
     rows: Bounds
-
-
-class Standards(NamedTuple):
-    """What an answer is measured against."""
-
-    tol: Array
-    bounds: Magnitudes
-    costs: Magnitudes
-    # The objective's error may be `tol` times this, however small the objective is.
-    objective_floor: Array
-    units: Units = Units()
+    offset: Array | float = 0.0
 
 
 class Answer(NamedTuple):
@@ -111,6 +106,9 @@ class Answer(NamedTuple):
     basis: Array | None = None
     # False if a vertex was asked for and this is not one.
     complete: Mask = True
+    # For a refined answer, what x and y lack of doubled precision.
+    x_low: Array | None = None
+    y_low: Array | None = None
 
 
 class Start(NamedTuple):

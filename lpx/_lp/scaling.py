@@ -1,13 +1,29 @@
 """Choose units in which the matrix, the bounds and the costs are all of order one."""
 
+import math
+from enum import Enum, auto
 from typing import NamedTuple
 
-from lpx._core.primitives import Array, Matrix, Ops
-from lpx._lp.model import LP, Answer, Bounds, Magnitudes, Standards, Start, Units
+from lpx._core.doubled import power_of_two
+from lpx._core.primitives import Array, Mask, Matrix, Ops
+from lpx._lp.model import LP, Answer, Bounds, Start, Units
+from lpx._lp.standards import Magnitudes, Standards, noise_level, noise_share
 
 _MOST_PASSES = 50.0
 # Equilibration stops when no row's scale would change by more than this factor.
 _SETTLED = 1.25
+# A cost is a penalty if it is this large in the caller's units, and this many times the small ones.
+_LEAST_PENALTY, _PENALTY_RATIO = 1e6, 1e5
+# A penalty is cut to this many times the largest other cost.
+_PENALTY_CAP = 1e3
+
+
+class Style(Enum):
+    PLAIN = auto()
+    # Penalties are cut down, so that they do not flatten the other costs.
+    CAPPED = auto()
+    # By powers of two, so that no datum is rounded.
+    EXACT = auto()
 
 
 class Scaled(NamedTuple):
@@ -20,6 +36,8 @@ class Scaled(NamedTuple):
     start: Start = Start()
     # The caller's μ, if there is one.
     mu: Array = None
+    # The costs that were cut down.
+    capped: Mask = False
 
     @property
     def in_callers_units(self) -> Standards:
@@ -38,23 +56,36 @@ class Scaled(NamedTuple):
         return self._replace(start=start)
 
     def unscale(self, answer: Answer) -> Answer:
-        units = self.units
+        units, per_objective = self.units, 1.0 / self.units.objective
         return answer._replace(
-            x=answer.x / units.x,
-            y=answer.y * units.rows * (1.0 / units.objective),
+            x=answer.x * units.per_x,
+            y=answer.y * units.rows * per_objective,
+            x_low=None if answer.x_low is None else answer.x_low / units.x,
+            y_low=None if answer.y_low is None else answer.y_low * units.rows * per_objective,
             farkas=None if answer.farkas is None else answer.farkas * units.rows,
             ray=None if answer.ray is None else answer.ray / units.x,
         )
 
 
-def equilibrate(xp: Ops, A: Matrix) -> tuple[Array, Array]:
+def _signal(xp: Ops, lp: LP, style: Style) -> Matrix:
+    """|A| without the entries that are noise both in their row and in their column."""
+    A, (m, n) = lp.A, lp.A.shape
+    of_rows, of_columns = abs(A) @ xp.full(n, 1.0), abs(A).T @ xp.full(m, 1.0)
+    if style is Style.EXACT:
+        # A column of nothing but noise shows its true size in its cost or its bounds. The other
+        # styles do not look there, so that a matrix which members share stays shared.
+        extent = xp.maximum(*(xp.abs(xp.array(side)) for side in lp.columns[:2]))
+        of_columns = xp.maximum(xp.maximum(of_columns, xp.abs(lp.c)), 10.0 / extent)
+    return A.sifted(noise_level(xp, of_rows), noise_level(xp, of_columns))
+
+
+def _equilibrate(xp: Ops, magnitudes: Matrix) -> tuple[Array, Array]:
     """Row and column scales that give each line's non-zeros a mean magnitude of one.
 
     Unlike the max-norm equilibrium, this one (Sinkhorn's iteration) is unique, so the
     scaled matrix does not depend on the caller's units.
     """
-    m, n = A.shape
-    magnitudes, pattern = abs(A), A.nonzero()
+    (m, n), pattern = magnitudes.shape, magnitudes.nonzero()
     row_counts, column_counts = pattern @ xp.full(n, 1.0), pattern.T @ xp.full(m, 1.0)
 
     def balance(counts: Array, sums: Array) -> Array:
@@ -83,43 +114,80 @@ def equilibrate(xp: Ops, A: Matrix) -> tuple[Array, Array]:
     return rows, columns
 
 
-def _magnitudes(xp: Ops, vectors: list[Array]) -> Magnitudes:
-    """Of the finite non-zeros. The harmonic mean is not swayed by loose bounds or big-M costs."""
-    count = inverses = largest = xp.full(1, 0.0)
-    for vector in vectors:
-        size = xp.abs(vector)
-        counted = (size > 0.0) & xp.isfinite(size)
+def _magnitudes(xp: Ops, data: list[tuple[Array, Array]]) -> Magnitudes:
+    """Of scaled vectors, each with its scale. A harmonic mean is not swayed by loose bounds."""
+    count = inverses = largest = noise = xp.full(1, 0.0)
+    sizes = [xp.where(xp.isfinite(vector), xp.abs(vector), 0.0) for vector, _ in data]
+    for size in sizes:
+        largest = xp.maximum(largest, xp.largest(size))
+    for size, (_, unit) in zip(sizes, data, strict=True):
+        counted = size > noise_level(xp, largest, unit)
         count = count + xp.total(xp.as_float(counted))
-        inverses = inverses + xp.total(
-            xp.where(counted, 1.0 / xp.maximum(size, 1.0 / xp.huge**2), 0.0)
-        )
-        largest = xp.maximum(largest, xp.largest(xp.where(counted, size, 0.0)))
+        inverse = 1.0 / xp.maximum(size, 1.0 / xp.huge**2)
+        inverses = inverses + xp.total(xp.where(counted, inverse, 0.0))
+        noise = xp.maximum(noise, xp.largest(xp.where(counted, 0.0, size)))
     some = count > 0.0
-    return Magnitudes(xp.where(some, count / inverses, 1.0), xp.where(some, largest, 1.0))
+    small, largest = xp.where(some, count / inverses, 1.0), xp.where(some, largest, 1.0)
+    return Magnitudes(small, largest, xp.minimum(noise, noise_share(xp) * small), xp.full(1, math.inf))
 
 
-def _limits(bounds: Bounds) -> list[Array]:
+def _limits(bounds: Bounds, unit: Array) -> list[tuple[Array, Array]]:
     limits = [bounds.lower] if bounds.fixed is True else [bounds.lower, bounds.upper]
-    return [limit for limit in limits if not isinstance(limit, float)]
+    return [(limit, unit) for limit in limits if not isinstance(limit, float)]
 
 
 def _distance_from_origin(xp: Ops, bounds: Bounds) -> Array:
     return xp.max_norm(bounds.clip(xp, xp.full(1, 0.0)))
 
 
-def scale(xp: Ops, lp: LP, tol: Array) -> Scaled:
-    row_scale, column_scale = equilibrate(xp, lp.A)
+def _cost_ceiling(xp: Ops, stated: Array, c: Array, costs: Magnitudes) -> Array:
+    ordinary = (xp.abs(stated) < _LEAST_PENALTY) | (xp.abs(c) <= _PENALTY_RATIO * costs.small)
+    ceiling = _PENALTY_CAP * xp.maximum(xp.max_norm(xp.where(ordinary, c, 0.0)), costs.small)
+    return xp.minimum(ceiling, costs.largest)
+
+
+def _matrix_noise(xp: Ops, A: Matrix, signal: Matrix, rows: Array, columns: Array) -> Array:
+    """At least eps if there is any, since less than that is lost in the subtraction."""
+    ones = xp.full(A.shape[1], 1.0)
+    noisy = xp.some(A.nonzero() @ ones > signal.nonzero() @ ones)
+    total = xp.largest(rows * (abs(A) @ columns - signal @ columns))
+    return xp.where(noisy, xp.maximum(total, 0.0) + xp.eps, 0.0)
+
+
+def scale(xp: Ops, lp: LP, tol: Array, atol: Array = 0.0, style: Style = Style.PLAIN) -> Scaled:
+    def factor(value: Array) -> Array:
+        return power_of_two(xp, value) if style is Style.EXACT else value
+
+    signal = _signal(xp, lp, style)
+    row_scale, column_scale = map(factor, _equilibrate(xp, signal))
     per_x = 1.0 / column_scale
     c, columns, rows = lp.c * column_scale, lp.columns.times(per_x), lp.rows.times(row_scale)
-    bounds, costs = _magnitudes(xp, _limits(columns) + _limits(rows)), _magnitudes(xp, [c])
+    bounds = _magnitudes(xp, _limits(columns, per_x) + _limits(rows, row_scale))
+    costs, capped = _magnitudes(xp, [(c, column_scale)]), False
+    if style is Style.CAPPED:
+        ceiling = _cost_ceiling(xp, lp.c, c, costs)
+        c, capped = xp.clip(c, -ceiling, ceiling), xp.abs(c) > ceiling
+        costs = costs._replace(largest=ceiling)
     forced = xp.maximum(_distance_from_origin(xp, columns), _distance_from_origin(xp, rows))
-    primal, dual = 1.0 / xp.maximum(forced, bounds.small), 1.0 / costs.largest
+    bounds = bounds._replace(ceiling=xp.maximum(400.0 * bounds.small, 100.0 * forced))
+    primal, dual = factor(1.0 / xp.maximum(forced, bounds.small)), factor(1.0 / costs.largest)
     units = Units(per_x * primal, row_scale * primal, primal * dual)
-    bounds = Magnitudes(bounds.small * primal, bounds.largest * primal)
-    costs = Magnitudes(costs.small * dual, xp.full(1, 1.0))
-    # One of the caller's units at most, since all the non-zero bounds may be loose ones.
-    objective_floor = xp.minimum(bounds.small * costs.small, units.objective)
-    scaled = LP(
-        c * dual, lp.A.scaled(row_scale, column_scale), columns.times(primal), rows.times(primal)
+    bounds = Magnitudes(*(size * primal for size in bounds))
+    costs = Magnitudes(*(size * dual for size in costs))
+    standards = Standards(
+        tol=tol,
+        # A method stops here, and its answer is then brought to rounding level.
+        level=xp.minimum(tol, xp.eps**0.5),
+        bounds=bounds,
+        costs=costs,
+        # One of the caller's units at most, since all the non-zero bounds may be loose ones.
+        objective_floor=xp.minimum(bounds.small * costs.small, units.objective),
+        callers=units,
+        atol=atol,
     )
-    return Scaled(scaled, Standards(tol, bounds, costs, objective_floor), units)
+    if style is Style.EXACT:
+        noise = _matrix_noise(xp, lp.A, signal, row_scale, column_scale)
+        standards = standards._replace(matrix_noise=noise)
+    A, offset = lp.A.scaled(row_scale, column_scale), lp.offset * units.objective
+    scaled = LP(c * dual, A, columns.times(primal), rows.times(primal), offset)
+    return Scaled(scaled, standards, units, capped=capped)

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops
 from lpx._lp.model import Answer
-from lpx._lp.scaling import Scaled
+from lpx._lp.scaling import Scaled, Style
 
 
 class Snapshot(NamedTuple):
@@ -22,6 +22,8 @@ class Snapshot(NamedTuple):
 
 class Algorithm(ABC):
     """Pure functions over an immutable state. Equal instances share compiled code."""
+
+    scaling = Style.PLAIN
 
     @abstractmethod
     def iteration_limit(self, rows: int, columns: int) -> int:

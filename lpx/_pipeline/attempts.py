@@ -1,5 +1,6 @@
 """One member's way through a method: validate, scale, iterate, unscale, certify."""
 
+from lpx._methods.pivoting.first_basis import AT_LOWER, AT_UPPER
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops, both, either
 from lpx._core.program import Results
-from lpx._lp.model import Start
+from lpx._lp.model import Answer, Start
 from lpx._lp.scaling import Scaled, scale
 from lpx._methods.base import Algorithm
 from lpx._pipeline.history import Recorder, empty_log, log_size, recorder
@@ -19,6 +20,7 @@ from lpx._pipeline.verdict import is_optimal, is_uncertified, judge
 SCALAR_RESULTS = ("objective", "status", "iterations", "primal_residual", "dual_residual", "gap")
 # The caller's own start comes under these names, and an earlier program's under the plain ones.
 START_PREFIX = "start_"
+_OF_AN_OPTIMUM = ("x", "row_dual", "reduced_cost", "objective", *SCALAR_RESULTS[3:])
 
 
 class Counted(NamedTuple):
@@ -81,8 +83,9 @@ class Attempt:
 
     def __call__(self, xp: Ops, inputs: Mapping[str, Any]) -> Results:
         statement = self._read(xp, inputs)
-        scaled = scale(xp, statement.lp, inputs["tol"])._replace(mu=inputs.get("mu"))
+        scaled = scale(xp, statement.lp, inputs["tol"], inputs["atol"], self.algorithm.scaling)
         scaled = scaled.starting_from(xp, self._start(inputs), statement.sign)
+        scaled = scaled._replace(mu=inputs.get("mu"))
 
         before = xp.full(1, 0.0) if self.is_first else inputs["iterations"]
         limit = before + float(self.algorithm.iteration_limit(*self.structure.shape))
@@ -133,9 +136,18 @@ class Attempt:
 
     def _judge(self, xp: Ops, statement: Statement, scaled: Scaled, ending: Ending) -> Results:
         answer = scaled.unscale(self.algorithm.answer(xp, ending.data, ending.state))
+        if answer.basis is not None and answer.x_low is None:
+            answer = answer._replace(x=_on_own_bounds(xp, statement, answer))
         results = judge(xp, statement, scaled.in_callers_units, answer, ending.out_of_steps)
         pivoted = answer.basis is not None
         return results | {"basis": answer.basis if pivoted else 0.0, "pivoted": float(pivoted)}
+
+
+def _on_own_bounds(xp: Ops, statement: Statement, answer: Answer) -> Array:
+    """Scaling and unscaling would leave a nonbasic entry a last place away from its bound."""
+    columns, side = statement.lp.columns, answer.basis[..., : statement.lp.A.shape[1]]
+    x = xp.where(side == AT_LOWER, columns.lower, answer.x)
+    return xp.where(side == AT_UPPER, columns.upper, x)
 
 
 @dataclass(frozen=True)
@@ -149,7 +161,8 @@ class Continuation(Attempt):
 
     @property
     def reads(self) -> tuple[str, ...]:
-        return (*super().reads, "x", "row_dual", "reduced_cost", "basis")
+        kept = ("status", *_OF_AN_OPTIMUM) if self.takes_optimal else _OF_AN_OPTIMUM[:3]
+        return (*super().reads, *kept, "basis")
 
     def selects(self, results: Results, numbers: Mapping[str, Any]) -> Mask:
         pivoted = results["pivoted"] > 0
@@ -157,6 +170,15 @@ class Continuation(Attempt):
         return either(
             unfinished, both(self.takes_optimal, is_optimal(results["status"]) & ~pivoted)
         )
+
+    def __call__(self, xp: Ops, inputs: Mapping[str, Any]) -> Results:
+        results = super().__call__(xp, inputs)
+        if not self.takes_optimal:
+            return results
+        # A certified answer is not given up for an uncertified vertex. The basis goes on.
+        keeps = is_optimal(inputs["status"]) & is_uncertified(results["status"])
+        earlier = {name: inputs[name] for name in ("status", *_OF_AN_OPTIMUM)} | {"pivoted": 0.0}
+        return results | {k: xp.where(keeps, old, results[k]) for k, old in earlier.items()}
 
     def _start(self, inputs: Mapping[str, Any]) -> Start:
         return Start(*map(inputs.get, Start._fields))

@@ -66,7 +66,7 @@ def linearise_optimum(
     at_lower = xp.where(own.lower == own.upper, z >= 0.0, v - own.lower <= own.upper - v)
     held = (own.lower == own.upper) | (own.distance(xp, v) * unit < xp.abs(z) * per_cost)
     if "basis" in results:
-        held = xp.abs(results["basis"]) == 1.0
+        held = xp.where(results["pivoted"] > 0.0, xp.abs(results["basis"]) == 1.0, held)
     face = Projection(xp, form, held)
 
     def derivative(changes: Results) -> Results:

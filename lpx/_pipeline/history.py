@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from lpx._core.primitives import Array, Ops
-from lpx._lp.certification import measure_optimality, measure_point
+from lpx._lp.optimality import measure_optimality, measure_point
 from lpx._lp.scaling import Scaled
 from lpx._methods.base import Snapshot
 from lpx._pipeline.statement import Statement
@@ -30,10 +30,10 @@ def recorder(xp: Ops, statement: Statement, scaled: Scaled) -> Recorder:
         lp, x = scaled.lp, snapshot.x
         point = measure_point(xp, lp, scaled.standards, x)
         found = measure_optimality(xp, lp, scaled.standards, point, snapshot.y)
-        outside = xp.largest(
-            xp.abs(x - point.x) / (xp.abs(point.x) + scaled.standards.bounds.small)
-        )
-        objective = statement.sign * xp.dot(lp.c, x) / scaled.units.objective + statement.offset
+        inside = point.x.high
+        outside = xp.largest(xp.abs(x - inside) / (xp.abs(inside) + scaled.standards.bounds.small))
+        stated = statement.lp
+        objective = statement.as_stated(xp.dot(stated.c, x / scaled.units.x) + stated.offset)
         scalars = [objective, xp.maximum(point.residual, outside), found.dual_residual]
         entry = xp.concat([*scalars, snapshot.measure, x / scaled.units.x])
         width = float(entry.shape[-1])

@@ -13,6 +13,7 @@ from lpx._methods.papers.entropic import Entropic, Smoothing
 from lpx._methods.papers.penalty import Penalty
 from lpx._methods.papers.primal_affine import PrimalAffine
 from lpx._methods.pivoting.crossover import Crossover
+from lpx._methods.pivoting.refinement import Refinement
 from lpx._pipeline.attempts import Attempt, Continuation
 from lpx._pipeline.derivatives import linearise_optimum, linearise_smoothed
 from lpx._pipeline.history import MOST_DEFAULT_ENTRIES
@@ -60,7 +61,7 @@ class Solve:
 
     @property
     def unreported(self) -> tuple[str, ...]:
-        return ("pivoted",) if self.vertex else ("pivoted", "basis")
+        return () if self.vertex else ("pivoted", "basis")
 
     def programs(self, batch: Batch) -> tuple[Program, ...]:
         return self._programs(Structure.of(batch, self.maximize))
@@ -78,14 +79,15 @@ class Solve:
         attempts[0] = replace(attempts[0], is_first=True)
         attempts[-1] = replace(attempts[-1], is_last=not self.rescues)
         if self.vertex or self.rescues:
-            more = Continuation(
-                crossover,
-                structure,
-                history_entries=entries,
-                takes_optimal=self.vertex,
-                rescues=self.rescues,
-            )
-            attempts += [more] * _PIVOTING_ROUNDS
+            for algorithm in (crossover, Refinement(self.vertex)):
+                more = Continuation(
+                    algorithm,
+                    structure,
+                    history_entries=entries,
+                    takes_optimal=self.vertex,
+                    rescues=self.rescues,
+                )
+                attempts += [more] * _PIVOTING_ROUNDS
         return tuple(attempts)
 
     def has_derivative(self, results: Results) -> Mask:

@@ -11,7 +11,7 @@ from lpx._lp.scaling import scale
 from lpx._methods.algebra.breakpoints import negligible
 from lpx._methods.algebra.stacked import Stacked
 from lpx._methods.algebra.tableau import Tableau, preferred_basis
-from lpx._methods.pivoting.crossover import AT_LOWER, AT_UPPER, BASIC
+from lpx._methods.pivoting.first_basis import AT_LOWER, AT_UPPER, BASIC
 from lpx._pipeline.statement import Statement
 from lpx._pipeline.structure import Structure
 from lpx._pipeline.verdict import is_optimal
@@ -99,5 +99,5 @@ class Ranges(SingleProgram):
             ),
             "upper to": xp.where(on_upper, most, INF),
         }
-        valid = is_optimal(inputs["status"])
+        valid = is_optimal(inputs["status"]) & xp.some(basis == BASIC)
         return {name: xp.where(valid, values, math.nan) for name, values in ranges.items()}

@@ -6,8 +6,8 @@ from typing import Any
 
 from lpx._core.primitives import Ops
 from lpx._core.program import Results
-from lpx._lp.certification import Optimality, dual_gauge
 from lpx._lp.model import Answer
+from lpx._lp.optimality import Optimality, dual_gauge
 from lpx._lp.scaling import Scaled
 from lpx._lp.status import Status
 from lpx._methods.algebra.stacked import Stacked
@@ -26,19 +26,21 @@ class SmoothedAttempt(Attempt):
     def _judge(self, xp: Ops, statement: Statement, scaled: Scaled, ending: Ending) -> Results:
         """Theorem 2 of Fang and Tsao: the point that z selects is optimal if it is feasible."""
         units, standards = scaled.units, scaled.in_callers_units
+        standards = standards._replace(level=standards.tol)
         lp = without_free_rows(xp, statement.lp)
         form = Stacked.of(xp, lp)
         z = ending.state.z * xp.concat([units.x, units.rows]) * (1.0 / units.objective)
         exponent = -z / scaled.mu
         v, y = respond(xp, form, 1.0, exponent).v, form.s_of(z)
-        error = form.x_of(form.cost - form.prices(xp, y) - z)
+        error = xp.abs(form.x_of(form.cost - form.prices(xp, y) - z))
+        error = error + xp.eps * (abs(lp.A).T @ xp.abs(y))
         objective = xp.dot(form.cost, v) + scaled.mu * entropy_at(xp, form, exponent).total
         size = xp.dot(xp.abs(form.cost), xp.abs(v)) + xp.dot(xp.abs(y), xp.abs(form.s_of(v)))
         size = size + xp.abs(objective) + standards.objective_floor / units.objective
         found = Optimality(
             y=y,
             reduced_cost=form.x_of(z),
-            objective=objective,
+            objective=objective + lp.offset,
             primal_residual=balance_error(xp, form, standards, v),
             dual_residual=xp.largest(dual_gauge(xp, lp, standards, y)(error)),
             gap=xp.abs(xp.dot(y, form.imbalance(v))) / size,

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops, either
-from lpx._lp.model import INFINITE_BOUND, LP, Bounds
+from lpx._lp.model import INFINITE_BOUND, LP, Bounds, Form
+from lpx._lp.standards import noise_level, rounding
 from lpx._pipeline.structure import Structure
 
 
@@ -12,7 +13,6 @@ class Statement(NamedTuple):
     """A member's problem in the caller's units, as a minimisation."""
 
     lp: LP
-    offset: Array
     sign: float
     invalid: Mask
     crossed: Mask
@@ -22,14 +22,42 @@ class Statement(NamedTuple):
         c, A, offset = inputs["c"], inputs["A"], inputs["offset"]
         finite_rows = xp.isfinite(abs(A) @ xp.full(A.shape[1], 1.0))
         invalid = ~(xp.every(xp.isfinite(c)) & xp.every(finite_rows) & xp.isfinite(offset))
+        pairs = [
+            (inputs[prefix + "lower"], inputs[prefix + ("lower" if form.fixed else "upper")], form)
+            for prefix, form in (("", structure.columns), ("row_", structure.rows))
+        ]
         crossed: Mask = False
         limits = []
-        for prefix, form in (("", structure.columns), ("row_", structure.rows)):
-            lower = inputs[prefix + "lower"]
-            upper = lower if form.fixed else inputs[prefix + "upper"]
-            limits.append(Bounds.of(xp, lower, upper, form))
+        for lower, upper, form in pairs:
             invalid = invalid | xp.some((lower != lower) | (upper != upper))
+            if form.fixed is None:
+                lower, upper = _mended(xp, lower, upper, form, pairs, inputs.get("atol", 0.0))
+            limits.append(Bounds.of(xp, lower, upper, form))
             empty = (lower > upper) | (lower >= INFINITE_BOUND) | (upper <= -INFINITE_BOUND)
             crossed = either(crossed, xp.some(empty))
         sign = -1.0 if structure.maximize else 1.0
-        return cls(LP(sign * c, A, *limits), offset, sign, invalid, crossed)
+        return cls(LP(sign * c, A, limits[0], limits[1], sign * offset), sign, invalid, crossed)
+
+    def as_stated(self, value: Array) -> Array:
+        """An objective or a dual of the minimisation, with the caller's sign."""
+        return value if self.sign > 0 else 0.0 - value
+
+
+def _mended(
+    xp: Ops,
+    lower: Array,
+    upper: Array,
+    form: Form,
+    everything: list[tuple[Array, Array, Form]],
+    atol: Array,
+) -> tuple[Array, Array]:
+    """Bounds that cross by rounding, by noise or by `atol` are made equal."""
+    largest = xp.full(1, 0.0)
+    for limit in (xp.abs(side) for pair in everything for side in pair[:2]):
+        largest = xp.maximum(largest, xp.largest(xp.where(limit < INFINITE_BOUND, limit, 0.0)))
+    size = xp.maximum(xp.abs(lower), xp.abs(upper))
+    slight = (lower - upper <= atol + rounding(xp) * size) | (size <= noise_level(xp, largest))
+    mend = (lower > upper) & slight & (size < INFINITE_BOUND)
+    if form.zero_upper:
+        return xp.where(mend, upper, lower), upper
+    return lower, xp.where(mend, lower, upper)

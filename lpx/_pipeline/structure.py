@@ -64,8 +64,9 @@ def _form(lower: Array, upper: Array | None) -> Form:
     if has_lower is False or has_upper is False or most_lower < least_upper:
         fixed = False
     elif not (math.isnan(least_lower) or math.isnan(least_upper)):
-        xp, equal = namespace_of(lower), lower == upper
-        fixed = _settled(bool(xp.all(equal)), not bool(xp.any(equal)))
+        # Bounds that cross slightly will be made equal.
+        xp = namespace_of(lower)
+        fixed = _settled(bool(xp.all(lower == upper)), not bool(xp.any(lower >= upper)))
     if fixed:
         return equalities
     return Form(has_lower, has_upper, fixed, zero_lower, least_upper == most_upper == 0)

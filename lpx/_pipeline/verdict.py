@@ -5,14 +5,10 @@ from typing import Any
 
 from lpx._core.primitives import Array, Mask, Ops, both, either, negated
 from lpx._core.program import Results
-from lpx._lp.certification import (
-    Optimality,
-    check_farkas,
-    check_ray,
-    measure_optimality,
-    measure_point,
-)
-from lpx._lp.model import Answer, Standards
+from lpx._lp.certificates import check_farkas, check_ray
+from lpx._lp.model import Answer
+from lpx._lp.optimality import Optimality, measure_optimality, measure_point
+from lpx._lp.standards import Standards
 from lpx._lp.status import Status
 from lpx._pipeline.statement import Statement
 
@@ -25,9 +21,10 @@ def judge(
     xp: Ops, statement: Statement, standards: Standards, answer: Answer, out_of_steps: Mask
 ) -> Results:
     """Award the status, on the caller's own data."""
-    point = measure_point(xp, statement.lp, standards, answer.x)
-    found = measure_optimality(xp, statement.lp, standards, point, answer.y)
-    return award(xp, statement, standards, answer._replace(x=point.x), found, out_of_steps)
+    standards = standards.strict(xp)
+    point = measure_point(xp, statement.lp, standards, answer.x, answer.x_low)
+    found = measure_optimality(xp, statement.lp, standards, point, answer.y, answer.y_low)
+    return award(xp, statement, standards, answer._replace(x=point.x.high), found, out_of_steps)
 
 
 def award(
@@ -39,26 +36,27 @@ def award(
     out_of_steps: Mask,
 ) -> Results:
     """A member's results, given the measurements of its answer."""
-    lp, sign, tol = statement.lp, statement.sign, standards.tol
+    lp, sign, refined = statement.lp, statement.sign, answer.x_low is not None
     sound = ~(statement.invalid | statement.crossed)
-    optimal = both(sound & (found.worst(xp) <= tol), answer.complete)
+    optimal = both(sound & (found.error(xp, standards) <= standards.tol), answer.complete)
 
     farkas: Any = math.nan
     ray: Any = math.nan
     infeasible: Mask = False
     unbounded: Mask = False
     if answer.farkas is not None:
-        farkas, infeasible = check_farkas(xp, lp, standards, answer.farkas)
+        farkas, infeasible = check_farkas(xp, lp, standards, answer.farkas, refined)
         infeasible = infeasible & sound & ~optimal
     if answer.ray is not None:
-        ray, unbounded = check_ray(xp, lp, standards, answer.ray)
-        unbounded = both(unbounded & sound & (found.primal_residual <= tol), negated(infeasible))
+        ray, unbounded = check_ray(xp, lp, standards, answer.ray, refined)
+        feasible = sound & (found.primal_residual <= standards.level)
+        unbounded = both(unbounded & feasible & ~optimal, negated(infeasible))
     crossed = statement.crossed & ~statement.invalid
     farkas = xp.where(infeasible, farkas, xp.where(crossed, 0.0, math.nan))
 
     status = xp.where(out_of_steps, _code(Status.ITERATION_LIMIT), _code(Status.NUMERICAL_ERROR))
     status = xp.where(optimal, _code(Status.OPTIMAL), status)
-    objective = sign * found.objective + statement.offset
+    objective = statement.as_stated(found.objective)
     has_point: Mask = True
     for holds, outcome, value in (
         (unbounded, Status.UNBOUNDED, -sign * math.inf),
@@ -72,8 +70,8 @@ def award(
         has_point = both(has_point, negated(holds))
     at_point = {
         "x": answer.x,
-        "row_dual": found.y if sign > 0 else 0.0 - found.y,
-        "reduced_cost": found.reduced_cost if sign > 0 else 0.0 - found.reduced_cost,
+        "row_dual": statement.as_stated(found.y),
+        "reduced_cost": statement.as_stated(found.reduced_cost),
         "primal_residual": found.primal_residual,
         "dual_residual": found.dual_residual,
         "gap": found.gap,

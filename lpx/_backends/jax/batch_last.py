@@ -130,6 +130,10 @@ class BatchLastMatrix(Matrix):
     def scaled(self, rows: BatchLast, columns: BatchLast) -> Matrix:
         return self._with(self.values.array * rows.array[:, None] * columns.array)
 
+    def sifted(self, rows: BatchLast, columns: BatchLast) -> Matrix:
+        size = jnp.abs(self.values.array)
+        return self._with(jnp.where((size > rows.array[:, None]) | (size > columns.array), size, 0))
+
     def dense(self) -> Matrix:
         return self
 
@@ -181,6 +185,16 @@ class BatchLastOps(Ops):
 
     def take(self, vector: BatchLast, indices: BatchLast) -> BatchLast:
         return BatchLast(_take(vector.array, indices.array))
+
+    def row_sums(
+        self,
+        matrix: Matrix,
+        terms: Callable[..., tuple[Array, Array]],
+        of_columns: Sequence[BatchLast],
+        of_rows: BatchLast,
+    ) -> tuple[Array, Array]:
+        first, second = terms(matrix.values, *of_columns, BatchLast(of_rows.array[:, None]))
+        return BatchLast(first.array.sum(axis=1)), BatchLast(second.array.sum(axis=1))
 
     def loop(
         self, running: Callable[[State], Mask], step: Callable[[State], State], state: State

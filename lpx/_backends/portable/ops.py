@@ -5,7 +5,7 @@ Every array has one batch axis, of length one if the members share it.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,6 +39,11 @@ class DenseMatrix(Matrix):
 
     def scaled(self, rows: Array, columns: Array) -> Matrix:
         return self.with_values(self.values * rows[..., None] * columns[..., None, :])
+
+    def sifted(self, rows: Array, columns: Array) -> Matrix:
+        size = self.xp.abs(self.values)
+        kept = (size > rows[..., None]) | (size > columns[..., None, :])
+        return self.with_values(self.xp.where(kept, size, 0.0))
 
     def dense(self) -> Matrix:
         return self
@@ -105,6 +110,18 @@ class ArrayOps(Ops):
         matrix, positions = self._aligned([matrix, positions[..., None]])
         positions = self.namespace.broadcast_to(positions, (matrix.shape[0], 1, matrix.shape[2]))
         return self.namespace.take_along_axis(matrix, positions, axis=1)[:, 0, :]
+
+    def row_sums(
+        self,
+        matrix: Matrix,
+        terms: Callable[..., tuple[Array, Array]],
+        of_columns: Sequence[Array],
+        of_rows: Array,
+    ) -> tuple[Array, Array]:
+        first, second = terms(
+            matrix.values, *(v[:, None, :] for v in of_columns), of_rows[..., None]
+        )
+        return self.namespace.sum(first, axis=-1), self.namespace.sum(second, axis=-1)
 
     def subtract_outer(self, matrix: Array, column: Array, row: Array) -> Array:
         return matrix - column[..., None] * row[:, None, :]

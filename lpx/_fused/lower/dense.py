@@ -46,16 +46,36 @@ def product(f: Function, storage: Storage, out: Buffer, matrix: Buffer, vector: 
                 f.store(target, row, total)
 
 
-def scale(
-    f: Function, storage: Storage, out: Buffer, matrix: Buffer, rows: Buffer, columns: Buffer
+def _scaled(f: Function, value: Value, of_row: Value, of_column: Value) -> Value:
+    return f.real("fmul", f.real("fmul", value, of_row), of_column)
+
+
+def _sifted(f: Function, value: Value, of_row: Value, of_column: Value) -> Value:
+    size = f.intrinsic("fabs", value)
+    least = f.select(f.compare("olt", of_row, of_column), of_row, of_column)
+    return f.select(f.compare("ogt", size, least), size, f.module.constant(0.0))
+
+
+# Functions of an entry, and of a number for its row and one for its column.
+ENTRYWISE = {"scale": _scaled, "sift": _sifted}
+
+
+def entrywise(
+    f: Function,
+    storage: Storage,
+    op: str,
+    out: Buffer,
+    matrix: Buffer,
+    rows: Buffer,
+    columns: Buffer,
 ) -> None:
     (height, width), (down, across) = storage.shape, storage.strides
     with f.loop(0, height) as i:
-        row_scale = f.load(rows, i.index)
+        of_row = f.load(rows, i.index)
         with f.loop(0, width) as j:
             at = f.plus(f.times(i.index, down), f.times(j.index, across))
-            value = f.real("fmul", entry(f, storage, matrix, at), row_scale)
-            f.store(out, at, f.real("fmul", value, f.load(columns, j.index)))
+            value = entry(f, storage, matrix, at)
+            f.store(out, at, ENTRYWISE[op](f, value, of_row, f.load(columns, j.index)))
 
 
 def minus_outer(

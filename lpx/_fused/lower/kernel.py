@@ -141,4 +141,7 @@ class _Lowering:
                 f.call(transfer.row, (node.detail,), out, *args)
             case _:
                 routines = sparse if node.detail.pattern else dense
-                f.call(getattr(routines, node.op), (node.detail,), out, *args)
+                if node.op in dense.ENTRYWISE:
+                    f.call(routines.entrywise, (node.detail, node.op), out, *args)
+                else:
+                    f.call(getattr(routines, node.op), (node.detail,), out, *args)

@@ -171,7 +171,9 @@ class _Scheduler:
         for arg in node.args:
             self._include(arg, sweep, visited)
         sweep.computed.append(node)
-        self._home.setdefault(node, sweep)
+        # A scalar constant may be rebuilt in a longer sweep, but must never be stored by one.
+        if node.size == sweep.size:
+            self._home.setdefault(node, sweep)
 
     def _store(self, node: Node, sweep: Pass) -> None:
         if node not in sweep.stored:

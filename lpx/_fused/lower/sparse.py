@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lpx._fused.lower.dense import entry, inverse_pivot, shifted
+from lpx._fused.lower.dense import ENTRYWISE, entry, inverse_pivot, shifted
 from lpx._fused.lower.ir import Buffer, Function, Index
 from lpx._fused.trace.pattern import Elimination, Indices
 from lpx._fused.trace.storage import Storage
@@ -77,12 +77,19 @@ def _scale_by(f: Function, out: Buffer, matrix: Buffer, scales: Buffer, which: I
         f.store(out, e.index, f.real("fmul", f.load(matrix, e.index), factor))
 
 
-def scale(
-    f: Function, storage: Storage, out: Buffer, matrix: Buffer, rows: Buffer, columns: Buffer
+def entrywise(
+    f: Function,
+    storage: Storage,
+    op: str,
+    out: Buffer,
+    matrix: Buffer,
+    rows: Buffer,
+    columns: Buffer,
 ) -> None:
-    row_of, column_of = _positions(storage)
-    _scale_by(f, out, matrix, rows, row_of)
-    _scale_by(f, out, out, columns, column_of)
+    with f.loop(0, storage.count) as e:
+        i, j = (f.lookup(f.module.table(places), e.index) for places in _positions(storage))
+        value = entry(f, storage, matrix, e.index)
+        f.store(out, e.index, ENTRYWISE[op](f, value, f.load(rows, i), f.load(columns, j)))
 
 
 def factor(

@@ -122,6 +122,10 @@ class Namespace:
 
 def _without_identity(op: str, operands: list[Traced]) -> Traced | None:
     """The operand that an operation would return unchanged, if there is one."""
+    if op == "where":
+        condition, chosen, otherwise = (v.node for v in operands)
+        repeated = chosen.op == "where" and chosen.args[::2] == (condition, otherwise)
+        return operands[1] if repeated else None
     identity = {"add": 0.0, "subtract": 0.0, "multiply": 1.0, "divide": 1.0}.get(op)
     if identity is not None:
         left, right = operands
@@ -159,10 +163,16 @@ class TracedMatrix(Matrix):
     def __matmul__(self, vector: Array) -> Array:
         return self._call("product", self.shape[0], (vector, self.shape[1]))
 
-    def scaled(self, rows: Array, columns: Array) -> Matrix:
+    def _entrywise(self, op: str, rows: Array, columns: Array) -> Matrix:
         m, n = self.shape
-        values = self._call("scale", self.storage.count, (rows, m), (columns, n))
+        values = self._call(op, self.storage.count, (rows, m), (columns, n))
         return TracedMatrix(values, replace(self.storage, reading="plain"))
+
+    def scaled(self, rows: Array, columns: Array) -> Matrix:
+        return self._entrywise("scale", rows, columns)
+
+    def sifted(self, rows: Array, columns: Array) -> Matrix:
+        return self._entrywise("sift", rows, columns)
 
     def dense(self) -> Matrix:
         if self.storage.pattern is None:

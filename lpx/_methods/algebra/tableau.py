@@ -60,6 +60,27 @@ class Tableau(NamedTuple):
         at_i, at_j = wanted & (xp.arange(m) == i), wanted & (xp.arange(n) == j)
         scaled_row = (row - xp.as_float(at_j)) * (1.0 / xp.take(row, j))
         T = xp.minus_outer(self.T, self.T.T.row(j) + xp.as_float(at_i), scaled_row, wanted)
+        return self._relabelled(xp, T, i, j, wanted)
+
+    def rewritten(
+        self, xp: Ops, released: Array, caught: Array, row: Array, edge: Array, wanted: Mask
+    ) -> "Tableau":
+        """`exchanged`, given truer values for the caught entry's row and the released one's edge.
+
+        They replace the tableau's own, so errors only add up, however small the pivot is.
+        """
+        (m, n), wanted = self.T.shape, wanted & (released != caught)
+        i, j = xp.take(self.place, caught) - float(n), xp.take(self.place, released)
+        at_i, at_j = xp.arange(m) == i, xp.arange(n) == j
+        T = xp.minus_outer(self.T, xp.as_float(at_i), self.T.row(i), wanted)
+        T = xp.minus_outer(T, T.T.row(j), xp.as_float(at_j), wanted)
+        across = xp.where(at_j, -1.0, xp.take(row, self.nonbasic)) / xp.take(edge, caught)
+        T = xp.minus_outer(T, xp.where(at_i, 1.0, xp.take(edge, self.basic)), across, wanted)
+        return self._relabelled(xp, T, i, j, wanted)
+
+    def _relabelled(self, xp: Ops, T: Matrix, i: Array, j: Array, wanted: Mask) -> "Tableau":
+        m, n = T.shape
+        at_i, at_j = wanted & (xp.arange(m) == i), wanted & (xp.arange(n) == j)
         leaving, entering = xp.take(self.basic, i), xp.take(self.nonbasic, j)
         was_i, was_j = wanted & (self.place == i + float(n)), wanted & (self.place == j)
         place = xp.where(was_i, j, xp.where(was_j, i + float(n), self.place))

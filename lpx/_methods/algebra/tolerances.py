@@ -1,9 +1,9 @@
-"""What the pivoting methods take for zero: well inside what certification allows."""
+"""What the pivoting methods take for zero, until their answer is put exactly on its bounds."""
 
 from typing import NamedTuple
 
 from lpx._core.primitives import Array, Ops
-from lpx._lp.model import Standards
+from lpx._lp.standards import Standards
 
 
 class Tolerances(NamedTuple):
@@ -12,12 +12,8 @@ class Tolerances(NamedTuple):
 
     @classmethod
     def of(cls, standards: Standards) -> "Tolerances":
-        tol = standards.tol
-        return cls(0.05 * tol * standards.bounds.small, 0.01 * tol * standards.costs.small)
-
-    @property
-    def forgivable(self) -> Array:
-        return 18.0 * self.of_bounds
+        level = standards.level
+        return cls(0.05 * level * standards.bounds.small, 0.01 * level * standards.costs.small)
 
     def primal(self, xp: Ops, v: Array) -> Array:
         return xp.maximum(self.of_bounds, 8.0 * xp.eps * xp.max_norm(v))

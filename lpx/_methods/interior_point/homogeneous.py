@@ -11,15 +11,12 @@ from typing import NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops, either
 from lpx._core.tree import tree_map
-from lpx._lp.certification import (
-    check_farkas,
-    check_ray,
-    measure_optimality,
-    measure_point,
-    without_noise,
-)
-from lpx._lp.model import Answer, Standards
+from lpx._lp.certificates import check_farkas, check_ray, without_noise
+from lpx._lp.model import Answer
+from lpx._lp.optimality import measure_optimality, measure_point
 from lpx._lp.scaling import Scaled
+from lpx._lp.standards import Standards
+from lpx._methods.algebra.polishing import polished
 from lpx._methods.base import Algorithm, Snapshot
 from lpx._methods.interior_point.central_path import (
     Iterate,
@@ -76,8 +73,8 @@ class Homogeneous(Algorithm):
 
         standards = data.standards
         measured = measure_point(xp, lp, standards, point.x)
-        error = measure_optimality(xp, lp, standards, measured, point.y).worst(xp)
-        error = xp.where(state.has_ray, measured.residual, error)
+        error = measure_optimality(xp, lp, standards, measured, point.y).error(xp, standards)
+        error = xp.where(state.has_ray, measured.residual / standards.level * standards.tol, error)
         farkas, infeasible = check_farkas(xp, lp, standards, farkas)
         ray, is_ray = check_ray(xp, lp, standards, ray)
         found_ray = is_ray & ~state.has_ray
@@ -94,7 +91,11 @@ class Homogeneous(Algorithm):
         return (state.error <= 0.5 * data.standards.tol) | state.infeasible | ~workable
 
     def answer(self, xp: Ops, data: Data, state: State) -> Answer:
-        return state.best
+        lp, best, standards = data.path.lp, state.best, data.standards
+        lp = lp._replace(c=xp.where(state.has_ray, 0.0, lp.c))
+        near = state.error <= xp.sqrt(standards.tol)
+        x, y = polished(xp, lp, standards, best.x, best.y, near)
+        return best._replace(x=x, y=y)
 
     def snapshot(self, xp: Ops, data: Data, state: State) -> Snapshot:
         point = state.point

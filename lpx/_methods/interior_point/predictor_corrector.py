@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops
-from lpx._lp.certification import roundoff
-from lpx._lp.model import Answer, Standards
-from lpx._lp.scaling import Scaled
+from lpx._lp.model import Answer
+from lpx._lp.scaling import Scaled, Style
+from lpx._lp.standards import rounding
+from lpx._methods.interior_point.last_step import Data, Finish, without_residuals
 from lpx._methods.base import Algorithm, Options, Snapshot
 from lpx._methods.interior_point.central_path import (
     Iterate,
@@ -33,27 +34,27 @@ class InteriorPoint(Options):
         return PredictorCorrector(), Homogeneous()
 
 
-class Data(NamedTuple):
-    path: Path
-    standards: Standards
-
-
 class State(NamedTuple):
     point: Iterate
     residuals: Residuals
     complementarity: Array
+    allowed_gap: Array
     short_steps: Array
-    finished: Mask
+    converged: Mask
+    hopeful: Mask
 
 
 @dataclass(frozen=True)
 class PredictorCorrector(Algorithm):
+    scaling = Style.CAPPED
+
     def iteration_limit(self, rows: int, columns: int) -> int:
         return 60
 
     def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
-        data = Data(Path.of(xp, scaled.lp), scaled.standards)
-        return data, _assess(xp, data, starting_point(xp, data.path), xp.full(1, 0.0))
+        data = Data(Path.of(xp, scaled.lp), scaled.standards, scaled.capped)
+        state = _assess(xp, data, starting_point(xp, data.path), xp.full(1, 0.0))
+        return data, state._replace(converged=xp.full(1, False), hopeful=xp.full(1, True))
 
     def step(self, xp: Ops, data: Data, state: State) -> State:
         path, point, gap = data.path, state.point, state.complementarity
@@ -66,20 +67,34 @@ class PredictorCorrector(Algorithm):
         predicted = (1.0 - dual) * gap + (primal - dual) * inner(xp, point.z, affine.t)
         predicted = predicted + primal * dual * inner(xp, affine.t, affine.z)
         shrink = xp.clip(predicted / (gap + 1.0 / xp.huge), 0.0, 1.0)
-        target = shrink * shrink * shrink * gap * path.mean
+        # Aiming no lower than need be leaves the last iterate room to shed its residuals.
+        centring = xp.minimum(0.3 * state.allowed_gap / (gap + 1.0 / xp.huge), 0.1)
+        centring = xp.maximum(shrink * shrink * shrink, centring)
+        target = centring * gap * path.mean
 
         # A direction that is blocked at once says little about the path's curvature.
         trust = xp.minimum(2.5 * xp.minimum(primal, dual), 1.0)
         d = newton.direction(state.residuals, corrected(newton, point, target, affine, trust))
         # The better the prediction, the nearer the step may go to the boundary.
         fraction = 1.0 - xp.maximum((0.004 + 0.05 * shrink * shrink) * shrink, xp.eps ** (1 / 3))
-        primal = fraction / xp.maximum(newton.primal_ratio(xp, d), fraction)
-        dual = fraction / xp.maximum(newton.dual_ratio(xp, d), fraction)
+        whole = xp.maximum(fraction, 1.0 - 0.1 * centring)
+        primal, dual = (
+            xp.where(ratio > whole, fraction / ratio, 1.0)
+            for ratio in (newton.primal_ratio(xp, d), newton.dual_ratio(xp, d))
+        )
         short_steps = xp.where(xp.minimum(primal, dual) < _SHORT_STEP, state.short_steps + 1.0, 0.0)
-        return _assess(xp, data, moved(xp, path, point, d, primal, dual), short_steps)
+        after = _assess(xp, data, moved(xp, path, point, d, primal, dual), short_steps)
+        # Settling the state first spares a second pass over it.
+        state = xp.select(xp.live, after, state)
+        x, y, converged = xp.when(
+            state.converged,
+            lambda _: without_residuals(xp, data, newton, state.point, state.residuals),
+            Finish(state.point.x, state.point.y, state.converged),
+        )
+        return state._replace(point=state.point._replace(x=x, y=y), converged=converged)
 
     def done(self, xp: Ops, data: Data, state: State) -> Mask:
-        return state.finished
+        return state.converged | ~state.hopeful
 
     def answer(self, xp: Ops, data: Data, state: State) -> Answer:
         return Answer(state.point.x, state.point.y)
@@ -89,16 +104,19 @@ class PredictorCorrector(Algorithm):
 
 
 def _assess(xp: Ops, data: Data, point: Iterate, short_steps: Array) -> State:
-    """Stop at a cheap test that implies certification, or as soon as there is little hope."""
-    tol, bounds, costs, objective_floor, _ = data.standards
+    """Stop at a cheap test that promises certification, or as soon as there is little hope."""
+    standards, lp = data.standards, data.path.lp
+    tol, level, bounds, costs = standards.tol, standards.level, standards.bounds, standards.costs
     r, gap = residuals(xp, data.path, point), inner(xp, point.t, point.z)
     x_size, y_size = xp.max_norm(point.x), xp.max_norm(point.y)
-    share = xp.minimum(roundoff(xp) / tol, 1.0)
-    allowed_gap = 0.9 * tol * (xp.abs(xp.dot(data.path.lp.c, point.x)) + objective_floor)
+    value = xp.dot(lp.c, point.x)
+    size = xp.minimum(xp.abs(value), xp.abs(value + lp.offset))
+    allowed_gap = 0.9 * tol * (size + standards.objective_floor)
     drift = xp.dot(xp.abs(point.y), xp.abs(r.primal)) + xp.dot(xp.abs(point.x), xp.abs(r.dual))
+    inherited = 25.0 * rounding(xp)
     converged = (
-        (xp.max_norm(r.primal) <= 0.9 * tol * xp.maximum(bounds.small, share * x_size))
-        & (xp.max_norm(r.dual) <= 0.9 * tol * xp.maximum(costs.small, share * y_size))
+        (xp.max_norm(r.primal) <= xp.maximum(level * bounds.small, inherited * x_size))
+        & (xp.max_norm(r.dual) <= xp.maximum(level * costs.small, inherited * y_size))
         & (gap + drift <= allowed_gap)
     )
     far = xp.eps ** (-3 / 8)
@@ -106,4 +124,4 @@ def _assess(xp: Ops, data: Data, point: Iterate, short_steps: Array) -> State:
     hopeful = hopeful & (short_steps < _MOST_SHORT_STEPS)
     # With no bounds there is no gap, and the steps only refine the solution of a linear system.
     hopeful = hopeful & ((gap > tol * allowed_gap) | (gap == 0.0))
-    return State(point, r, gap, short_steps, converged | ~hopeful)
+    return State(point, r, gap, allowed_gap, short_steps, converged, hopeful)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops
-from lpx._lp.certification import without_noise
+from lpx._lp.certificates import without_noise
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled
 from lpx._methods.algebra.breakpoints import long_step, negligible

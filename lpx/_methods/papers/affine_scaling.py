@@ -160,7 +160,7 @@ class ColemanLi(Algorithm):
         return state.best.suffices(data.scaled) | (~workable & (state.best.error < xp.huge))
 
     def answer(self, xp: Ops, data: Data, state: State) -> Answer:
-        return state.best.answer()
+        return state.best.answer(xp, data.scaled)
 
     def snapshot(self, xp: Ops, data: Data, state: State) -> Snapshot:
         theta = self._theta(xp, state.point)

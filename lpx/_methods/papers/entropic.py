@@ -159,7 +159,7 @@ class FangTsao(Algorithm):
         return state.best.suffices(data.scaled) | ~(xp.max_norm(state.z) < 1.0 / xp.eps)
 
     def answer(self, xp: Ops, data: Data, state: State) -> Answer:
-        return state.best.answer()
+        return state.best.answer(xp, data.scaled)
 
     def snapshot(self, xp: Ops, data: Data, state: State) -> Snapshot:
         return state.best.snapshot(xp, data.scaled, *_own_snapshot(xp, data.form, state))

@@ -8,8 +8,9 @@ import math
 from typing import NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops, both, negated
-from lpx._lp.certification import measure_point
-from lpx._lp.model import LP, Bounds, Standards
+from lpx._lp.model import LP, Bounds
+from lpx._lp.optimality import measure_point
+from lpx._lp.standards import Standards
 from lpx._methods.algebra.stacked import Stacked
 
 
@@ -30,7 +31,7 @@ def balance_error(xp: Ops, form: Stacked, standards: Standards, v: Array) -> Arr
     """The primal residual of A x = s."""
     s, anywhere = form.s_of(v), Bounds(-math.inf, math.inf, False, False, False)
     lp = LP(form.x_of(form.cost), form.A, anywhere, Bounds(s, s, True, True, True))
-    return measure_point(xp, lp, standards, form.x_of(v)).residual
+    return measure_point(xp, lp, standards._replace(level=standards.tol), form.x_of(v)).residual
 
 
 class Response(NamedTuple):

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops
-from lpx._lp.certification import measure_optimality, measure_point
 from lpx._lp.model import Answer
+from lpx._lp.optimality import error_of
 from lpx._lp.scaling import Scaled
-from lpx._methods.algebra.projection import Projection
+from lpx._methods.algebra.polishing import onto_face, polished
 from lpx._methods.algebra.stacked import Stacked
 from lpx._methods.base import Snapshot
 
@@ -23,8 +23,7 @@ class Best(NamedTuple):
         return cls(x, y, xp.full(1, xp.huge))
 
     def or_better(self, xp: Ops, scaled: Scaled, x: Array, y: Array) -> "Best":
-        point = measure_point(xp, scaled.lp, scaled.standards, x)
-        error = measure_optimality(xp, scaled.lp, scaled.standards, point, y).worst(xp)
+        error = error_of(xp, scaled.lp, scaled.standards, x, y)
         return xp.select(error < self.error, Best(x, y, error), self)
 
     def or_finished(
@@ -35,11 +34,8 @@ class Best(NamedTuple):
         def finish(best: Best) -> Best:
             bound = xp.where(z > 0.0, form.lower, form.upper)
             held = (form.lower == form.upper) | (xp.abs(v - bound) < xp.abs(z))
-            face, point = Projection(xp, form, held), form.stack(xp, form.x_of(v))
-            point = xp.where(
-                held, bound, point + face.extended(xp, xp.where(held, bound - point, 0.0))
-            )
-            return best.or_better(xp, scaled, form.x_of(point), form.s_of(face.reduced(xp, z)))
+            point, multipliers = onto_face(xp, form, held, bound, v, z)
+            return best.or_better(xp, scaled, form.x_of(point), form.s_of(multipliers))
 
         return xp.when(wanted, finish, self)
 
@@ -50,5 +46,6 @@ class Best(NamedTuple):
         """The iterate, until it gives way to the answer."""
         return Snapshot(*xp.select(self.suffices(scaled), (self.x, self.y), (x, y)), measure)
 
-    def answer(self) -> Answer:
-        return Answer(self.x, self.y)
+    def answer(self, xp: Ops, scaled: Scaled) -> Answer:
+        near = self.error <= scaled.standards.tol
+        return Answer(*polished(xp, scaled.lp, scaled.standards, self.x, self.y, near))

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops, either
-from lpx._lp.certification import without_noise
+from lpx._lp.certificates import without_noise
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled
 from lpx._methods.algebra.breakpoints import Stop, long_step
@@ -142,18 +142,16 @@ class Conn(Algorithm):
 
         # Step 1(b) and Remark 3: μ is too large at an infeasible minimiser, or along a ray.
         smaller = xp.where(state.mu > 10.0 * _NEGLIGIBLE_MU, 0.1 * state.mu, 0.0)
-        # Rounded data may leave a least violation that certification would forgive.
-        worst = -xp.smallest(data.form.distance(xp, state.v))
-        forgiven = ~moves & walls & ~slope.feasible & (worst < data.tolerances.forgivable)
+        finished = ~moves & (walls | (slope.feasible & ~descends))
         return State(
             v=xp.where(moves, state.v + stop.length * p, state.v),
             face=state.face.exchanged(xp, released, stop.caught, moves),
-            mu=xp.where(moves, state.mu, smaller),
-            width=state.width * xp.where(forgiven, 1.05 * worst / slope.slack, 1.0 + widening),
+            mu=xp.where(moves | finished, state.mu, smaller),
+            width=state.width * (1.0 + widening),
             multipliers=slope.multipliers,
             direction=p,
             moved=moves,
-            finished=~moves & ~forgiven & (walls | (slope.feasible & ~descends)),
+            finished=finished,
         )
 
     def _release(self, xp: Ops, form: Stacked, state: State, slope: Slope) -> Release:

@@ -102,7 +102,7 @@ class VanderbeiMeketonFreedman(Algorithm):
         return state.best.suffices(data.scaled) | ~(xp.max_norm(state.v) < 1.0 / xp.eps)
 
     def answer(self, xp: Ops, data: Data, state: State) -> Answer:
-        return state.best.answer()
+        return state.best.answer(xp, data.scaled)
 
     def snapshot(self, xp: Ops, data: Data, state: State) -> Snapshot:
         return state.best.snapshot(xp, data.scaled, data.form.x_of(state.v), state.y, state.gap)

@@ -1,0 +1,139 @@
+"""The proof behind OPTIMAL: a bound on the objective's error, by weak duality.
+
+An ordinary answer is charged for the rounding of these sums. A refined one is measured in doubled
+precision, and is excused the rounding of the data. Every comparison is one that NaN fails.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from lpx._core import doubled
+from lpx._core.doubled import Doubled
+from lpx._core.primitives import Array, Ops
+from lpx._lp.model import LP, Bounds
+from lpx._lp.standards import Standards, nearby, rounding
+
+
+class Point(NamedTuple):
+    """An x within its bounds, and how well it meets the rows."""
+
+    x: Doubled
+    activity: Doubled
+    terms: Array
+    residual: Array
+
+
+def measure_point(xp: Ops, lp: LP, standards: Standards, x: Array, low: Array = None) -> Point:
+    units, data = standards.units, standards.bounds
+    if low is None:
+        point = Doubled(lp.columns.clip(xp, x))
+    else:
+        inside = lp.columns.widened(standards.forgiven().x).clip(xp, x)
+        point = Doubled(inside, xp.where(inside == x, low, 0.0))
+    activity, terms = doubled.product(xp, lp.A, point), abs(lp.A) @ xp.abs(point.high)
+    violation = xp.maximum(-activity.minus(lp.rows.lower), activity.minus(lp.rows.upper))
+    if low is None:
+        violation = (violation + xp.eps * terms) * units.rows
+    else:
+        forgiven = standards.forgiven().rows * units.rows + standards.row_noise(xp, lp.A, point.high)
+        violation = violation * units.rows - forgiven
+        data = data._replace(ceiling=math.inf, noise=xp.full(1, 0.0))
+    largest = xp.max_norm(point.high * units.x)
+    size = standards.size(xp, terms * units.rows, largest, data, standards.callers.rows)
+    size = size + xp.abs(lp.rows.clip(xp, activity.high)) * units.rows
+    return Point(point, activity, terms, xp.largest(xp.maximum(violation, 0.0) / size))
+
+
+def dual_gauge(xp: Ops, lp: LP, standards: Standards, y: Array) -> Callable[[Array], Array]:
+    """Turns errors in c − Aᵀy into relative ones."""
+    units = standards.units
+    per_cost = units.costs
+    terms = (abs(lp.A).T @ xp.abs(y)) * per_cost
+    largest = xp.max_norm(y / units.rows) * units.objective
+    size = standards.size(xp, terms, largest, standards.costs, standards.callers.costs)
+    size = size + xp.abs(lp.c) * per_cost
+    return lambda error: error * per_cost / size
+
+
+class Optimality(NamedTuple):
+    y: Array
+    reduced_cost: Array
+    objective: Array
+    primal_residual: Array
+    dual_residual: Array
+    gap: Array
+
+    def error(self, xp: Ops, standards: Standards) -> Array:
+        """At most `tol` if the answer meets the standards."""
+        residual = xp.maximum(self.primal_residual, self.dual_residual)
+        return xp.maximum(residual / standards.level * standards.tol, self.gap)
+
+
+def _distance(xp: Ops, bounds: Bounds, value: Doubled, multiplier: Array, atol: Array) -> Array:
+    """From the bound that each multiplier belongs to."""
+    offset = value.minus(bounds.priced(xp, multiplier))
+    if value.low is None:
+        return xp.abs(offset)
+    inside = xp.where(multiplier > 0.0, offset, -offset)
+    return xp.maximum(xp.maximum(inside, -inside - atol), 0.0)
+
+
+def _row_gap(
+    xp: Ops, lp: LP, standards: Standards, point: Point, y: Doubled
+) -> tuple[Doubled, Array]:
+    """The duals that are kept, and their part of the gap.
+
+    One whose bound is absent or far is dropped, and its loss shows in the reduced costs.
+    """
+    units = standards.units
+    distance = _distance(xp, lp.rows, point.activity, y.high, standards.forgiven().rows)
+    beyond = (distance - 2.0 * xp.abs(point.activity.high)) * units.rows
+    kept = (beyond <= nearby(xp) * standards.bounds.small) & (xp.max_norm(lp.c) > 0.0)
+    if y.low is None:
+        y, distance = Doubled(xp.where(kept, y.high, 0.0)), distance + xp.eps * point.terms
+    else:
+        y = Doubled(*(xp.where(kept, part, 0.0) for part in y))
+        distance = xp.maximum(distance - rounding(xp) * point.terms, 0.0)
+    return y, xp.dot(xp.abs(y.high), xp.where(kept, distance, 0.0))
+
+
+def measure_optimality(
+    xp: Ops, lp: LP, standards: Standards, point: Point, y: Array, low: Array = None
+) -> Optimality:
+    """Neumaier and Shcherbina (2004): each reduced cost is charged its distance from its bound."""
+    units, columns = standards.units, lp.columns
+    dual, gap = _row_gap(xp, lp, standards, point, Doubled(y, low))
+    y = dual.high
+    z, terms = 0.0 - doubled.product(xp, lp.A.T, dual).minus(lp.c), abs(lp.A).T @ xp.abs(y)
+    distance = _distance(xp, columns, point.x, z, standards.forgiven().x)
+    if low is None:
+        # Where rounding may have given z its sign, either bound may be its own.
+        distance = xp.where(xp.abs(z) < xp.eps * terms, columns.upper - columns.lower, distance)
+        charged = unexplained = xp.abs(z) + xp.eps * terms
+    else:
+        charged = xp.maximum(xp.abs(z) - rounding(xp) * (terms + xp.abs(lp.c)), 0.0)
+        noise = standards.cost_noise(xp, y) / units.costs
+        unexplained = xp.maximum(xp.abs(z) - noise, 0.0)
+
+    # An error that is slight beside its own terms, or one that no bound pays for, is a dual residual. The gap
+    # still answers for it across a distance like that of x and the data.
+    error = dual_gauge(xp, lp, standards, y)(unexplained)
+    reach = xp.abs(point.x.high) + standards.bounds.small * units.per_x
+    slight = xp.abs(z) <= standards.level * (terms + xp.abs(lp.c))
+    unpaid = (distance > reach) & (slight | (distance == math.inf))
+    dual_residual = xp.largest(xp.where(unpaid, error, 0.0))
+    gap = gap + xp.dot(charged, xp.where(unpaid, reach, distance))
+
+    value = doubled.dot(xp, lp.c, point.x)
+    objective = value.minus(-lp.offset)
+    size = xp.minimum(xp.abs(value.minus(0.0)), xp.abs(objective))
+    if low is None:
+        gap = gap + xp.eps * xp.dot(xp.abs(lp.c), xp.abs(point.x.high))
+    gap = gap / (size + standards.objective_floor / units.objective)
+    return Optimality(y, z, objective, point.residual, dual_residual, gap)
+
+
+def error_of(xp: Ops, lp: LP, standards: Standards, x: Array, y: Array) -> Array:
+    point = measure_point(xp, lp, standards, x)
+    return measure_optimality(xp, lp, standards, point, y).error(xp, standards)

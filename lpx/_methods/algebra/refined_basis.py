@@ -1,0 +1,130 @@
+"""A basis's points and multipliers in doubled precision, and what the data's rounding does.
+
+The tableau only preconditions: residuals are taken against A itself, and each is solved for as a
+problem of its own (Gleixner, Steffy and Wolter, 2016).
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from lpx._core import doubled
+from lpx._core.doubled import Doubled
+from lpx._core.primitives import Array, Mask, Matrix, Ops
+from lpx._core.tree import tree_map
+from lpx._methods.algebra.stacked import Stacked
+from lpx._methods.algebra.tableau import Tableau
+
+_MOST_CORRECTIONS = 12.0
+_MOST_PROJECTIONS = 30.0
+
+
+class Refined(NamedTuple):
+    value: Doubled
+    # False if the tableau is too far out for the corrections to converge.
+    sound: Mask
+
+
+def _refined(xp: Ops, first: Array, improve: Callable[[Doubled], tuple[Doubled, Array]]) -> Refined:
+    """Correct for as long as the corrections shrink. `improve` gives a value and its error."""
+
+    def shrinking(state: tuple[Doubled, Array, Array, Array]) -> Mask:
+        value, size, before, count = state
+        matters = size > xp.eps**2.2 * xp.max_norm(value.high)
+        return matters & (size <= 0.5 * before) & (count < _MOST_CORRECTIONS)
+
+    def correct(state: tuple[Doubled, Array, Array, Array]) -> tuple[Doubled, Array, Array, Array]:
+        value, change = improve(state[0])
+        return value.plus(change), xp.max_norm(change), state[1], state[3] + 1.0
+
+    unknown = xp.full(1, math.inf)
+    start = Doubled(first, 0.0 * first), unknown, unknown, xp.full(1, 0.0)
+    value, size, _, _ = xp.loop(shrinking, correct, start)
+    return Refined(value, size <= xp.eps * xp.max_norm(value.high))
+
+
+class RefinedBasis:
+    def __init__(self, xp: Ops, form: Stacked, tableau: Tableau) -> None:
+        self._xp, self._form, self._tableau = xp, form, tableau
+        self._magnitudes = tableau._replace(T=abs(tableau.T))
+
+    def _joined(self, of_x: Doubled, of_s: Doubled) -> Doubled:
+        return Doubled(*(self._xp.concat(parts) for parts in zip(of_x, of_s, strict=True)))
+
+    def extended(self, target: Doubled) -> Refined:
+        """The v with K v = 0 whose held entries are the target's."""
+        xp, form, tableau = self._xp, self._form, self._tableau
+
+        def improve(v: Doubled) -> tuple[Doubled, Array]:
+            x = tree_map(form.x_of, v)
+            v = self._joined(x, doubled.product(xp, form.A, x).plus(0.0))
+            return v, tableau.extended(xp, target.minus(v.high) - v.low)
+
+        v, sound = _refined(xp, tableau.extended(xp, target.high), improve)
+        return Refined(xp.select(tableau.held, target, v), sound)
+
+    def reduced(self, gradient: Array) -> Refined:
+        """The gradient less Kᵀy, for the y that leaves nothing on the basic entries.
+
+        The gradient must be zero on the rows that are held.
+        """
+        xp, form, tableau = self._xp, self._form, self._tableau
+
+        def improve(z: Doubled) -> tuple[Doubled, Array]:
+            of_s = tree_map(form.s_of, z)
+            y = Doubled(of_s.high - form.s_of(gradient), of_s.low)
+            priced = doubled.product(xp, form.A.T, y)
+            of_x = Doubled(form.x_of(gradient), 0.0 * priced.high).plus(-priced.high)
+            z = self._joined(of_x.plus(-priced.low), of_s)
+            left = xp.where(tableau.held, 0.0, z.high)
+            return z, tableau.reduced(xp, left) - left
+
+        z, sound = _refined(xp, tableau.reduced(xp, gradient), improve)
+        return Refined(Doubled(*(xp.where(tableau.held, part, 0.0) for part in z)), sound)
+
+    def primal_doubt(self, own: Array) -> Array:
+        """How far each basic entry may be out, if every entry may be by its `own` amount."""
+        xp = self._xp
+        return xp.where(self._tableau.held, 0.0, own + self._magnitudes.extended(xp, own))
+
+    def dual_doubt(self, own: Array) -> Array:
+        return self._magnitudes.reduced(self._xp, own)
+
+    def primal_relief(self, own: Array, least: Array, most: Array) -> Array:
+        """A move between `least` and `most`, in which each entry errs by about its `own`."""
+        xp, tableau = self._xp, self._tableau
+        limits = (xp.take(side, tableau.basic) for side in (least - own, most + own))
+        moves = _spread(xp, tableau.T, xp.take(own, tableau.nonbasic), *limits)
+        return tableau.in_order(xp, moves, tableau.T @ moves)
+
+    def dual_relief(self, own: Array, least: Array, most: Array) -> Array:
+        xp, tableau = self._xp, self._tableau
+        limits = (xp.take(side, tableau.nonbasic) for side in (least - own, most + own))
+        moves = _spread(xp, tableau.T.T, xp.take(own, tableau.basic), *limits)
+        return tableau.in_order(xp, tableau.T.T @ moves, -moves)
+
+
+def _spread(xp: Ops, T: Matrix, allowed: Array, least: Array, most: Array) -> Array:
+    """A p that is small beside `allowed`, with least <= T p <= most, by Kaczmarz's projections.
+
+    A basis gathers the rounding of many sums into one, which is judged by its own terms alone.
+    """
+    reach = abs(T) @ allowed
+
+    def excess(p: Array) -> Array:
+        moved = T @ p
+        return xp.where(reach > 0.0, (moved - xp.clip(moved, least, most)) / reach, 0.0)
+
+    def unmet(state: tuple[Array, Array, Array]) -> Mask:
+        worst = xp.max_norm(state[1])
+        return (worst > xp.eps**0.5) & (worst < 8.0) & (state[2] < _MOST_PROJECTIONS)
+
+    def project(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        p, shares, count = state
+        worst = xp.argmax(xp.abs(shares))
+        normal = allowed * T.row(worst) / xp.take(reach, worst)
+        p = p - allowed * normal * (xp.take(shares, worst) / xp.dot(normal, normal))
+        return p, excess(p), count + 1.0
+
+    p = 0.0 * allowed
+    return xp.loop(unmet, project, (p, excess(p), xp.full(1, 0.0)))[0]

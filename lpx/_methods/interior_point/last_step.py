@@ -1,0 +1,60 @@
+"""Take a converged iterate's residuals down to rounding, with the factor that is already there."""
+
+from typing import NamedTuple
+
+from lpx._core.primitives import Array, Mask, Ops, either
+from lpx._lp.model import Bounds
+from lpx._lp.standards import Standards, rounding
+from lpx._methods.interior_point.central_path import Iterate, Newton, Path, Residuals
+
+# A slack this far below its multiplier belongs to a bound that is active.
+_ACTIVE = 1e-4
+
+
+class Data(NamedTuple):
+    path: Path
+    standards: Standards
+    # The costs that were cut down.
+    capped: Mask
+
+
+class Finish(NamedTuple):
+    x: Array
+    y: Array
+    reached: Mask
+
+
+def without_residuals(xp: Ops, data: Data, newton: Newton, point: Iterate, r: Residuals) -> Finish:
+    """The iterate as it was, unless the step that removes the residuals stays within the bounds."""
+    lp = data.path.lp
+    dx, ds, dy = newton.rough_solve(-r.dual, r.primal, 0.0 * point.y)
+    x, s = point.x + dx, point.s + ds
+    outside = xp.maximum(_outside(xp, lp.columns, x), _outside(xp, lp.rows, s))
+    inside = outside <= xp.eps * data.standards.bounds.small
+    # A penalty that is not paid must not be paid at all, since its true cost may be anything.
+    x, inside = xp.when(
+        either(~inside, xp.some(data.capped)),
+        lambda _: _on_face(xp, data, newton, point),
+        (x, inside),
+    )
+    return Finish(*xp.select(inside, (x, point.y + dy), (point.x, point.y)), inside)
+
+
+def _outside(xp: Ops, bounds: Bounds, value: Array) -> Array:
+    return xp.max_norm(value - bounds.clip(xp, value))
+
+
+def _on_face(xp: Ops, data: Data, newton: Newton, point: Iterate) -> tuple[Array, Mask]:
+    """With no room inside, put the active entries on their bounds and let the others move."""
+    path, lp = data.path, data.path.lp
+    active = tuple(xp.as_float(t < _ACTIVE * z) for t, z in zip(point.t, point.z, strict=True))
+
+    def settled(bounds: Bounds, of_rows: bool, value: Array) -> Array:
+        side = path.gathered(xp, of_rows, active)
+        return xp.where(side == 0.0, bounds.clip(xp, value), bounds.priced(xp, side))
+
+    x, s = settled(lp.columns, False, point.x), settled(lp.rows, True, point.s)
+    dx = newton.rough_solve(0.0 * x, s - lp.A @ x, 0.0 * s).dx
+    x = settled(lp.columns, False, x + dx)
+    size = data.standards.bounds.small + xp.max_norm(x)
+    return x, _outside(xp, lp.rows, lp.A @ x) <= 0.5 * rounding(xp) * size
