@@ -1,13 +1,13 @@
 """SciPy's `linprog`, with batch axes."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from lpx._api.linprog_fields import from_solution
+from lpx._api.linprog_options import read_options
 from lpx._api.solve import solve
 from lpx._core.libraries import library_of, namespace_of, to_numpy
 from lpx._core.primitives import Array
@@ -18,12 +18,6 @@ from lpx._data.problem import Problem
 from lpx._methods.base import Options
 
 _SCIPY_METHODS = {"highs", "highs-ds", "highs-ipm", "interior-point", "revised simplex", "simplex"}
-_TOLERANCES = {"tol", "primal_feasibility_tolerance", "dual_feasibility_tolerance"}
-_TOLERANCES |= {"ipm_optimality_tolerance"}
-# These steer how SciPy's own solvers work, and change no answer.
-_WITHOUT_EFFECT = {"presolve", "simplex_dual_edge_weight_strategy", "autoscale", "rr", "rr_method"}
-_WITHOUT_EFFECT |= {"bland", "sparse", "lstsq", "sym_pos", "cholesky", "pc", "ip", "permc_spec"}
-_WITHOUT_EFFECT |= {"alpha0", "beta", "maxupdate", "mast", "pivot", "mip_rel_gap", "mip_max_nodes"}
 
 
 def linprog(
@@ -59,19 +53,23 @@ def linprog(
         )
     if isinstance(method, str):
         method = "auto" if method.lower() in _SCIPY_METHODS else method.lower()
-    options = dict(options or {})
-    if unused := sorted(options.keys() - _TOLERANCES - _WITHOUT_EFFECT - {"maxiter", "disp"}):
-        warnings.warn(f"lpx.linprog ignores these options: {', '.join(unused)}", stacklevel=2)
-    tol = min((v for k, v in options.items() if k in _TOLERANCES and v is not None), default=None)
-    max_iter = options.get("maxiter")
-    max_iter = int(max_iter) if isinstance(max_iter, float) and max_iter.is_integer() else max_iter
-
+    options = options or {}
+    settings = read_options(options)
+    settings.update(backend=backend, engine=engine, threads=threads)
     problem, inequalities = to_problem(c, A_ub, b_ub, A_eq, b_eq, bounds)
-    settings = {"backend": backend, "engine": engine, "threads": threads}
-    solution = solve(problem, method=method, vertex=True, tol=tol, max_iter=max_iter, **settings)
+    if backend in (None, "numpy") and _is_one_in_single_precision(problem):
+        # SciPy works in float64 whatever it is given.
+        in_double = to_numpy(c).astype(float)
+        problem, inequalities = to_problem(in_double, A_ub, b_ub, A_eq, b_eq, bounds)
+    solution = solve(problem, method=method, vertex=True, **settings)
     if options.get("disp"):
         print(solution)
     return from_solution(solution, problem, inequalities)
+
+
+def _is_one_in_single_precision(problem: Problem) -> bool:
+    c = problem.c
+    return isinstance(c, np.ndarray) and c.dtype == np.float32 and not problem.batch_shape
 
 
 def to_problem(

@@ -29,11 +29,13 @@ def from_solution(solution: Solution, problem: Problem, inequalities: int) -> Li
         return value if isinstance(value, float) else library.prepare(value, x)
 
     def marginals(z: Array, side: int) -> Array:
-        return z * xp.astype(basis == side, z.dtype) + 0.0
+        # Where no vertex was found, the sign alone says which bound a reduced cost belongs to.
+        belongs = (basis == side) | (no_vertex & (side * z < 0))
+        return z * xp.astype(belongs, z.dtype) + 0.0
 
     assert solution.basis is not None
     basis, residual = solution.basis[..., :n], own(problem.row_upper) - _activity(own(problem.A), x)
-    y = solution.row_dual
+    y, no_vertex = solution.row_dual, xp.all(solution.basis == 2, axis=-1, keepdims=True)
     parts = {
         "ineqlin": (residual[..., :inequalities], y[..., :inequalities]),
         "eqlin": (residual[..., inequalities:], y[..., inequalities:]),
@@ -46,12 +48,17 @@ def from_solution(solution: Solution, problem: Problem, inequalities: int) -> Li
     result.update(fun=solution.objective, x=x, nit=solution.iterations)
     result.update(slack=parts["ineqlin"][0], con=parts["eqlin"][0])
     result.update({k: LinprogResult(residual=r, marginals=m) for k, (r, m) in parts.items()})
-    return _as_scipy_gives_it(result) if is_single else result
+    if is_single:
+        return _as_scipy_gives_it(result)
+    nodes, zeros = xp.zeros_like(solution.iterations), xp.zeros_like(solution.objective)
+    result.update(mip_node_count=nodes, mip_dual_bound=zeros, mip_gap=zeros)
+    return result
 
 
 def _as_scipy_gives_it(result: LinprogResult) -> LinprogResult:
     """For one NumPy problem: Python scalars, and None where there is no solution."""
     result.update(fun=float(result["fun"]), nit=int(result["nit"]), crossover_nit=0)
+    result.update(mip_node_count=0, mip_dual_bound=0.0, mip_gap=0.0)
     if not result.success:
         result.update(dict.fromkeys(("x", "fun", "slack", "con")))
         for name in ("ineqlin", "eqlin", "lower", "upper"):

@@ -11,7 +11,7 @@ from lpx._core.primitives import Array
 from lpx._data.assembly import constant_like, dense, joined
 from lpx._data.inputs import as_arrays
 from lpx._data.problem import Problem, require_problem
-from lpx._data.solution import Solution
+from lpx._data.solution import Solution, noting
 from lpx._pipeline.attempts import START_PREFIX
 from lpx._pipeline.indicators import Indicator, Preference
 from lpx._pipeline.plans import Solve
@@ -82,7 +82,8 @@ def locate_vertex(
         results = settings.run(Preference(n + m), _with_slacks(problem, x), {})
         start[START_PREFIX + "preference"] = results["preference"]
     plan = Solve((), problem.maximize, vertex=True, pivots_first=True, rescues=True)
-    return to_solution(settings.run(plan, problem, start), problem, vertex=True)
+    solution = to_solution(settings.run(plan, problem, start), problem, vertex=True)
+    return noting(solution, settings.tried())
 
 
 def _with_slacks(problem: Problem, x: Array) -> Problem:

@@ -11,6 +11,7 @@ from lpx._api.progress import progress_bar
 from lpx._backends.registry import choose_backend
 from lpx._core.libraries import is_traced, namespace_of
 from lpx._core.program import EngineOptions, Plan, Results, broadcast_shapes
+from lpx._data.advice import Tried
 from lpx._data.inputs import as_numeric, leading_array
 from lpx._data.problem import Problem
 
@@ -66,6 +67,10 @@ class Settings:
             raise ValueError(f"tol must be a number between 0 and 1, or None, not {self.tol!r}")
         if not (isinstance(self.atol, Real) and 0 <= self.atol < math.inf):
             raise ValueError(f"atol must be a finite number of at least 0, not {self.atol!r}")
+
+    def tried(self, named_method: bool = False, smoothed: bool = False) -> Tried:
+        tight = self.tol is not None and self.tol < 1e-8
+        return Tried(named_method, smoothed, bool(tight), self.max_iter is not None)
 
     def run(self, plan: Plan, problem: Problem, extras: Mapping[str, Any]) -> Results:
         leader = leading_array(data_of(problem))

@@ -7,7 +7,7 @@ from lpx._api.batching import to_solution
 from lpx._api.settings import Settings, per_member
 from lpx._core.libraries import readable, to_numpy
 from lpx._data.problem import Problem, require_problem
-from lpx._data.solution import Solution
+from lpx._data.solution import Solution, noting
 from lpx._methods.base import Options
 from lpx._methods.papers.entropic import Entropic
 from lpx._pipeline.attempts import START_PREFIX
@@ -67,7 +67,7 @@ def solve(
         else 0,
     )
     results = settings.run(plan, problem, _start(problem, options, warm_start))
-    return to_solution(results, problem, bool(vertex))
+    return noting(to_solution(results, problem, bool(vertex)), settings.tried(method != "auto"))
 
 
 def solve_smoothed(
@@ -109,9 +109,8 @@ def solve_smoothed(
         history_entries(options._algorithms(), problem.A.shape[-2:], max_iter) if history else 0
     )
     plan = SolveSmoothed(replace(options, start=None), problem.maximize, entries)
-    return to_solution(
-        settings.run(plan, problem, {"mu": mu} | _start(problem, options, warm_start)), problem
-    )
+    results = settings.run(plan, problem, {"mu": mu} | _start(problem, options, warm_start))
+    return noting(to_solution(results, problem), settings.tried(smoothed=True))
 
 
 def _start(problem: Problem, options: Options, warm_start: Solution | None) -> dict[str, Any]:

@@ -9,8 +9,8 @@ from lpx._api.solve import solve
 from lpx._cli import common, formats
 from lpx._core.libraries import to_numpy
 from lpx._data.problem import Problem
-from lpx._data.solution import Solution, status_counts, summary
-from lpx._lp.status import ADVICE, MEANINGS, Status
+from lpx._data.solution import Solution, meaning_and_advice, status_counts, summary
+from lpx._lp.status import Status
 
 _MOST_LINES = 12
 _EXIT_CODES = {Status.OPTIMAL: common.ALL_OPTIMAL}
@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", type=Path, help="write them to a .json or .npz file")
     parser.add_argument("--vertex", action="store_true", help="find a basic solution")
     parser.add_argument("--tol", type=float)
+    parser.add_argument("--atol", type=float, default=0.0, help="a violation that is forgiven")
     parser.add_argument("--max-iter", type=int)
     common.add_solver_arguments(parser)
 
@@ -54,7 +55,7 @@ def _details(problem: Problem, solution: Solution) -> list[str]:
     if status == Status.INFEASIBLE:
         return [heading, *solution.explain(problem).splitlines()]
     if status != Status.OPTIMAL:
-        return [heading, f"{MEANINGS[status]} {ADVICE[status]}"]
+        return [heading, meaning_and_advice(solution, status)]
     x = to_numpy(solution.x)
     names = problem.column_names or [f"x[{j}]" for j in range(len(x))]
     values = [f"  {name} = {value:.8g}" for name, value in zip(names, x, strict=True)]
@@ -73,7 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.output:
         _check_output(arguments.output, arguments.files)
     options = common.solver_options(arguments)
-    options |= {name: getattr(arguments, name) for name in ("vertex", "tol", "max_iter")}
+    options |= {name: getattr(arguments, name) for name in ("vertex", "tol", "atol", "max_iter")}
     solved, files = [], arguments.files
     silent = arguments.json and len(files) > 1 and sys.stderr.isatty()
     with progress_bar(silent and BAR_IF_SLOW, len(files), "file") as advance:

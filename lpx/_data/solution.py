@@ -11,10 +11,11 @@ import numpy as np
 from lpx._core.libraries import library_of, readable, to_numpy
 from lpx._core.primitives import Array
 from lpx._core.tree import tree_map
+from lpx._data.advice import Tried, advice
 from lpx._data.conflict import conflict
 from lpx._data.indexing import index_batch
 from lpx._data.problem import Problem, require_problem
-from lpx._lp.status import ADVICE, MEANINGS, SolveError, Status
+from lpx._lp.status import MEANINGS, SolveError, Status
 
 _MEMBERS_NAMED = 8
 
@@ -49,12 +50,13 @@ class Solution:
         row_dual: The objective's derivative by each row's active bound, `(..., m)`.
         reduced_cost: `c - Aᵀ row_dual`, `(..., n)`.
         primal_residual: The worst row's violation, relative to that row's size.
-        dual_residual: The worst reduced cost of the wrong sign, relative to its size.
-        gap: The duality gap, relative to the objective's size.
+        dual_residual: The worst reduced cost that no bound pays for, relative to its size.
+        gap: A bound on the objective's error, relative to the objective's size.
         farkas: Row multipliers that prove infeasibility, `(..., m)`. Otherwise NaN.
         ray: A direction that proves unboundedness, `(..., n)`. Otherwise NaN.
         basis: With `vertex=True`, `(..., n + m)` int8, columns then rows: 0 basic, -1 at
-            lower, +1 at upper, 2 free and nonbasic. Otherwise None.
+            lower, +1 at upper, 2 free and nonbasic. All 2 for an optimum whose vertex was
+            not found. Otherwise None.
         history: With `history=True`, a record of each iteration. Otherwise None.
     """
 
@@ -85,7 +87,8 @@ class Solution:
         # A key that reaches past the batch axes fails here.
         index_batch(self.status, key, 0)
         values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return replace(self, **tree_map(lambda a: index_batch(a, key, a.ndim - rank), values))
+        members = replace(self, **tree_map(lambda a: index_batch(a, key, a.ndim - rank), values))
+        return noting(members, _tried(self))
 
     def __len__(self) -> int:
         if not self.status.ndim:
@@ -107,7 +110,7 @@ class Solution:
             return self
         import dask
 
-        return dask.compute(self, **options)[0]
+        return noting(dask.compute(self, **options)[0], _tried(self))
 
     def raise_for_status(self) -> None:
         """Raise `SolveError` unless every member is OPTIMAL, naming the others and what to try."""
@@ -118,7 +121,7 @@ class Solution:
                 named = ", ".join(str(at[0] if len(at) == 1 else tuple(at)) for at in places)
                 more = f" and {count - len(places)} more" if count > len(places) else ""
                 where = f" at {named}{more}" if codes.ndim else ""
-                lines.append(f"{status.name}{where}. {MEANINGS[status]} {ADVICE[status]}")
+                lines.append(f"{status.name}{where}. {meaning_and_advice(self, status)}")
         if lines:
             raise SolveError("\n".join(lines))
 
@@ -159,6 +162,22 @@ class Solution:
             cells = ", ".join(map(str, at)), Status(int(status)).name, f"{objective:.10g}", steps
             rows.append(f"<tr>{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>")
         return f"{heading}<table>{''.join(rows)}</table>"
+
+
+def noting(solution: Solution, tried: Tried) -> Solution:
+    """This is no field, so that solutions by any method are the same kind of JAX pytree."""
+    if any(tried):
+        vars(solution)["_tried"] = tuple(tried)
+    return solution
+
+
+def _tried(solution: Solution) -> Tried:
+    return Tried(*vars(solution).get("_tried", ()))
+
+
+def meaning_and_advice(solution: Solution, status: Status) -> str:
+    is_double = "64" in str(solution.objective.dtype)
+    return f"{MEANINGS[status]} {advice(status, is_double, _tried(solution))}"
 
 
 def status_counts(status: Array) -> dict[Status, int]:

@@ -39,7 +39,7 @@ def check_farkas(
     bound = xp.where(vanishes, 0.0, xp.abs(lp.columns.priced(xp, z)))
     margin = 2.0 * xp.eps * (magnitude + xp.dot(terms, bound))
     if refined:
-        noise = standards.row_noise(xp, lp.A, data.small / units.x) + 2.0 * xp.eps * data.small
+        noise = standards.row_noise(xp, lp.A) + 2.0 * xp.eps * data.small
     else:
         noise = 10.0 * noise_share(xp) * standards.callers.rows
         margin = margin + _wide_margin(xp, magnitude, data.small * xp.max_norm(y / units.rows))

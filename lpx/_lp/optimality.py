@@ -35,12 +35,11 @@ def measure_point(xp: Ops, lp: LP, standards: Standards, x: Array, low: Array = 
     violation = xp.maximum(-activity.minus(lp.rows.lower), activity.minus(lp.rows.upper))
     if low is None:
         violation = (violation + xp.eps * terms) * units.rows
+        largest = xp.max_norm(point.high * units.x)
+        size = standards.size(xp, terms * units.rows, largest, data, standards.callers.rows)
     else:
-        forgiven = standards.forgiven().rows * units.rows + standards.row_noise(xp, lp.A, point.high)
-        violation = violation * units.rows - forgiven
-        data = data._replace(ceiling=math.inf, noise=xp.full(1, 0.0))
-    largest = xp.max_norm(point.high * units.x)
-    size = standards.size(xp, terms * units.rows, largest, data, standards.callers.rows)
+        violation = (violation - standards.forgiven().rows) * units.rows
+        violation, size = violation - standards.row_noise(xp, lp.A), terms * units.rows + data.small
     size = size + xp.abs(lp.rows.clip(xp, activity.high)) * units.rows
     return Point(point, activity, terms, xp.largest(xp.maximum(violation, 0.0) / size))
 
@@ -110,16 +109,18 @@ def measure_optimality(
     if low is None:
         # Where rounding may have given z its sign, either bound may be its own.
         distance = xp.where(xp.abs(z) < xp.eps * terms, columns.upper - columns.lower, distance)
-        charged = unexplained = xp.abs(z) + xp.eps * terms
+        charged = xp.abs(z) + xp.eps * terms
+        error = dual_gauge(xp, lp, standards, y)(charged)
     else:
         charged = xp.maximum(xp.abs(z) - rounding(xp) * (terms + xp.abs(lp.c)), 0.0)
-        noise = standards.cost_noise(xp, y) / units.costs
-        unexplained = xp.maximum(xp.abs(z) - noise, 0.0)
+        unexplained = xp.abs(z) - standards.cost_noise(xp) / units.costs
+        error = xp.where(unexplained <= 0.0, 0.0, unexplained / (terms + xp.abs(lp.c)))
 
-    # An error that is slight beside its own terms, or one that no bound pays for, is a dual residual. The gap
-    # still answers for it across a distance like that of x and the data.
-    error = dual_gauge(xp, lp, standards, y)(unexplained)
-    reach = xp.abs(point.x.high) + standards.bounds.small * units.per_x
+    # An error that is slight beside its own terms, or that no bound pays for, is a dual residual.
+    # The gap still answers for it across a distance like that of x and the data.
+    data = standards.bounds
+    reach = xp.maximum(data.small, xp.minimum(data.largest, 10.0 * standards.callers.x))
+    reach = xp.abs(point.x.high) + reach * units.per_x
     slight = xp.abs(z) <= standards.level * (terms + xp.abs(lp.c))
     unpaid = (distance > reach) & (slight | (distance == math.inf))
     dual_residual = xp.largest(xp.where(unpaid, error, 0.0))

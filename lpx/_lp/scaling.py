@@ -1,6 +1,5 @@
 """Choose units in which the matrix, the bounds and the costs are all of order one."""
 
-import math
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -24,6 +23,8 @@ class Style(Enum):
     CAPPED = auto()
     # By powers of two, so that no datum is rounded.
     EXACT = auto()
+    # The same, with a closer look at noise, for which a shared matrix is scaled for each member.
+    CAREFUL = auto()
 
 
 class Scaled(NamedTuple):
@@ -71,7 +72,7 @@ def _signal(xp: Ops, lp: LP, style: Style) -> Matrix:
     """|A| without the entries that are noise both in their row and in their column."""
     A, (m, n) = lp.A, lp.A.shape
     of_rows, of_columns = abs(A) @ xp.full(n, 1.0), abs(A).T @ xp.full(m, 1.0)
-    if style is Style.EXACT:
+    if style is Style.CAREFUL:
         # A column of nothing but noise shows its true size in its cost or its bounds. The other
         # styles do not look there, so that a matrix which members share stays shared.
         extent = xp.maximum(*(xp.abs(xp.array(side)) for side in lp.columns[:2]))
@@ -114,21 +115,26 @@ def _equilibrate(xp: Ops, magnitudes: Matrix) -> tuple[Array, Array]:
     return rows, columns
 
 
+def _finite_size(xp: Ops, vector: Array) -> Array:
+    return xp.where(xp.isfinite(vector), xp.abs(vector), 0.0)
+
+
 def _magnitudes(xp: Ops, data: list[tuple[Array, Array]]) -> Magnitudes:
-    """Of scaled vectors, each with its scale. A harmonic mean is not swayed by loose bounds."""
-    count = inverses = largest = noise = xp.full(1, 0.0)
-    sizes = [xp.where(xp.isfinite(vector), xp.abs(vector), 0.0) for vector, _ in data]
-    for size in sizes:
-        largest = xp.maximum(largest, xp.largest(size))
-    for size, (_, unit) in zip(sizes, data, strict=True):
-        counted = size > noise_level(xp, largest, unit)
+    """Of the caller's vectors, each with its scale. Loose bounds do not sway a harmonic mean."""
+    count = inverses = largest = stated = noise = xp.full(1, 0.0)
+    sizes = [(_finite_size(xp, vector), unit) for vector, unit in data]
+    for size, unit in sizes:
+        largest = xp.maximum(largest, xp.largest(size * unit))
+        stated = xp.maximum(stated, xp.largest(size))
+    for size, unit in sizes:
+        counted = (size > noise_level(xp, stated)) | (size * unit > noise_level(xp, largest, unit))
         count = count + xp.total(xp.as_float(counted))
-        inverse = 1.0 / xp.maximum(size, 1.0 / xp.huge**2)
+        inverse = 1.0 / xp.maximum(size * unit, 1.0 / xp.huge**2)
         inverses = inverses + xp.total(xp.where(counted, inverse, 0.0))
-        noise = xp.maximum(noise, xp.largest(xp.where(counted, 0.0, size)))
+        noise = xp.maximum(noise, xp.largest(xp.where(counted, 0.0, size * unit)))
     some = count > 0.0
     small, largest = xp.where(some, count / inverses, 1.0), xp.where(some, largest, 1.0)
-    return Magnitudes(small, largest, xp.minimum(noise, noise_share(xp) * small), xp.full(1, math.inf))
+    return Magnitudes(small, largest, xp.minimum(noise, noise_share(xp) * small), largest)
 
 
 def _limits(bounds: Bounds, unit: Array) -> list[tuple[Array, Array]]:
@@ -146,31 +152,35 @@ def _cost_ceiling(xp: Ops, stated: Array, c: Array, costs: Magnitudes) -> Array:
     return xp.minimum(ceiling, costs.largest)
 
 
-def _matrix_noise(xp: Ops, A: Matrix, signal: Matrix, rows: Array, columns: Array) -> Array:
-    """At least eps if there is any, since less than that is lost in the subtraction."""
+def _matrix_noise(xp: Ops, A: Matrix, signal: Matrix, scales: tuple[Array, Array] | None) -> Array:
+    """eps if there is any. With the scales, its true size if that is more."""
     ones = xp.full(A.shape[1], 1.0)
-    noisy = xp.some(A.nonzero() @ ones > signal.nonzero() @ ones)
-    total = xp.largest(rows * (abs(A) @ columns - signal @ columns))
-    return xp.where(noisy, xp.maximum(total, 0.0) + xp.eps, 0.0)
+    noise = xp.where(xp.some(A.nonzero() @ ones > signal.nonzero() @ ones), xp.eps, 0.0)
+    if scales is None:
+        return noise
+    total = xp.largest(scales[0] * (abs(A) @ scales[1] - signal @ scales[1]))
+    # Entries that scaling makes large were small only in the caller's units.
+    return xp.where((noise > 0.0) & (total < 10.0 * noise_share(xp)), xp.maximum(total, noise), 0.0)
 
 
 def scale(xp: Ops, lp: LP, tol: Array, atol: Array = 0.0, style: Style = Style.PLAIN) -> Scaled:
     def factor(value: Array) -> Array:
-        return power_of_two(xp, value) if style is Style.EXACT else value
+        return power_of_two(xp, value) if style in (Style.EXACT, Style.CAREFUL) else value
 
     signal = _signal(xp, lp, style)
     row_scale, column_scale = map(factor, _equilibrate(xp, signal))
+    scales = row_scale, column_scale
     per_x = 1.0 / column_scale
     c, columns, rows = lp.c * column_scale, lp.columns.times(per_x), lp.rows.times(row_scale)
-    bounds = _magnitudes(xp, _limits(columns, per_x) + _limits(rows, row_scale))
-    costs, capped = _magnitudes(xp, [(c, column_scale)]), False
+    bounds = _magnitudes(xp, _limits(lp.columns, per_x) + _limits(lp.rows, row_scale))
+    costs, capped = _magnitudes(xp, [(lp.c, column_scale)]), False
     if style is Style.CAPPED:
         ceiling = _cost_ceiling(xp, lp.c, c, costs)
         c, capped = xp.clip(c, -ceiling, ceiling), xp.abs(c) > ceiling
-        costs = costs._replace(largest=ceiling)
+        costs = costs._replace(largest=ceiling, natural=ceiling)
     forced = xp.maximum(_distance_from_origin(xp, columns), _distance_from_origin(xp, rows))
-    bounds = bounds._replace(ceiling=xp.maximum(400.0 * bounds.small, 100.0 * forced))
-    primal, dual = factor(1.0 / xp.maximum(forced, bounds.small)), factor(1.0 / costs.largest)
+    bounds = bounds._replace(natural=xp.maximum(forced, bounds.small))
+    primal, dual = factor(1.0 / bounds.natural), factor(1.0 / costs.largest)
     units = Units(per_x * primal, row_scale * primal, primal * dual)
     bounds = Magnitudes(*(size * primal for size in bounds))
     costs = Magnitudes(*(size * dual for size in costs))
@@ -184,10 +194,8 @@ def scale(xp: Ops, lp: LP, tol: Array, atol: Array = 0.0, style: Style = Style.P
         objective_floor=xp.minimum(bounds.small * costs.small, units.objective),
         callers=units,
         atol=atol,
+        matrix_noise=_matrix_noise(xp, lp.A, signal, scales if style is Style.CAREFUL else None),
     )
-    if style is Style.EXACT:
-        noise = _matrix_noise(xp, lp.A, signal, row_scale, column_scale)
-        standards = standards._replace(matrix_noise=noise)
     A, offset = lp.A.scaled(row_scale, column_scale), lp.offset * units.objective
     scaled = LP(c * dual, A, columns.times(primal), rows.times(primal), offset)
     return Scaled(scaled, standards, units, capped=capped)

@@ -6,6 +6,11 @@ from typing import NamedTuple
 from lpx._core.primitives import Array, Matrix, Ops
 from lpx._lp.model import Units
 
+# An error of this size in the caller's units would be noticed.
+_VISIBLE = 1e-6
+# Noise in the matrix is excused for an x or a y of up to this many times the small data.
+_NOISY_RANGE = 64.0
+
 
 def rounding(xp: Ops) -> float:
     """ρ: a proof is exact for data within this relative distance of the caller's."""
@@ -40,8 +45,8 @@ class Magnitudes(NamedTuple):
     largest: Array
     # The largest that is noise, as far as that is negligible beside `small`.
     noise: Array
-    # Terms that cancel excuse their rounding up to this size, so that it cannot hide the data.
-    ceiling: Array
+    # The size that the problem forces on x, or on y.
+    natural: Array
 
 
 class Standards(NamedTuple):
@@ -58,37 +63,41 @@ class Standards(NamedTuple):
     callers: Units
     atol: Array
     # The most that the noise in one row of the matrix adds up to.
-    matrix_noise: Array | float = 0.0
+    matrix_noise: Array
     units: Units = Units()
 
     def strict(self, xp: Ops) -> "Standards":
         return self._replace(level=xp.minimum(self.tol, rounding(xp)))
 
     def size(self, xp: Ops, terms: Array, largest: Array, data: Magnitudes, unit: Array) -> Array:
-        """What an error in a sum is relative to.
+        """What an error in a sum is relative to. `unit` is one of the caller's for that sum.
 
-        Large terms excuse rounding only. So does the `largest` entry of the vector, which may
-        have passed its own rounding on. Data that was taken for noise may be real, so then the
-        floor stays small in the caller's `unit` too.
+        Beside its own terms there is a floor, from the data and from the `largest` entry of the
+        vector, which may have passed its own rounding on.
         """
-        near, most = nearby(xp) * data.small, xp.where(data.noise > 0.0, nearby(xp), math.inf) * unit
-        rounded = xp.minimum(terms, data.ceiling) + xp.minimum(xp.minimum(largest, near), most)
+        near = nearby(xp) * data.small
         share = xp.minimum(rounding(xp) / self.level, 1.0)
-        return xp.minimum(data.small, most) + xp.maximum(xp.minimum(terms, near), share * rounded)
+        floor = data.small + share * xp.minimum(largest, near)
+        own = xp.maximum(xp.minimum(terms, near), share * terms)
+        # What was taken for noise may be real, and then the floor is not to be trusted.
+        floor = xp.minimum(floor, xp.where(data.noise > 0.0, nearby(xp), math.inf) * unit)
+        floor = xp.where((self.matrix_noise > 0.0) & (share == 1.0), xp.eps * floor, floor)
+        # Terms that cancel may hide a real error, the more so if it is large to the caller.
+        ceiling = xp.maximum(near, 100.0 * data.natural)
+        ceiling = xp.clip(_VISIBLE / rounding(xp) * unit, 4.0 * data.natural, ceiling)
+        return xp.minimum(own + floor, ceiling)
 
-    def row_noise(self, xp: Ops, A: Matrix, x: Array) -> Array:
-        """How far each row would move if all the noise in the data were zero."""
+    def row_noise(self, xp: Ops, A: Matrix) -> Array:
+        """How far each row may move if all the noise in the data is set to zero."""
         units, data = self.units, self.bounds
         weights = abs(A) @ (xp.full(A.shape[1], 1.0) / units.x) * units.rows
-        x_size = xp.minimum(xp.max_norm(x * units.x), nearby(xp) * data.small)
-        return data.noise * (1.0 + weights) + self.matrix_noise * x_size
+        noise = data.noise * (1.0 + weights) + self.matrix_noise * _NOISY_RANGE * data.small
+        return xp.minimum(noise, 2.0 * noise_share(xp) * self.callers.rows)
 
-    def cost_noise(self, xp: Ops, y: Array) -> Array:
+    def cost_noise(self, xp: Ops) -> Array:
         """The same for a reduced cost."""
-        y_size = xp.max_norm(y / self.units.rows) * self.units.objective
-        noise = self.matrix_noise * xp.minimum(y_size, nearby(xp) * self.costs.small)
-        most = noise_share(xp) * self.callers.costs
-        return xp.minimum(self.costs.noise + noise, most)
+        noise = self.costs.noise + self.matrix_noise * _NOISY_RANGE * self.costs.small
+        return xp.minimum(noise, noise_share(xp) * self.callers.costs)
 
     def forgiven(self) -> Units:
         """`atol` for x and for Ax, in the measured problem's units."""

@@ -20,13 +20,6 @@ MEANINGS = {
     Status.NUMERICAL_ERROR: "No answer could be certified.",
     Status.INVALID: "The data holds NaN, or an infinite cost or coefficient.",
 }
-ADVICE = {
-    Status.ITERATION_LIMIT: 'Raise max_iter, or use method="auto".',
-    Status.INFEASIBLE: "The solution's explain(problem) names the rows and bounds in conflict.",
-    Status.UNBOUNDED: "Bound the variables that its ray moves.",
-    Status.NUMERICAL_ERROR: 'Try float64, method="auto", a larger tol, or no huge finite bounds.',
-    Status.INVALID: "Check the inputs.",
-}
 
 
 class SolveError(RuntimeError):

@@ -1,6 +1,5 @@
 """One member's way through a method: validate, scale, iterate, unscale, certify."""
 
-from lpx._methods.pivoting.first_basis import AT_LOWER, AT_UPPER
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops, both, either
 from lpx._core.program import Results
-from lpx._lp.model import Answer, Start
+from lpx._lp.model import Start
 from lpx._lp.scaling import Scaled, scale
 from lpx._methods.base import Algorithm
 from lpx._pipeline.history import Recorder, empty_log, log_size, recorder
@@ -136,18 +135,9 @@ class Attempt:
 
     def _judge(self, xp: Ops, statement: Statement, scaled: Scaled, ending: Ending) -> Results:
         answer = scaled.unscale(self.algorithm.answer(xp, ending.data, ending.state))
-        if answer.basis is not None and answer.x_low is None:
-            answer = answer._replace(x=_on_own_bounds(xp, statement, answer))
         results = judge(xp, statement, scaled.in_callers_units, answer, ending.out_of_steps)
         pivoted = answer.basis is not None
         return results | {"basis": answer.basis if pivoted else 0.0, "pivoted": float(pivoted)}
-
-
-def _on_own_bounds(xp: Ops, statement: Statement, answer: Answer) -> Array:
-    """Scaling and unscaling would leave a nonbasic entry a last place away from its bound."""
-    columns, side = statement.lp.columns, answer.basis[..., : statement.lp.A.shape[1]]
-    x = xp.where(side == AT_LOWER, columns.lower, answer.x)
-    return xp.where(side == AT_UPPER, columns.upper, x)
 
 
 @dataclass(frozen=True)

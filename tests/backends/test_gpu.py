@@ -31,7 +31,7 @@ NUMPY = Backend("numpy", np)
 
 def batch_of(problem):
     batch = to_batch(problem, NUMPY, {})
-    batch.numbers.update(tol=1e-8, max_iter=np.inf)
+    batch.numbers.update(tol=1e-8, atol=0.0, max_iter=np.inf)
     return batch
 
 

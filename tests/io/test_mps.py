@@ -4,6 +4,7 @@ import re
 import warnings
 from dataclasses import replace
 
+import highspy
 import numpy as np
 import pytest
 
@@ -90,7 +91,6 @@ def test_fixed_format_names_may_hold_spaces(read):
         ("SPARE     9", "EXTRA     9", "line 13: row 'EXTRA' is not declared"),
         (" G  ORDERS", " G  OVEN", "line 9: .*declared twice"),
         (" MI BND", " SC BND", "line 24: bound type 'SC'"),
-        ("BND       CAKE", "BND       PIE", "line 24: column 'PIE'"),
         ("ENDATA", "QUADOBJ\n    CAKE CAKE 1\nENDATA", "line 25: .*quadratic"),
         ("ENDATA", "ENDATA\nQMATRIX", "line 26: .*quadratic"),
         ("ENDATA", "", "line 24: .*truncated"),
@@ -107,6 +107,56 @@ def test_relaxations_warn(read):
         read(TEXT.replace("    CAKE      PROFIT", "    M 'MARKER' 'INTORG'\n    CAKE      PROFIT"))
     with pytest.warns(UserWarning, match="negative upper"):
         assert read(TEXT.replace("BREAD     30", "BREAD     -3")).lower[0] == -INF
+
+
+def test_pulp_gives_the_sense_in_a_comment(read):
+    plain = TEXT.replace("OBJSENSE\n    MAX\n", "")
+    assert read("*SENSE:Maximize\n" + plain).maximize
+    assert not read("*SENSE:Minimize\n" + plain).maximize
+    assert read("*SENSE:Minimize\n" + TEXT).maximize
+    assert not read("* SENSE: Maximize it later\n" + plain).maximize
+
+
+def test_a_second_set_of_bounds_only_fills_gaps(read):
+    second = " UP OTHER     BREAD     1\n UP OTHER     CAKE      2\nENDATA"
+    with pytest.warns(UserWarning, match="BOUNDS set 'OTHER' is ignored"):
+        assert read(TEXT.replace("ENDATA", second)).upper.tolist() == [30, 2]
+    assert read(TEXT.replace("ENDATA", " UP BND BREAD 1\nENDATA")).upper[0] == 1
+
+
+def test_a_column_may_first_be_named_in_bounds(read):
+    with pytest.warns(UserWarning, match="'PIE', are named only in BOUNDS"):
+        problem = read(TEXT.replace("ENDATA", " UP BND       PIE       7\nENDATA"))
+    assert (problem.column_names[2], problem.upper[2], problem.c[2]) == ("PIE", 7, 0)
+    assert not problem.A[:, 2].any()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["RHS", "RANGE", "BOUND", "COST", "ENDATA", "*a", "$a", "a b"])
+def test_highs_reads_awkward_names(tmp_path, name):
+    names = {"row_names": [name, "r", "s"], "column_names": ["u", name]}
+    problem = replace(EXPECTED, c=[-2, -5], upper=[30, 2.5], maximize=False, **names)
+    lpx.write_mps(problem, tmp_path / "model.mps")
+    assert_same(lpx.read_mps(tmp_path / "model.mps"), problem)
+    solver = highspy.Highs()
+    solver.silent()
+    solver.readModel(str(tmp_path / "model.mps"))
+    theirs = solver.getLp()
+    assert (theirs.row_upper_, theirs.col_upper_) == ([40, 3, 12], [30, 2.5])
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"column_names": ["a b", "c"]}, "no OBJSENSE"),
+        ({"column_names": ["a b", "c"], "maximize": False, "c": [1 / 3, 1]}, "12 characters"),
+        ({"column_names": ["name", "c"]}, "keyword"),
+    ],
+)
+def test_what_others_cannot_read_is_written_with_a_warning(tmp_path, changes, message):
+    with pytest.warns(UserWarning, match=message):
+        lpx.write_mps(replace(EXPECTED, **changes), tmp_path / "model.mps")
+    assert_same(lpx.read_mps(tmp_path / "model.mps"), replace(EXPECTED, **changes))
 
 
 @pytest.mark.parametrize("spelling", ["clean", "gzip", "utf-16"])

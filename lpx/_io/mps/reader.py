@@ -1,7 +1,9 @@
 """Split an MPS file into sections, in whichever of the two formats it fits."""
 
 import os
+import re
 import warnings
+from collections.abc import Container
 from pathlib import Path
 
 from lpx._data.problem import Problem
@@ -13,6 +15,8 @@ _WITH_A_VALUE = {"NAME", "OBJSENSE", "OBJSENS", "OBJNAME"}
 _SECTIONS = _WITH_A_VALUE | {"ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"}
 _QUADRATIC = {"QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"}
 _NOT_LINEAR = _QUADRATIC | {"CSECTION", "SOS", "SETS", "INDICATORS", "GENCONS", "PWLOBJ"}
+# PuLP gives the sense in a comment only.
+_PULP_SENSE = re.compile(r"\*\s*SENSE\s*:\s*(M(?:AX|IN)(?:IMI[SZ]E)?)\s*", re.I)
 
 
 class _Failure(Exception):
@@ -55,9 +59,9 @@ def _refuse_nonlinear(line: str, words: list[str]) -> None:
         raise LineError(f"section {keyword} {kind}: lpx reads linear programs only")
 
 
-def _heading(line: str, words: list[str], section: str) -> str | None:
+def _heading(line: str, words: list[str], section: str, rows: Container[str]) -> str | None:
     """Names may be keywords, and free files may leave data lines unindented."""
-    keyword, count = words[0].upper(), len(without_comment(words, 1, ()))
+    keyword, count = words[0].upper(), len(without_comment(words, 1, rows))
     indented = line[0].isspace()
     _refuse_nonlinear(line, words)
     if keyword in _SECTIONS:
@@ -73,13 +77,15 @@ def _parse(lines: list[str], fixed: bool) -> tuple[Problem, list[str]]:
     model, section, seen = Model(), "", set()
     for number, line in enumerate(lines, 1):
         words = line.split()
+        if sense := "ROWS" not in seen and "OBJSENSE" not in seen and _PULP_SENSE.fullmatch(line):
+            model.objsense([sense[1]])
         if not words or line[0] == "*" or words[0] == "*":
             continue
         try:
             if section == "ENDATA":
                 # Some writers put a quadratic section after the end. Other text is ignored.
                 _refuse_nonlinear(line, words)
-            elif heading := _heading(line, words, section):
+            elif heading := _heading(line, words, section, model.row_kinds):
                 section, value = heading, without_comment(words, 1, ())[1:]
                 seen.add(section)
                 if section == "NAME":

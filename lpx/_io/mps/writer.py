@@ -5,6 +5,7 @@ import os
 import warnings
 from collections.abc import Iterator
 from decimal import Decimal
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from lpx._io.mps.fields import EXACT, EXACT_RANGE_DIGITS, limit
 from lpx._io.text import write_text
 
 _NAME_WIDTH, _NUMBER_WIDTH = 8, 12
+_HEADINGS_WITH_WORDS = {"NAME", "OBJSENSE", "QSECTION", "QCMATRIX", "CSECTION"}
 # A type, two names and a value.
 _Record = tuple[str, str, str, float | str]
 
@@ -39,6 +41,7 @@ def write_mps(problem: Problem, path: str | os.PathLike[str], *, fixed: bool = F
     columns = problem.column_names or tuple(f"C{j + 1}" for j in range(n))
     _check_names(problem.name, rows, columns, fixed)
     lines, rounded = [f"NAME          {problem.name}".rstrip()], 0
+    has_long_number = False
     for record in _records(problem, rows, columns):
         if isinstance(record, str):
             lines.append(record)
@@ -48,12 +51,32 @@ def write_mps(problem: Problem, path: str | os.PathLike[str], *, fixed: bool = F
         if fixed and len(word) > _NUMBER_WIDTH:
             shorter = (_spelled(float(f"{float(word):.{digits}g}")) for digits in range(12, 0, -1))
             word, rounded = next(w for w in shorter if len(w) <= _NUMBER_WIDTH), rounded + 1
+        has_long_number |= len(word) > _NUMBER_WIDTH
         lines.append(f" {kind:2} {first:8}  {second:8}  {word}".rstrip())
     write_text(Path(path), "\n".join(lines) + "\n")
     if rounded:
         warnings.warn(
             f"{path}: {rounded} number(s) were rounded to fit the fixed format", stacklevel=2
         )
+    if hazard := _hazard(rows, columns, problem.maximize, has_long_number):
+        warnings.warn(
+            f"{path}: lpx reads this file, but others may misread it: {hazard}", stacklevel=2
+        )
+
+
+def _hazard(
+    rows: tuple[str, ...], columns: tuple[str, ...], maximize: bool, has_long_number: bool
+) -> str | None:
+    """What no spelling can hide from readers such as HiGHS's."""
+    keywords = [name for name in columns if name.upper() in _HEADINGS_WITH_WORDS]
+    keywords += [name for name in rows if name == "'MARKER'"]
+    if keywords:
+        return f"the name {keywords[0]!r} is also a keyword. Rename it."
+    spaced = next((name for name in rows + columns if " " in name), None)
+    if spaced and (maximize or has_long_number):
+        lacks = "no OBJSENSE" if maximize else f"no number of over {_NUMBER_WIDTH} characters"
+        return f"the space in {spaced!r} needs the fixed format, which has {lacks}. Rename it."
+    return None
 
 
 def _spelled(value: float) -> str:
@@ -103,18 +126,18 @@ def _row(name: str, lower: float, upper: float) -> tuple[str, float, float | str
     return "G", lower, f"{exact:.{max(EXACT_RANGE_DIGITS, len(exact.as_tuple().digits))}e}"
 
 
-def _bounds(name: str, lower: float, upper: float) -> Iterator[_Record]:
+def _bounds(group: str, name: str, lower: float, upper: float) -> Iterator[_Record]:
     if lower == upper:
-        yield "FX", "BOUND", name, lower
+        yield "FX", group, name, lower
     elif (lower, upper) == (-math.inf, math.inf):
-        yield "FR", "BOUND", name, ""
+        yield "FR", group, name, ""
     else:
         if lower == -math.inf:
-            yield "MI", "BOUND", name, ""
+            yield "MI", group, name, ""
         elif lower or upper < 0:
-            yield "LO", "BOUND", name, lower
+            yield "LO", group, name, lower
         if upper < math.inf:
-            yield "UP", "BOUND", name, upper
+            yield "UP", group, name, upper
 
 
 def _records(
@@ -135,7 +158,12 @@ def _records(
         if not np.isfinite(values).all():
             raise ValueError(f"{name} holds NaN or infinity, which MPS cannot")
     forms = dict(zip(rows, map(_row, rows, limits["row_lower"], limits["row_upper"]), strict=True))
-    objective = next(name for k in range(len(rows) + 1) if (name := f"COST{k or ''}") not in forms)
+    # Free-format readers tell a set's name from a row's or a column's by looking it up.
+    taken = {*rows, *columns}
+    objective, rhs_set, range_set, bound_set = (
+        next(name for k in count() if (name := f"{stem[: 8 - len(str(k))]}{k or ''}") not in taken)
+        for stem in ("COST", "RHS", "RANGE", "BOUND")
+    )
 
     yield from ["OBJSENSE", "    MAX"] if problem.maximize else []
     yield "ROWS"
@@ -147,12 +175,11 @@ def _records(
             yield "", column, objective, cost
         yield from (("", column, rows[i], float(entries[i])) for i in np.flatnonzero(entries))
     yield "RHS"
-    yield from [("", "RHS", objective, -float(offset))] if offset else []
-    yield from (("", "RHS", row, rhs) for row, (_, rhs, _) in forms.items() if rhs)
-    ranges = [("", "RANGE", row, width) for row, (_, _, width) in forms.items() if width]
-    bounds = [
-        r for records in map(_bounds, columns, limits["lower"], limits["upper"]) for r in records
-    ]
+    yield from [("", rhs_set, objective, -float(offset))] if offset else []
+    yield from (("", rhs_set, row, rhs) for row, (_, rhs, _) in forms.items() if rhs)
+    ranges = [("", range_set, row, width) for row, (_, _, width) in forms.items() if width]
+    sides = zip(columns, limits["lower"], limits["upper"], strict=True)
+    bounds = [record for column in sides for record in _bounds(bound_set, *column)]
     for section, records in (("RANGES", ranges), ("BOUNDS", bounds)):
         if records:
             yield section

@@ -7,7 +7,6 @@ from lpx._core.primitives import Array, Mask, Ops
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled, Style
 from lpx._lp.standards import rounding
-from lpx._methods.interior_point.last_step import Data, Finish, without_residuals
 from lpx._methods.base import Algorithm, Options, Snapshot
 from lpx._methods.interior_point.central_path import (
     Iterate,
@@ -20,6 +19,7 @@ from lpx._methods.interior_point.central_path import (
     residuals,
 )
 from lpx._methods.interior_point.homogeneous import Homogeneous
+from lpx._methods.interior_point.last_step import Data, Finish, without_residuals
 from lpx._methods.interior_point.starting_point import starting_point
 
 # So many short steps in a row suggest that there is no optimum.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops
 from lpx._lp.model import LP
-from lpx._lp.standards import Standards, noise_share
+from lpx._lp.standards import Standards
 from lpx._methods.algebra.stacked import Stacked
 
 
@@ -34,7 +34,7 @@ def _on_rows(xp: Ops, form: Stacked, values: Array) -> Array:
 def of_point(xp: Ops, data: Data, v: Array) -> Array:
     form, standards, x = data.form, data.standards, data.form.x_of(v)
     small = standards.bounds.small
-    noise = xp.minimum(standards.row_noise(xp, form.A, x), noise_share(xp) * standards.callers.rows)
+    noise = standards.row_noise(xp, form.A)
     of_rows = _rounded(xp, abs(form.A) @ xp.abs(x), small) + noise
     return _on_rows(xp, form, of_rows) + _arithmetic(xp) * (small + xp.abs(v))
 
@@ -50,8 +50,10 @@ def of_multipliers(
 ) -> Array:
     form, standards, y = data.form, data.standards, data.form.s_of(z - gradient)
     terms = abs(form.A).T @ xp.abs(y)
-    of_costs = _rounded(xp, terms, standards.costs.small) + 2.0 * xp.eps * xp.abs(form.x_of(gradient))
-    of_costs = of_costs + xp.where(noisy, standards.cost_noise(xp, y), 0.0)
+    of_costs = _rounded(xp, terms, standards.costs.small) + 2.0 * xp.eps * xp.abs(
+        form.x_of(gradient)
+    )
+    of_costs = of_costs + xp.where(noisy, standards.cost_noise(xp), 0.0)
     of_columns = xp.where(are_costs, of_costs, 2.0 * xp.eps * terms)
     return xp.concat([of_columns, 0.0 * y]) + _arithmetic(xp) * xp.max_norm(y)
 
@@ -72,7 +74,7 @@ class Give(NamedTuple):
         """
         form, standards, x = data.form, data.standards, data.form.x_of(v)
         size = abs(form.A) @ xp.abs(x) + standards.bounds.small
-        noise = standards.row_noise(xp, form.A, xp.maximum(xp.abs(x), standards.bounds.small))
+        noise = standards.row_noise(xp, form.A)
         of_rows = standards.forgiven().rows + 10.0 * xp.eps * size + noise
         used = xp.where(pressure > 0.0, self.below, self.above)
         room = xp.maximum(xp.concat([standards.forgiven().x, of_rows]) - used, 0.0)

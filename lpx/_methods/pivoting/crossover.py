@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from lpx._core.primitives import Array, Mask, Ops
 from lpx._lp.model import Answer
-from lpx._lp.scaling import Scaled
+from lpx._lp.scaling import Scaled, Style
 from lpx._methods.algebra.stacked import Stacked
 from lpx._methods.papers.penalty import Conn, Data, Release, Slope, State
 from lpx._methods.pivoting.first_basis import AT_LOWER, AT_UPPER, BASIC, BETWEEN, likeliest_basis
@@ -17,6 +17,7 @@ class Crossover(Conn):
     algorithm: int | None = 1
     mu: float = 0.0
     to_vertex: bool = True
+    scaling = Style.EXACT
 
     def iteration_limit(self, rows: int, columns: int) -> int:
         # Rounding builds up in a tableau, so a long run is cut into several.

@@ -63,7 +63,7 @@ class State(NamedTuple):
 @dataclass(frozen=True)
 class Refinement(Algorithm):
     to_vertex: bool
-    scaling = Style.EXACT
+    scaling = Style.CAREFUL
 
     def iteration_limit(self, rows: int, columns: int) -> int:
         return 50 + 3 * (rows + columns)
@@ -256,18 +256,17 @@ def _on_bounds(xp: Ops, data: Data, state: State, basis: RefinedBasis) -> Double
 
 
 def _with_right_signs(xp: Ops, basis: RefinedBasis, vertex: Vertex) -> Doubled:
-    """The multipliers, with the errors in their signs shared out among the basic costs."""
+    """The multipliers, with those that are rounded zeros shared out among the basic costs."""
     z = vertex.z.high
-    least = xp.where(vertex.to_upper > 0.0, -z, -math.inf)
-    most = xp.where(vertex.to_lower < 0.0, -z, math.inf)
-    z = vertex.z.plus(basis.dual_relief(vertex.own_cost, least, most))
-    kept = xp.abs(z.high) > 2.0 * xp.eps**0.5 * vertex.noise + vertex.own_cost
-    return Doubled(*(xp.where(kept, part, 0.0) for part in z))
+    zero = xp.abs(z) <= vertex.noise
+    limits = (xp.where(zero, -z, side) for side in (-math.inf, math.inf))
+    moved = vertex.z.plus(basis.dual_relief(vertex.own_cost, *limits))
+    return Doubled(*(xp.where(zero, 0.0, part) for part in moved))
 
 
 def _ray(xp: Ops, data: Data, basis: RefinedBasis, edge: Array) -> Array:
-    form, own = data.form, allowances.of_direction(xp, data, edge)
-    least = xp.where(xp.isfinite(form.lower), -edge, -math.inf)
-    most = xp.where(xp.isfinite(form.upper), -edge, math.inf)
-    ray = edge + basis.primal_relief(own, least, most)
-    return xp.where(xp.abs(ray) > 2.0 * xp.eps**0.5 * basis.primal_doubt(own) + own, ray, 0.0)
+    """The edge, with its rounded zeros shared out among the rows."""
+    own = allowances.of_direction(xp, data, edge)
+    zero = xp.abs(edge) <= basis.primal_doubt(own)
+    limits = (xp.where(zero, -edge, side) for side in (-math.inf, math.inf))
+    return xp.where(zero, 0.0, edge + basis.primal_relief(own, *limits))
