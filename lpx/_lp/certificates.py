@@ -1,12 +1,19 @@
 """The proofs behind INFEASIBLE and UNBOUNDED. Every comparison is one that NaN fails.
 
-A sum that must vanish does so to ρ of its own terms, with no floor. An ordinary certificate must
-also hold by a wide margin, and pay for those sums far out. Closer cases are left to refinement.
+A sum that must vanish does so to ρ of its own terms, with no floor, and what is left of it is paid
+for out to a distance. An ordinary certificate must also hold by a wide margin. Closer cases are
+left to refinement, whose certificates come with their `low` parts.
 """
 
-from lpx._core.primitives import Array, Mask, Ops
+from lpx._core import doubled
+from lpx._core.doubled import Doubled
+from lpx._core.primitives import Array, Mask, Matrix, Ops
 from lpx._lp.model import LP
 from lpx._lp.standards import Standards, nearby, noise_share, rounding
+
+# Every certificate holds out to this many of the caller's units, the largest for all entries,
+# since a step of one timestamp takes a step of billions in the intercept.
+_LEAST_REACH = 1000.0
 
 
 def _far(xp: Ops) -> float:
@@ -19,18 +26,25 @@ def _wide_margin(xp: Ops, magnitude: Array, floor: Array) -> Array:
     return own + 4.0 * rounding(xp) * magnitude
 
 
+def _product(xp: Ops, A: Matrix, v: Array, low: Array) -> Array:
+    low = None if low is None else xp.where(v == 0.0, 0.0, low)
+    return doubled.product(xp, A, Doubled(v, low)).minus(0.0)
+
+
 def check_farkas(
-    xp: Ops, lp: LP, standards: Standards, y: Array, refined: bool = False
+    xp: Ops, lp: LP, standards: Standards, y: Array, low: Array = None
 ) -> tuple[Array, Mask]:
     """Whether the least y·Ax that the rows allow exceeds the greatest that the columns allow."""
     units, data, atol = standards.units, standards.bounds, standards.forgiven()
+    callers = standards.callers
     y = lp.rows.clip_multiplier(xp, y)
-    y = y / xp.max_norm(y)
-    z, terms = -(lp.A.T @ y), abs(lp.A).T @ xp.abs(y)
+    z, terms = -_product(xp, lp.A.T, y, low), abs(lp.A).T @ xp.abs(y)
     from_rows = xp.where(y == 0.0, 0.0, y * lp.rows.priced(xp, y))
     from_columns = xp.where(z == 0.0, 0.0, z * lp.columns.priced(xp, z))
     vanishes = xp.abs(z) <= rounding(xp) * terms
-    charge = 0.0 if refined else -xp.abs(z) / units.x * (data.small * _far(xp))
+    reach = _LEAST_REACH * xp.largest(callers.x)
+    reach = xp.maximum(reach, data.small * _far(xp) if low is None else 0.0)
+    charge = -xp.abs(z) * reach * units.per_x
     from_columns = xp.where(vanishes, xp.clip(from_columns, charge, 0.0), from_columns)
     excess = xp.total(from_rows) + xp.total(from_columns)
 
@@ -38,32 +52,32 @@ def check_farkas(
     magnitude = xp.total(xp.abs(from_rows)) + xp.total(xp.abs(from_columns))
     bound = xp.where(vanishes, 0.0, xp.abs(lp.columns.priced(xp, z)))
     margin = 2.0 * xp.eps * (magnitude + xp.dot(terms, bound))
-    if refined:
+    if low is not None:
         noise = standards.row_noise(xp, lp.A) + 2.0 * xp.eps * data.small
     else:
-        noise = 10.0 * noise_share(xp) * standards.callers.rows
+        noise = 10.0 * noise_share(xp) * callers.rows
         margin = margin + _wide_margin(xp, magnitude, data.small * xp.max_norm(y / units.rows))
     margin = margin + xp.dot(xp.abs(y), atol.rows + noise / units.rows) + xp.dot(xp.abs(z), atol.x)
-    return y, excess > margin
+    return y / xp.max_norm(y), excess > margin
 
 
 def check_ray(
-    xp: Ops, lp: LP, standards: Standards, ray: Array, refined: bool = False
+    xp: Ops, lp: LP, standards: Standards, ray: Array, low: Array = None
 ) -> tuple[Array, Mask]:
     """Whether the ray lowers the objective and can be followed for ever from a feasible point."""
-    units = standards.units
+    units, callers, data = standards.units, standards.callers, standards.costs
     ray = lp.columns.clip_direction(xp, ray)
-    ray = ray / xp.max_norm(ray)
-    change, terms = lp.A @ ray, abs(lp.A) @ xp.abs(ray)
+    change, terms = _product(xp, lp.A, ray, low), abs(lp.A) @ xp.abs(ray)
     violation = xp.abs(change - lp.rows.clip_direction(xp, change))
     stays = xp.every(violation <= rounding(xp) * terms)
+    reach = _LEAST_REACH * callers.objective / xp.smallest(callers.rows)
+    reach = xp.maximum(reach, data.small * _far(xp) if low is None else 0.0)
     magnitude = xp.dot(xp.abs(lp.c), xp.abs(ray))
-    margin = xp.eps * magnitude
-    if not refined:
-        cost = standards.costs.small / units.objective
-        margin = margin + _wide_margin(xp, magnitude, cost * xp.max_norm(ray * units.x))
-        margin = margin + xp.total(violation * units.rows) * cost * _far(xp)
-    return ray, stays & (-xp.dot(lp.c, ray) > margin)
+    margin = xp.eps * magnitude + xp.dot(violation, reach * units.rows) / units.objective
+    if low is None:
+        floor = data.small / units.objective * xp.max_norm(ray * units.x)
+        margin = margin + _wide_margin(xp, magnitude, floor)
+    return ray / xp.max_norm(ray), stays & (-xp.dot(lp.c, ray) > margin)
 
 
 def without_noise(xp: Ops, certificate: Array) -> Array:

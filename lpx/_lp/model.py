@@ -106,9 +106,10 @@ class Answer(NamedTuple):
     basis: Array | None = None
     # False if a vertex was asked for and this is not one.
     complete: Mask = True
-    # For a refined answer, what x and y lack of doubled precision.
+    # For a refined answer, what its vectors lack of doubled precision. Its `farkas` is its y.
     x_low: Array | None = None
     y_low: Array | None = None
+    ray_low: Array | None = None
 
 
 class Start(NamedTuple):

@@ -57,15 +57,11 @@ class Scaled(NamedTuple):
         return self._replace(start=start)
 
     def unscale(self, answer: Answer) -> Answer:
-        units, per_objective = self.units, 1.0 / self.units.objective
-        return answer._replace(
-            x=answer.x * units.per_x,
-            y=answer.y * units.rows * per_objective,
-            x_low=None if answer.x_low is None else answer.x_low / units.x,
-            y_low=None if answer.y_low is None else answer.y_low * units.rows * per_objective,
-            farkas=None if answer.farkas is None else answer.farkas * units.rows,
-            ray=None if answer.ray is None else answer.ray / units.x,
-        )
+        of_x, of_y = self.units.per_x, self.units.rows * (1.0 / self.units.objective)
+        factors = dict.fromkeys(("x", "x_low", "ray", "ray_low"), of_x)
+        factors |= dict.fromkeys(("y", "y_low", "farkas"), of_y)
+        given = {name: v for name in factors if (v := getattr(answer, name)) is not None}
+        return answer._replace(**{name: v * factors[name] for name, v in given.items()})
 
 
 def _signal(xp: Ops, lp: LP, style: Style) -> Matrix:
@@ -73,10 +69,12 @@ def _signal(xp: Ops, lp: LP, style: Style) -> Matrix:
     A, (m, n) = lp.A, lp.A.shape
     of_rows, of_columns = abs(A) @ xp.full(n, 1.0), abs(A).T @ xp.full(m, 1.0)
     if style is Style.CAREFUL:
-        # A column of nothing but noise shows its true size in its cost or its bounds. The other
-        # styles do not look there, so that a matrix which members share stays shared.
+        # A column of nothing but noise shows its true size in its cost or its bounds.
         extent = xp.maximum(*(xp.abs(xp.array(side)) for side in lp.columns[:2]))
         of_columns = xp.maximum(xp.maximum(of_columns, xp.abs(lp.c)), 10.0 / extent)
+    else:
+        # Those may vary where the matrix is shared, so the caller's unit stands in for them.
+        of_columns = xp.where(of_columns <= noise_share(xp), 1.0, of_columns)
     return A.sifted(noise_level(xp, of_rows), noise_level(xp, of_columns))
 
 

@@ -36,7 +36,7 @@ def award(
     out_of_steps: Mask,
 ) -> Results:
     """A member's results, given the measurements of its answer."""
-    lp, sign, refined = statement.lp, statement.sign, answer.x_low is not None
+    lp, sign = statement.lp, statement.sign
     sound = ~(statement.invalid | statement.crossed)
     optimal = both(sound & (found.error(xp, standards) <= standards.tol), answer.complete)
 
@@ -45,10 +45,10 @@ def award(
     infeasible: Mask = False
     unbounded: Mask = False
     if answer.farkas is not None:
-        farkas, infeasible = check_farkas(xp, lp, standards, answer.farkas, refined)
+        farkas, infeasible = check_farkas(xp, lp, standards, answer.farkas, answer.y_low)
         infeasible = infeasible & sound & ~optimal
     if answer.ray is not None:
-        ray, unbounded = check_ray(xp, lp, standards, answer.ray, refined)
+        ray, unbounded = check_ray(xp, lp, standards, answer.ray, answer.ray_low)
         feasible = sound & (found.primal_residual <= standards.level)
         unbounded = both(unbounded & feasible & ~optimal, negated(infeasible))
     crossed = statement.crossed & ~statement.invalid

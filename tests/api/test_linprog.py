@@ -101,5 +101,25 @@ def test_misuse_is_named(changes, message):
 
 
 def test_an_unknown_option_warns():
-    with pytest.warns(UserWarning, match="colour"):
+    with pytest.warns(optimize.OptimizeWarning, match="colour"):
         assert lpx.linprog(**CALL, options={"colour": 1}).success
+
+
+@pytest.mark.parametrize(
+    ("excess", "options", "status"),
+    [
+        (5e-8, {}, 0),
+        (5e-6, {}, 2),
+        (5e-8, {"primal_feasibility_tolerance": 1e-9}, 2),
+        (5e-6, {"primal_feasibility_tolerance": 1e-5}, 0),
+        (0.5, {"dual_feasibility_tolerance": 1e-3, "ipm_optimality_tolerance": 1e-3}, 2),
+    ],
+)
+def test_feasibility_is_absolute_and_has_its_own_tolerance(excess, options, status):
+    assert lpx.linprog([1], [[1], [-1]], [1e4, -1e4 - excess], options=options).status == status
+
+
+def test_one_problem_is_solved_in_float64():
+    result = lpx.linprog([-1], np.ones((1, 1), np.float32), [0.1])
+    assert result.x.dtype == np.float64 and result.fun == -0.1
+    assert (result.mip_node_count, result.mip_dual_bound, result.mip_gap) == (0, 0, 0)

@@ -12,9 +12,11 @@ from lpx._backends.portable.ops import DenseMatrix, quiet_arithmetic
 from lpx._backends.registry import backend_of
 from lpx._core.libraries import to_numpy
 from lpx._core.program import Batch, EngineOptions, SingleProgram
+from lpx._fused.lower.schedule import Pass, schedule
 from lpx._fused.run import cpu
 from lpx._fused.trace.pattern import Pattern
-from lpx._fused.trace.tracer import TraceError
+from lpx._fused.trace.storage import Storage
+from lpx._fused.trace.tracer import TraceError, TracingOps
 
 SPECIAL = [0.0, -0.0, 1.0, -1.0, 0.3, -2.5, 2.0, 80.0, -700.0, 1e-30, 1e30, np.inf, -np.inf, np.nan]
 
@@ -138,3 +140,12 @@ def test_anything_else_is_a_clear_error(body, message):
     batch = Batch.of(dict.fromkeys("Aab", np.ones((1, 1))), {})
     with pytest.raises(TraceError, match=message):
         host.run_plan(Function(body, 1), batch, EngineOptions("fused"))
+
+
+def test_a_constant_that_a_long_sweep_rebuilds_is_stored_as_a_scalar():
+    xp = TracingOps(np.dtype(float), 2.0**-52)
+    vector = xp.input(0, Storage((1, 60)), shared=True)
+    first = xp.total(xp.maximum(vector, 1.0))
+    xp.output(1, xp.concat([first, xp.where(first > 0.0, first, 1.0), xp.full(1, 1.0)]))
+    passes = [step for step in schedule(xp.graph).once if isinstance(step, Pass)]
+    assert {node.size == step.size for step in passes for node in step.stored} == {True}

@@ -55,7 +55,7 @@ def _least(weights, lower, upper, sizes):
     """The exact minimum of weights · v over a box. A weight that is a rounded zero is dropped."""
     total = Fraction(0)
     for weight, low, high, size in zip(weights, lower, upper, sizes, strict=True):
-        if abs(weight) > size / 10**12:
+        if abs(weight) > size / 10**14:
             bound = low if weight > 0 else high
             assert math.isfinite(bound)
             total += weight * Fraction(bound)
@@ -76,7 +76,7 @@ def test_certificates_hold_in_rational_arithmetic(kind):
             assert from_rows + _least(-A.T @ y, lower, upper, abs(A.T) @ abs(y)) > 0
         elif member.status == lpx.Status.UNBOUNDED:
             ray = exact(member.ray)
-            change, slack = A @ ray, abs(A) @ abs(ray) / 10**12
+            change, slack = A @ ray, abs(A) @ abs(ray) / 10**14
             assert exact(c) @ ray < 0
             assert all(ray[lower > -np.inf] >= 0) and all(ray[upper < np.inf] <= 0)
             assert all((change >= -slack)[row_lower > -np.inf])
@@ -110,7 +110,7 @@ def test_hard_cases_from_bug_reports(data, engine):
             assert result.fun == pytest.approx(case["objective"], rel=1e-7, abs=1e-9), path.name
 
 
-def test_a_vertex_is_found_where_rounded_data_is_feasible_only_within_tol():
+def test_a_vertex_is_found_where_rounded_data_is_feasible_only_within_atol():
     result = lpx.linprog([1, 2], A_eq=[[1, 1], [1, 1]], b_eq=[1, 1 + 3e-9])
     assert result.success
     np.testing.assert_allclose(result.x, [1, 0], atol=1e-8)

@@ -21,12 +21,31 @@ class Disguised(NamedTuple):
     cancelling: np.ndarray
 
     def mistakes(self, solution, tol=1e-6, rounding=1e-14):
-        """Masks of the members that are wrongly claimed, and of those that are given up."""
-        status, claimed = np.asarray(solution.status), np.isin(solution.status, (0, 2, 3))
-        optimum = np.where(self.status == 0, self.objective, 0)
-        error = abs(np.where(self.status == 0, solution.objective, 0) - optimum)
-        close = error <= tol * np.maximum(1, abs(optimum)) + rounding * self.cancelling
-        return claimed & ~((status == self.status) & close), ~claimed
+        """Masks of the members that are wrongly claimed, and of those that are given up.
+
+        Noise and rounding can move a degenerate optimum, so the exact one is right too.
+        """
+        status, objective = np.asarray(solution.status), np.asarray(solution.objective, float)
+
+        def agrees(true_status, true_objective, k=...):
+            optimum = np.where(true_status == 0, true_objective, 0)
+            error = abs(np.where(true_status == 0, objective[k], 0) - optimum)
+            allowed = tol * np.maximum(1, abs(optimum)) + rounding * self.cancelling[k]
+            return (status[k] == true_status) & (error <= allowed)
+
+        claimed = np.isin(status, (0, 2, 3))
+        wrong = claimed & ~agrees(self.status, self.objective)
+        for k in np.flatnonzero(wrong)[:300]:
+            exact = exact_solve(*(self.fields[name][k].astype(float) for name in FIELDS))
+            wrong[k] = not agrees(exact[0], exact[1] + float(self.fields["offset"][k]), k)
+        return wrong, ~claimed
+
+    def in_float32(self):
+        """The members that it holds exactly."""
+        narrow = {name: values.astype(np.float32) for name, values in self.fields.items()}
+        same = [(narrow[k] == v).reshape(len(v), -1).all(axis=1) for k, v in self.fields.items()]
+        kept = np.all(same, axis=0)
+        return Disguised({k: v[kept] for k, v in narrow.items()}, *(v[kept] for v in self[1:]))
 
 
 @lru_cache(maxsize=8)
@@ -50,7 +69,7 @@ def _easy(m, n, size, seed, boxed):
 
 
 def _powers(rng, lp, least, most):
-    return 2.0 ** rng.integers(least, most + 1, (len(lp["c"]), 1))
+    return 2.0 ** rng.integers(min(least, most), most + 1, (len(lp["c"]), 1))
 
 
 def _times(A, x):

@@ -13,7 +13,9 @@ _CASES = """
     test_smoothing_matches*[jax]  test_a_smoothed_status*[array]  test_textbook_ranges[jax]
     test_a_hundred_thousand*[d*  test_a_hundred_thousand*[e*  test_a_hundred_thousand*[l*
     test_a_hundred_thousand*[n*  test_a_hundred_thousand*[o*  test_a_hundred_thousand*[i*
-    test_hard_cases*[fused]  test_optima[True]  test_the_ptx_assembles[*-float64]
+    test_refinement_on_every_engine[jax]  test_refinement_on_every_engine[strict]
+    test_rough_cases[fused]  test_hard_cases*[fused]
+    test_optima[True]  test_the_ptx_assembles[*-float64]
     test_notebook[*  test_page[jax.md]  test_page[scaling-out.md]  test_page[backends.md]
     test_two_distributed_processes  test_no_member_is_lost_when_a_worker_is_killed
     test_jax.py::test_derivatives_match*[plain]  test_jax.py::test_derivatives_match*[smoothed]

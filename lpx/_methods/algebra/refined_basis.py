@@ -16,7 +16,8 @@ from lpx._methods.algebra.stacked import Stacked
 from lpx._methods.algebra.tableau import Tableau
 
 _MOST_CORRECTIONS = 12.0
-_MOST_PROJECTIONS = 30.0
+# No limit is met by moving an entry more than this many times its allowance.
+_MOST_SHARES = 4.0
 
 
 class Refined(NamedTuple):
@@ -104,27 +105,38 @@ class RefinedBasis:
         return tableau.in_order(xp, tableau.T.T @ moves, -moves)
 
 
+class _Spreading(NamedTuple):
+    shares: Array
+    # T's rows, made orthogonal to those whose limits are met.
+    normals: Matrix
+    open: Mask
+
+
 def _spread(xp: Ops, T: Matrix, allowed: Array, least: Array, most: Array) -> Array:
-    """A p that is small beside `allowed`, with least <= T p <= most, by Kaczmarz's projections.
+    """A p that is small beside `allowed`, with least <= T p <= most.
 
     A basis gathers the rounding of many sums into one, which is judged by its own terms alone.
+    Each step meets the worst limit by the least change that keeps the earlier ones met.
     """
     reach = abs(T) @ allowed
+    weights = xp.where(reach > 0.0, 1.0 / reach, 0.0)
 
-    def excess(p: Array) -> Array:
-        moved = T @ p
-        return xp.where(reach > 0.0, (moved - xp.clip(moved, least, most)) / reach, 0.0)
+    def excess(state: _Spreading) -> Array:
+        moved = T @ (allowed * state.shares)
+        return xp.where(state.open, (moved - xp.clip(moved, least, most)) * weights, 0.0)
 
-    def unmet(state: tuple[Array, Array, Array]) -> Mask:
-        worst = xp.max_norm(state[1])
-        return (worst > xp.eps**0.5) & (worst < 8.0) & (state[2] < _MOST_PROJECTIONS)
+    def project(state: _Spreading) -> _Spreading:
+        amounts = excess(state)
+        worst = xp.argmax(xp.abs(amounts))
+        normal = state.normals.row(worst)
+        direction = normal / xp.dot(normal, normal)
+        change = xp.take(amounts, worst) * direction
+        possible = xp.max_norm(change) < _MOST_SHARES
+        return _Spreading(
+            xp.where(possible, state.shares - change, state.shares),
+            xp.minus_outer(state.normals, state.normals @ normal, direction, possible),
+            state.open & (xp.arange(T.shape[0]) != worst),
+        )
 
-    def project(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        p, shares, count = state
-        worst = xp.argmax(xp.abs(shares))
-        normal = allowed * T.row(worst) / xp.take(reach, worst)
-        p = p - allowed * normal * (xp.take(shares, worst) / xp.dot(normal, normal))
-        return p, excess(p), count + 1.0
-
-    p = 0.0 * allowed
-    return xp.loop(unmet, project, (p, excess(p), xp.full(1, 0.0)))[0]
+    start = _Spreading(0.0 * allowed, T.scaled(weights, allowed), reach > 0.0)
+    return allowed * xp.loop(lambda s: xp.max_norm(excess(s)) > xp.eps**0.5, project, start).shares

@@ -15,46 +15,21 @@ from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled, Style
 from lpx._methods.algebra.refined_basis import RefinedBasis
 from lpx._methods.algebra.stacked import Stacked
-from lpx._methods.algebra.tableau import Tableau
 from lpx._methods.base import Algorithm, Snapshot
 from lpx._methods.pivoting import allowances
 from lpx._methods.pivoting.allowances import Data, Give
 from lpx._methods.pivoting.first_basis import AT_LOWER, AT_UPPER, BASIC, BETWEEN, likeliest_basis
+from lpx._methods.pivoting.refined_vertex import Position, Vertex, ray_along
 
 # After so many steps of no length, entries are taken in turn, which does not cycle.
 _MOST_STALLS = 8.0
 
 
-class Vertex(NamedTuple):
-    """What is known at a basis. Each `own` is an entry's allowance, before the basis spreads it."""
-
-    v: Doubled
-    # The moves that would take each entry to its bounds.
-    to_lower: Array
-    to_upper: Array
-    own: Array
-    slack: Array
-    # The gradient of the sum of the violations, or else of the objective.
-    gradient: Array
-    feasible: Mask
-    z: Doubled
-    own_cost: Array
-    noise: Array
-    sound: Mask
-
-
 class State(NamedTuple):
-    tableau: Tableau
-    # Where each held entry rests. BETWEEN is at zero.
-    side: Array
-    give: Give
-    # Larger costs are cut to this for as long as none of them is paid.
-    ceiling: Array
-    # Whether noise in the costs is passed over, as it is once it has pointed along a ray.
-    noisy: Mask
+    position: Position
     # The last vertex that was assessed, and the edge that left it.
     vertex: Vertex
-    edge: Array
+    edge: Doubled
     released: Array
     stalls: Array
     finished: Mask
@@ -76,64 +51,61 @@ class Refinement(Algorithm):
         target = xp.where(on_bound, target, xp.clip(zeros, form.lower, form.upper))
         side = xp.where(target == form.upper, AT_UPPER, BETWEEN)
         side = xp.where(target == form.lower, AT_LOWER, side)
-        v, z = Doubled(tableau.extended(xp, target), zeros), Doubled(zeros, zeros)
-        vertex = Vertex(v, zeros, zeros, zeros, zeros, zeros, no, z, zeros, zeros, no)
         ceiling = xp.eps**-0.75 * scaled.standards.costs.small
-        state = State(tableau, side, Give(zeros, zeros), ceiling, no, vertex, zeros, zero, zero, no)
-        return Data(scaled.lp, form, scaled.standards), state
+        position = Position(tableau, side, Give(zeros, zeros), ceiling, no)
+        v, none = Doubled(tableau.extended(xp, target), zeros), Doubled(zeros, zeros)
+        vertex = Vertex(v, zeros, zeros, zeros, zeros, zeros, no, none, zeros, zeros, no)
+        return Data(scaled.lp, form, scaled.standards), State(
+            position, vertex, none, zero, zero, no
+        )
 
     def step(self, xp: Ops, data: Data, state: State) -> State:
-        form, numbers = data.form, xp.arange(data.form.size)
-        basis = RefinedBasis(xp, form, state.tableau)
-        vertex = _assess(xp, data, state, basis)
-        # A cut cost that is paid must be known better before anything is made of the optimum.
-        cut = vertex.feasible & (xp.abs(form.cost) > state.ceiling)
-        to_cheapest = xp.where(form.cost > 0.0, vertex.to_lower, vertex.to_upper)
-        paid = xp.some(
-            cut & (xp.sqrt(xp.full(1, xp.eps)) * vertex.slack < -to_cheapest * _sign(xp, form.cost))
-        )
+        form, position, numbers = data.form, state.position, xp.arange(data.form.size)
+        basis = RefinedBasis(xp, form, position.tableau)
+        vertex = Vertex.at(xp, data, position, basis)
+        cut = vertex.feasible & position.cut(xp, form)
+        paid = xp.some(cut & (xp.abs(vertex.to_cheapest(xp, form)) > vertex.slack))
 
+        # The pivot.
         released, sign, descends = self._release(xp, form, state, vertex, paid)
-        unit = xp.where(descends & (numbers == released), 1.0, 0.0)
-        edge = basis.extended(Doubled(unit, 0.0 * unit)).value.high
-        noise = basis.primal_doubt(allowances.of_direction(xp, data, edge))
-        direction = xp.where(xp.abs(edge) > noise, sign * edge, 0.0)
+        unit = xp.where(descends & (numbers == released), sign, 0.0)
+        edge = basis.extended(Doubled(unit, 0.0 * unit)).value
+        noise = basis.primal_doubt(allowances.of_direction(xp, data, edge.high))
+        direction = xp.where(xp.abs(edge.high) > noise, edge.high, 0.0)
         caught, side, length = _first_stop(xp, vertex, direction)
         moves = vertex.sound & (length < math.inf)
-        row = basis.reduced(xp.where(moves & (numbers == caught) & ~state.tableau.held, 1.0, 0.0))
-        tableau = state.tableau.rewritten(xp, released, caught, row.value.high, edge, moves)
+        leaves = moves & (numbers == caught)
+        row = basis.reduced(xp.as_float(leaves & ~position.tableau.held)).value.high
 
+        # Where there is none, the problem may have to be amended.
         raises = ~moves & xp.where(descends, xp.some(cut & (direction != 0.0)), paid)
         on_ray = vertex.feasible & descends & ~moves & ~raises
-        stuck = vertex.sound & ~vertex.feasible & ~descends
         give, sides, gave = xp.when(
-            stuck,
-            lambda _: _forgiven(xp, data, state, basis, vertex),
-            (state.give, state.side, xp.full(1, False)),
+            vertex.sound & ~vertex.feasible & ~descends,
+            lambda _: _forgiven(xp, data, position, basis, vertex),
+            (position.give, position.side, xp.full(1, False)),
         )
-        return State(
-            tableau=tableau,
-            side=xp.where(moves & (numbers == caught), side, sides),
-            give=give,
-            ceiling=xp.where(raises, xp.eps**-0.375, 1.0) * state.ceiling,
-            noisy=state.noisy | on_ray,
-            vertex=vertex,
-            edge=sign * edge,
-            released=released,
-            stalls=xp.where(length > 0.0, 0.0, state.stalls + 1.0),
-            finished=~(moves | gave | (vertex.sound & (raises | (on_ray & ~state.noisy)))),
+        amended = gave | (vertex.sound & (raises | (on_ray & ~position.noisy)))
+        position = Position(
+            position.tableau.rewritten(xp, released, caught, row, sign * edge.high, moves),
+            xp.where(leaves, side, sides),
+            give,
+            xp.where(raises, xp.eps**-0.375, 1.0) * position.ceiling,
+            position.noisy | on_ray,
         )
+        stalls = xp.where(length > 0.0, 0.0, state.stalls + 1.0)
+        return State(position, vertex, edge, released, stalls, ~(moves | amended))
 
     def _release(
         self, xp: Ops, form: Stacked, state: State, vertex: Vertex, paid: Mask
     ) -> tuple[Array, Array, Mask]:
         """The held entry to let go, the way it goes, and whether there is one."""
-        z, held, numbers = vertex.z.high, state.tableau.held, xp.arange(form.size)
+        z, held, numbers = vertex.z.high, state.position.tableau.held, xp.arange(form.size)
         can_move = xp.where(z < 0.0, vertex.to_upper > 0.0, vertex.to_lower < 0.0)
         gain, sign = xp.where(held & can_move & (xp.abs(z) > vertex.noise), xp.abs(z), 0.0), -z
         if self.to_vertex:
             optimal = vertex.feasible & ~paid & (xp.largest(gain) == 0.0)
-            pushed = optimal & _stray(xp, form, state)
+            pushed = optimal & _stray(xp, form, state.position)
             gain = xp.where(pushed, 1.0, gain)
             sign = xp.where(pushed, xp.where(form.upper < -form.lower, 1.0, -1.0), sign)
         turn = xp.where(numbers > state.released, 2.0, 1.0) * float(form.size) - numbers
@@ -147,67 +119,29 @@ class Refinement(Algorithm):
         return state.finished
 
     def answer(self, xp: Ops, data: Data, state: State) -> Answer:
-        form, vertex, held = data.form, state.vertex, state.tableau.held
-        basis = RefinedBasis(xp, form, state.tableau)
-        v, z = _on_bounds(xp, data, state, basis), _with_right_signs(xp, basis, vertex)
-        y = Doubled(form.s_of(z.high - vertex.gradient), form.s_of(z.low))
+        form, position, vertex = data.form, state.position, state.vertex
+        basis = RefinedBasis(xp, form, position.tableau)
+        x = Doubled(*map(form.x_of, vertex.point(xp, form, position, basis)))
+        y, ray = vertex.duals(xp, form, basis), ray_along(xp, data, basis, state.edge)
         fixed_side = xp.where(vertex.z.high < 0.0, AT_UPPER, AT_LOWER)
-        side = xp.where(form.lower == form.upper, fixed_side, state.side)
-        complete = state.finished & ~xp.some(_stray(xp, form, state)) if self.to_vertex else True
-        return Answer(
-            x=form.x_of(v.high),
-            y=y.high,
-            farkas=y.high,
-            ray=form.x_of(_ray(xp, data, basis, state.edge)),
-            basis=xp.where(held, side, BASIC),
-            complete=complete,
-            x_low=form.x_of(v.low),
-            y_low=y.low,
-        )
+        side = xp.where(form.lower == form.upper, fixed_side, position.side)
+        codes = xp.where(position.tableau.held, side, BASIC)
+        complete = state.finished & ~xp.some(_stray(xp, form, position)) if self.to_vertex else True
+        return Answer(x.high, y.high, y.high, ray.high, codes, complete, x.low, y.low, ray.low)
 
     def snapshot(self, xp: Ops, data: Data, state: State) -> Snapshot:
-        form, vertex = data.form, state.vertex
-        x = form.x_of(state.tableau.extended(xp, _resting(xp, form, state).high))
-        return Snapshot(x, form.s_of(vertex.z.high), _violation(xp, vertex))
+        form, position, vertex = data.form, state.position, state.vertex
+        x = form.x_of(position.tableau.extended(xp, position.resting(xp, form).high))
+        return Snapshot(x, form.s_of(vertex.z.high), vertex.violation(xp))
 
 
 def _sign(xp: Ops, value: Array) -> Array:
     return xp.where(value < 0.0, -1.0, 1.0)
 
 
-def _stray(xp: Ops, form: Stacked, state: State) -> Mask:
+def _stray(xp: Ops, form: Stacked, position: Position) -> Mask:
     bounded = xp.isfinite(form.lower) | xp.isfinite(form.upper)
-    return state.tableau.held & (state.side == BETWEEN) & bounded
-
-
-def _resting(xp: Ops, form: Stacked, state: State) -> Doubled:
-    def by_side(at_lower: Array, at_upper: Array) -> Array:
-        other = xp.where(state.side == AT_UPPER, at_upper, 0.0)
-        return xp.where(state.side == AT_LOWER, at_lower, other)
-
-    bound = by_side(form.lower, form.upper)
-    return Doubled(bound, 0.0 * bound).plus(by_side(-state.give.below, state.give.above))
-
-
-def _assess(xp: Ops, data: Data, state: State, basis: RefinedBasis) -> Vertex:
-    form, held = data.form, state.tableau.held
-    v, sound = basis.extended(_resting(xp, form, state))
-    to_lower = -v.minus(form.lower) - state.give.below
-    to_upper = -v.minus(form.upper) + state.give.above
-    # Exactly zero where an entry rests, and where it has nowhere to go.
-    to_lower = xp.where(held & (state.side == AT_LOWER), 0.0, to_lower)
-    to_upper = xp.where(held & (state.side == AT_UPPER), 0.0, to_upper)
-    own = allowances.of_point(xp, data, v.high)
-    slack = basis.primal_doubt(own)
-    violations = xp.where(to_upper < -slack, 1.0, xp.where(to_lower > slack, -1.0, 0.0))
-    feasible = xp.max_norm(violations) == 0.0
-    gradient = xp.where(feasible, xp.clip(form.cost, -state.ceiling, state.ceiling), violations)
-    z, priced = basis.reduced(gradient)
-    own_cost = allowances.of_multipliers(xp, data, gradient, z.high, feasible, state.noisy)
-    noise = basis.dual_doubt(own_cost)
-    return Vertex(
-        v, to_lower, to_upper, own, slack, gradient, feasible, z, own_cost, noise, sound & priced
-    )
+    return position.tableau.held & (position.side == BETWEEN) & bounded
 
 
 def _first_stop(xp: Ops, vertex: Vertex, direction: Array) -> tuple[Array, Array, Array]:
@@ -224,49 +158,14 @@ def _first_stop(xp: Ops, vertex: Vertex, direction: Array) -> tuple[Array, Array
     return caught, side, xp.where(limit < math.inf, length, math.inf)
 
 
-def _violation(xp: Ops, vertex: Vertex) -> Array:
-    amounts = xp.maximum(vertex.to_lower, -vertex.to_upper)
-    return xp.total(xp.where(~vertex.feasible & (vertex.gradient != 0.0), amounts, 0.0))
-
-
 def _forgiven(
-    xp: Ops, data: Data, state: State, basis: RefinedBasis, vertex: Vertex
+    xp: Ops, data: Data, position: Position, basis: RefinedBasis, vertex: Vertex
 ) -> tuple[Give, Array, Mask]:
     """At the least violation: widen the bounds in conflict, unless the conflict is a proof."""
     z = xp.where(xp.abs(vertex.z.high) > vertex.noise, vertex.z.high, 0.0)
-    pressure = z - vertex.gradient
-    farkas = data.form.s_of(_with_right_signs(xp, basis, vertex).high - vertex.gradient)
-    proved = check_farkas(xp, data.lp, data.standards, farkas, refined=True)[1]
-    give, enough = state.give.widened(xp, data, vertex.v.high, pressure, _violation(xp, vertex))
+    proved = check_farkas(xp, data.lp, data.standards, *vertex.duals(xp, data.form, basis))[1]
+    pressure, violation = z - vertex.gradient, vertex.violation(xp)
+    give, enough = position.give.widened(xp, data, vertex.v.high, pressure, violation)
     gave = enough & ~proved
-    side = xp.where(z == 0.0, state.side, xp.where(z > 0.0, AT_LOWER, AT_UPPER))
-    return *xp.select(gave, (give, side), (state.give, state.side)), gave
-
-
-def _on_bounds(xp: Ops, data: Data, state: State, basis: RefinedBasis) -> Doubled:
-    """The vertex, with what it violates shared out among the rows."""
-    form, vertex = data.form, state.vertex
-    move = basis.primal_relief(vertex.own, vertex.to_lower, vertex.to_upper)
-    near = 2.0 * xp.eps**0.5 * vertex.slack + vertex.own
-    at_lower, at_upper = vertex.to_lower - move >= -near, vertex.to_upper - move <= near
-    side = xp.where(at_lower, AT_LOWER, AT_UPPER)
-    resting = _resting(xp, form, state._replace(side=side))
-    snapped = (at_lower | at_upper) & ~state.tableau.held
-    return xp.select(snapped, resting, vertex.v.plus(move))
-
-
-def _with_right_signs(xp: Ops, basis: RefinedBasis, vertex: Vertex) -> Doubled:
-    """The multipliers, with those that are rounded zeros shared out among the basic costs."""
-    z = vertex.z.high
-    zero = xp.abs(z) <= vertex.noise
-    limits = (xp.where(zero, -z, side) for side in (-math.inf, math.inf))
-    moved = vertex.z.plus(basis.dual_relief(vertex.own_cost, *limits))
-    return Doubled(*(xp.where(zero, 0.0, part) for part in moved))
-
-
-def _ray(xp: Ops, data: Data, basis: RefinedBasis, edge: Array) -> Array:
-    """The edge, with its rounded zeros shared out among the rows."""
-    own = allowances.of_direction(xp, data, edge)
-    zero = xp.abs(edge) <= basis.primal_doubt(own)
-    limits = (xp.where(zero, -edge, side) for side in (-math.inf, math.inf))
-    return xp.where(zero, 0.0, edge + basis.primal_relief(own, *limits))
+    side = xp.where(z == 0.0, position.side, xp.where(z > 0.0, AT_LOWER, AT_UPPER))
+    return *xp.select(gave, (give, side), (position.give, position.side)), gave
