@@ -113,7 +113,9 @@ def measure_optimality(
         error = dual_gauge(xp, lp, standards, y)(charged)
     else:
         charged = xp.maximum(xp.abs(z) - rounding(xp) * (terms + xp.abs(lp.c)), 0.0)
-        unexplained = xp.abs(z) - standards.cost_noise(xp) / units.costs
+        # Beside a huge penalty, even doubled precision loses the small costs.
+        lost = xp.eps**1.5 * xp.max_norm(y / units.rows) * units.objective
+        unexplained = xp.abs(z) - (standards.cost_noise(xp) + lost) / units.costs
         error = xp.where(unexplained <= 0.0, 0.0, unexplained / (terms + xp.abs(lp.c)))
 
     # An error that is slight beside its own terms, or that no bound pays for, is a dual residual.

@@ -140,3 +140,15 @@ def test_a_doubled_product_is_as_good_as_twice_the_precision(dtype):
     found = doubled.product(xp, DenseMatrix(A, xp), doubled.Doubled(high, low))
     A, high, low, *found = (exact(v[0].astype(float)) for v in (A, high, low, *found))
     assert all(abs(sum(found) - A @ (high + low)) <= 30 * xp.eps**2 * (abs(A) @ abs(high)))
+
+
+@pytest.mark.parametrize("penalty", [1e9, 1e20, 1e26, 1e30])
+def test_a_vertex_is_found_where_a_penalty_must_be_paid(penalty):
+    rng, ones = np.random.default_rng(0), np.ones(5)
+    A = np.r_[np.kron(np.eye(5), ones), np.kron(ones, np.eye(5))]
+    amounts, costs = np.hstack(rng.dirichlet(ones, (2, 300))), rng.random((300, 25))
+    problem = lpx.Problem(np.where(costs > 0.6, penalty, costs), A, amounts, amounts)
+    solution = lpx.solve(problem, vertex=True, engine="fused")
+    least = lpx.solve(lpx.Problem(1.0 * (costs > 0.6), A, amounts, amounts), engine="fused")
+    assert solution.success.all() and (solution.basis == 0).any(axis=1).all()
+    np.testing.assert_allclose(solution.objective / penalty, least.objective, atol=1e-7)

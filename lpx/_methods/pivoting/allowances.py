@@ -50,10 +50,9 @@ def of_multipliers(
 ) -> Array:
     form, standards, y = data.form, data.standards, data.form.s_of(z - gradient)
     terms = abs(form.A).T @ xp.abs(y)
-    of_costs = _rounded(xp, terms, standards.costs.small) + 2.0 * xp.eps * xp.abs(
-        form.x_of(gradient)
-    )
-    of_costs = of_costs + xp.where(noisy, standards.cost_noise(xp), 0.0)
+    size = terms + xp.abs(form.x_of(gradient))
+    lenient = 2.0 * xp.eps * size + standards.cost_noise(xp)
+    of_costs = xp.where(noisy, lenient, _rounded(xp, size, standards.costs.small))
     of_columns = xp.where(are_costs, of_costs, 2.0 * xp.eps * terms)
     return xp.concat([of_columns, 0.0 * y]) + _arithmetic(xp) * xp.max_norm(y)
 

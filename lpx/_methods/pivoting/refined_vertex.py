@@ -24,7 +24,7 @@ class Position(NamedTuple):
     give: Give
     # Larger costs are cut to this for as long as none of them is paid.
     ceiling: Array
-    # Whether noise in the costs is passed over, as it is once there is a ray to be judged.
+    # Whether noise, and the rounding of large costs, are passed over, as they are to judge a ray.
     noisy: Mask
 
     def resting(self, xp: Ops, form: Stacked) -> Doubled:
