@@ -3,6 +3,7 @@
 import sys as _sys
 
 from lpx import plot
+from lpx._api.each import solve_each
 from lpx._api.linprog import linprog
 from lpx._api.locating import indicator, locate_vertex
 from lpx._api.random import random_problem
@@ -51,6 +52,7 @@ __all__ = [
     "ranging",
     "read_mps",
     "solve",
+    "solve_each",
     "solve_smoothed",
     "write_mps",
 ]

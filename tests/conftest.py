@@ -7,14 +7,19 @@ os.environ.setdefault("JAX_ENABLE_X64", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
+# The tests' processes share their kernels, and leave the user's own cache alone.
+_KERNELS = os.path.join(os.path.dirname(os.path.dirname(__file__)), ".kernels")
+os.environ.setdefault("LPX_CACHE_DIR", _KERNELS)
 # Most of the suite's time would go on XLA's compiles, which its older code generator halves.
 if any(found.version.startswith("0.10.") for found in distributions(name="jaxlib")):
     os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
 
+from tests.support.layouts import LAYOUTS, forced
 from tests.support.needs import missing
 from tests.support.runners import RUNNERS
 from tests.support.slow import SLOW_CASES
@@ -40,7 +45,8 @@ def pytest_collection_modifyitems(config, items):
 @pytest.fixture(params=RUNNERS)
 def runner(request):
     """Each backend and engine in turn."""
-    return RUNNERS[request.param]()
+    with forced(request.param) if request.param in LAYOUTS else nullcontext():
+        yield RUNNERS[request.param]()
 
 
 @pytest.fixture(params=["fused", "array"])

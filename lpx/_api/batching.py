@@ -25,18 +25,18 @@ def data_of(problem: Problem) -> dict[str, Any]:
 def to_batch(problem: Problem, backend: Backend, extras: Mapping[str, Array]) -> Batch:
     """Every vector gets its full length, and a problem with no rows or columns gets an idle one.
 
-    An upper bound that is the very same array as the lower is left out.
+    An upper bound that is the very same array as the lower stays so.
     """
     data = data_of(problem) | dict(extras)
-    for prefix in ("", "row_"):
-        if data[prefix + "lower"] is data[prefix + "upper"]:
-            del data[prefix + "upper"]
     A = data.pop("A")
     m, n = A.shape[-2:]
     leading = [tuple(A.shape[:-2])]
     arrays = {"A": backend.prepare(unbroadcast(dense(A), 2))}
     for name, value in data.items():
-        size = m if name.startswith("row") else n
+        size, lower = m if name.startswith("row") else n, name.replace("upper", "lower")
+        if lower != name and value is data[lower]:
+            arrays[name] = arrays[lower]
+            continue
         if is_number(value):
             value = np.full(1 if name == "offset" else size, value)
         elif name in ("offset", "mu") or not value.ndim:
@@ -63,15 +63,18 @@ def _padded(array: Array, axes: int) -> Array:
 def to_solution(results: Results, problem: Problem, vertex: bool = False) -> Solution:
     m, n = problem.A.shape[-2:]
     xp = namespace_of(results["status"])
+    astype = np.ndarray.astype if xp is np else xp.astype
     values = {name: results[name][..., 0] for name in SCALAR_RESULTS}
     for name in ("status", "iterations"):
-        values[name] = xp.astype(values[name], xp.int32)
+        values[name] = astype(values[name], xp.int32)
     for size, names in ((n, ("x", "reduced_cost", "ray")), (m, ("row_dual", "farkas"))):
-        values |= {name: results[name] if size else results[name][..., :0] for name in names}
+        for name in names:
+            values[name] = results[name] if size else results[name][..., :0]
     if vertex:
         no_vertex = is_optimal(results["status"]) & (results["pivoted"] == 0)
-        codes = xp.astype(results["basis"], xp.int8)
-        codes = xp.where(no_vertex, xp.full_like(codes[..., :1], int(BETWEEN)), codes)
+        codes = astype(results["basis"], xp.int8)
+        if xp is not np or no_vertex.any():
+            codes = xp.where(no_vertex, xp.full_like(codes[..., :1], int(BETWEEN)), codes)
         # An idle row or column may have been added, in which case every true row is basic.
         codes = codes if m and n else codes[..., :n] if n else xp.zeros_like(codes[..., 1 : 1 + m])
         values["basis"] = codes

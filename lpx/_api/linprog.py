@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from lpx._api.linprog_alone import linprog_alone
 from lpx._api.linprog_fields import from_solution
 from lpx._api.linprog_options import read_options
-from lpx._api.solve import solve
+from lpx._api.settings import Settings
+from lpx._api.solver import Solver
 from lpx._core.libraries import library_of, namespace_of, to_numpy
 from lpx._core.primitives import Array
 from lpx._data.assembly import constant_like, dense, joined
@@ -54,17 +57,29 @@ def linprog(
     if isinstance(method, str):
         method = "auto" if method.lower() in _SCIPY_METHODS else method.lower()
     options = options or {}
-    settings = read_options(options)
-    settings.update(backend=backend, engine=engine, threads=threads)
+    if options or not isinstance(method, str) or (backend, engine, threads) != (None, "auto", None):
+        settings = Settings(backend, engine, threads=threads, **read_options(options))
+        solver = Solver(settings, method, vertex=True)
+    else:
+        solver = _default_solver(method)
+    if not options.get("disp") and (
+        result := linprog_alone(solver, c, A_ub, b_ub, A_eq, b_eq, bounds)
+    ):
+        return result
     problem, inequalities = to_problem(c, A_ub, b_ub, A_eq, b_eq, bounds)
     if backend in (None, "numpy") and _is_one_in_single_precision(problem):
         # SciPy works in float64 whatever it is given.
         in_double = to_numpy(c).astype(float)
         problem, inequalities = to_problem(in_double, A_ub, b_ub, A_eq, b_eq, bounds)
-    solution = solve(problem, method=method, vertex=True, **settings)
+    solution = solver(problem)
     if options.get("disp"):
         print(solution)
     return from_solution(solution, problem, inequalities)
+
+
+@lru_cache(maxsize=16)
+def _default_solver(method: str) -> Solver:
+    return Solver(Settings(**read_options({})), method, vertex=True)
 
 
 def _is_one_in_single_precision(problem: Problem) -> bool:

@@ -7,9 +7,13 @@ import numpy as np
 from lpx._backends.registry import backend_of
 from lpx._core.libraries import namespace_of
 from lpx._core.primitives import Array
+from lpx._data.assembly import dense
 from lpx._data.linprog_result import LinprogResult, message_for
 from lpx._data.problem import Problem
 from lpx._data.solution import Solution
+
+_PARTS = ("ineqlin", "eqlin", "lower", "upper")
+_NO_BRANCHING = {"mip_node_count": 0, "mip_dual_bound": 0.0, "mip_gap": 0.0}
 
 
 def _activity(A: Array, x: Array) -> Array:
@@ -21,46 +25,66 @@ def _activity(A: Array, x: Array) -> Array:
     return xp.where(xp.all(known, axis=-1, keepdims=True), activity, xp.nan)
 
 
-def from_solution(solution: Solution, problem: Problem, inequalities: int) -> LinprogResult:
-    x, n = solution.x, solution.x.shape[-1]
-    xp, library = namespace_of(x), backend_of(x)
-
-    def own(value: Any) -> Array:
-        return value if isinstance(value, float) else library.prepare(value, x)
-
-    def marginals(z: Array, side: int) -> Array:
-        # Where no vertex was found, the sign alone says which bound a reduced cost belongs to.
-        belongs = (basis == side) | (no_vertex & (side * z < 0))
-        return z * xp.astype(belongs, z.dtype) + 0.0
-
-    assert solution.basis is not None
-    basis, residual = solution.basis[..., :n], own(problem.row_upper) - _activity(own(problem.A), x)
-    y, no_vertex = solution.row_dual, xp.all(solution.basis == 2, axis=-1, keepdims=True)
-    parts = {
-        "ineqlin": (residual[..., :inequalities], y[..., :inequalities]),
-        "eqlin": (residual[..., inequalities:], y[..., inequalities:]),
-        "lower": (x - own(problem.lower), marginals(solution.reduced_cost, -1)),
-        "upper": (own(problem.upper) - x, marginals(solution.reduced_cost, 1)),
-    }
-    is_single = isinstance(x, np.ndarray) and x.ndim == 1
-    status = int(solution.status) if is_single else solution.status
-    result = LinprogResult(message=message_for(status), success=status == 0, status=status)
-    result.update(fun=solution.objective, x=x, nit=solution.iterations)
-    result.update(slack=parts["ineqlin"][0], con=parts["eqlin"][0])
-    result.update({k: LinprogResult(residual=r, marginals=m) for k, (r, m) in parts.items()})
-    if is_single:
-        return _as_scipy_gives_it(result)
-    nodes, zeros = xp.zeros_like(solution.iterations), xp.zeros_like(solution.objective)
-    result.update(mip_node_count=nodes, mip_dual_bound=zeros, mip_gap=zeros)
+def _result(
+    status: Any, fun: Any, x: Any, nit: Any, residuals: Any, marginals: Any
+) -> LinprogResult:
+    result = LinprogResult(
+        message=message_for(status), success=status == 0, status=status, fun=fun, x=x, nit=nit
+    )
+    result["slack"], result["con"] = residuals[:2]
+    for name, residual, prices in zip(_PARTS, residuals, marginals, strict=True):
+        result[name] = LinprogResult(residual=residual, marginals=prices)
     return result
 
 
-def _as_scipy_gives_it(result: LinprogResult) -> LinprogResult:
-    """For one NumPy problem: Python scalars, and None where there is no solution."""
-    result.update(fun=float(result["fun"]), nit=int(result["nit"]), crossover_nit=0)
-    result.update(mip_node_count=0, mip_dual_bound=0.0, mip_gap=0.0)
-    if not result.success:
-        result.update(dict.fromkeys(("x", "fun", "slack", "con")))
-        for name in ("ineqlin", "eqlin", "lower", "upper"):
-            result[name].update(residual=None, marginals=None)
+def for_one(
+    status: Any,
+    fun: Any,
+    nit: Any,
+    x: Array,
+    y: Array,
+    z: Array,
+    sides: Array | None,
+    data: tuple[Any, ...],
+    inequalities: int,
+) -> LinprogResult:
+    """As SciPy gives it: Python scalars, and None where there is no solution.
+
+    `data` is the matrix, the rows' upper limits and both bounds. `sides` is the columns' basis.
+    """
+    if status:
+        result = _result(int(status), None, None, int(nit), [None] * 4, [None] * 4)
+    else:
+        A, limits, lower, upper = data
+        slack, sides = limits - A.dot(x), -np.sign(z) if sides is None else sides
+        residuals = slack[:inequalities], slack[inequalities:], x - lower, upper - x
+        of_bounds = z * (sides == -1) + 0.0, z * (sides == 1) + 0.0
+        marginals = y[:inequalities], y[inequalities:], *of_bounds
+        result = _result(0, float(fun), x, int(nit), residuals, marginals)
+    result.update(_NO_BRANCHING, crossover_nit=0)
+    return result
+
+
+def from_solution(solution: Solution, problem: Problem, inequalities: int) -> LinprogResult:
+    assert solution.basis is not None
+    x, y, z, status = solution.x, solution.row_dual, solution.reduced_cost, solution.status
+    xp, library = namespace_of(x), backend_of(x)
+    A, limits, lower, upper = data = tuple(
+        value if isinstance(value, float) else library.prepare(dense(value), x)
+        for value in (problem.A, problem.row_upper, problem.lower, problem.upper)
+    )
+    sides = solution.basis[..., : x.shape[-1]]
+    # Where no vertex was found, the sign alone says which bound a reduced cost belongs to.
+    no_vertex = xp.all(solution.basis == 2, axis=-1, keepdims=True)
+    if isinstance(x, np.ndarray) and x.ndim == 1:
+        scalars = status, solution.objective, solution.iterations
+        return for_one(*scalars, x, y, z, None if no_vertex else sides, data, inequalities)
+    slack = limits - _activity(A, x)
+    residuals = slack[..., :inequalities], slack[..., inequalities:], x - lower, upper - x
+    belongs = ((sides == side) | (no_vertex & (side * z < 0)) for side in (-1, 1))
+    of_bounds = (z * xp.astype(mask, z.dtype) + 0.0 for mask in belongs)
+    marginals = y[..., :inequalities], y[..., inequalities:], *of_bounds
+    result = _result(status, solution.objective, x, solution.iterations, residuals, marginals)
+    nodes, zeros = xp.zeros_like(solution.iterations), xp.zeros_like(solution.objective)
+    result.update(mip_node_count=nodes, mip_dual_bound=zeros, mip_gap=zeros)
     return result

@@ -12,9 +12,9 @@ from lpx._data.assembly import constant_like, dense, joined
 from lpx._data.inputs import as_arrays
 from lpx._data.problem import Problem, require_problem
 from lpx._data.solution import Solution, noting
-from lpx._pipeline.attempts import START_PREFIX
 from lpx._pipeline.indicators import Indicator, Preference
 from lpx._pipeline.plans import Solve
+from lpx._pipeline.structure import START_PREFIX
 
 
 def indicator(
@@ -54,7 +54,7 @@ def indicator(
             f"A has shape {tuple(A.shape)} and x has {tuple(x.shape)}, but they must be "
             "(..., m, n) and (..., n)"
         )
-    plan = Indicator(max(1, x.shape[-1]), steps, epsilon and float(epsilon), bool(dual))
+    plan = Indicator(steps, epsilon and float(epsilon), bool(dual))
     return settings.run(plan, Problem(x, A), {})["p"][..., : x.shape[-1]]
 
 
@@ -79,7 +79,7 @@ def locate_vertex(
     x = as_arrays({"c": problem.c, "x": per_member("x", x, problem, n)})["x"]
     start = {START_PREFIX + "x": x}
     if m and n:
-        results = settings.run(Preference(n + m), _with_slacks(problem, x), {})
+        results = settings.run(Preference(), _with_slacks(problem, x), {})
         start[START_PREFIX + "preference"] = results["preference"]
     plan = Solve((), problem.maximize, vertex=True, pivots_first=True, rescues=True)
     solution = to_solution(settings.run(plan, problem, start), problem, vertex=True)

@@ -1,5 +1,7 @@
 """Seeded families of random problems."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 

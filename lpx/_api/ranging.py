@@ -59,7 +59,7 @@ def ranging(
             [basis[..., :n] if n else idle - 1, basis[..., n:] if m else idle], axis=-1
         )
     shape = max(m, 1), max(n, 1)
-    plan = Ranges(shape, problem.maximize)
+    plan = Ranges(problem.maximize)
     results = Settings(xp, engine, threads=threads).run(plan, problem, known)
 
     def pairs(name: str, start: int, count: int) -> Array:

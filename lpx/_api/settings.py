@@ -72,14 +72,18 @@ class Settings:
         tight = self.tol is not None and self.tol < 1e-8
         return Tried(named_method, smoothed, bool(tight), self.max_iter is not None)
 
+    def numbers(self, is_double: bool) -> dict[str, float]:
+        steps = math.inf if self.max_iter is None else float(self.max_iter)
+        tol = float(self.tol or (1e-8 if is_double else 1e-4))
+        return {"tol": tol, "atol": float(self.atol), "max_iter": steps}
+
     def run(self, plan: Plan, problem: Problem, extras: Mapping[str, Any]) -> Results:
         leader = leading_array(data_of(problem))
         library = choose_backend(self.backend, leading_array(extras) if leader is None else leader)
         batch = to_batch(problem, library, extras)
-        is_double = namespace_of(batch.arrays["A"]).finfo(batch.dtype).bits == 64
-        batch.numbers["tol"] = float(self.tol or (1e-8 if is_double else 1e-4))
-        batch.numbers["atol"] = float(self.atol)
-        batch.numbers["max_iter"] = math.inf if self.max_iter is None else float(self.max_iter)
+        batch.numbers.update(
+            self.numbers(is_double=namespace_of(batch.arrays["A"]).finfo(batch.dtype).bits == 64)
+        )
         with progress_bar(self.progress, batch.count) as advance:
             threads = self.threads and int(self.threads)
             return library.run(plan, batch, EngineOptions(self.engine, threads, advance))

@@ -5,13 +5,13 @@ from typing import Any
 
 from lpx._api.batching import to_solution
 from lpx._api.settings import Settings, per_member
+from lpx._api.solver import Solver, start_arrays
 from lpx._core.libraries import readable, to_numpy
 from lpx._data.problem import Problem, require_problem
 from lpx._data.solution import Solution, noting
 from lpx._methods.base import Options
 from lpx._methods.papers.entropic import Entropic
-from lpx._pipeline.attempts import START_PREFIX
-from lpx._pipeline.plans import Solve, SolveSmoothed, history_entries, options_for
+from lpx._pipeline.plans import SolveSmoothed, history_entries, options_for
 
 
 def solve(
@@ -52,22 +52,8 @@ def solve(
         history: Record every iterate in `Solution.history`.
         progress: Show a progress bar.
     """
-    require_problem(problem)
     settings = Settings(backend, engine, tol, max_iter, threads, progress, atol)
-    options = options_for(method)
-    algorithms = options._algorithms()
-    plan = Solve(
-        algorithms,
-        problem.maximize,
-        vertex=bool(vertex),
-        pivots_first=warm_start is not None and options._starts_from is None,
-        rescues=method == "auto",
-        history_entries=history_entries(algorithms, problem.A.shape[-2:], max_iter)
-        if history
-        else 0,
-    )
-    results = settings.run(plan, problem, _start(problem, options, warm_start))
-    return noting(to_solution(results, problem, bool(vertex)), settings.tried(method != "auto"))
+    return Solver(settings, method, vertex, history)(problem, warm_start)
 
 
 def solve_smoothed(
@@ -109,28 +95,5 @@ def solve_smoothed(
         history_entries(options._algorithms(), problem.A.shape[-2:], max_iter) if history else 0
     )
     plan = SolveSmoothed(replace(options, start=None), problem.maximize, entries)
-    results = settings.run(plan, problem, {"mu": mu} | _start(problem, options, warm_start))
+    results = settings.run(plan, problem, {"mu": mu} | start_arrays(problem, options, warm_start))
     return noting(to_solution(results, problem), settings.tried(smoothed=True))
-
-
-def _start(problem: Problem, options: Options, warm_start: Solution | None) -> dict[str, Any]:
-    (m, n), field = problem.A.shape[-2:], options._starts_from
-    sizes = {"x": n, "row_dual": m, "reduced_cost": n, "basis": n + m}
-    if (start := getattr(options, "start", None)) is not None and field:
-        if warm_start is not None:
-            raise ValueError("pass either warm_start or the method's own start, not both")
-        return {START_PREFIX + field: per_member("start", start, problem, sizes[field])}
-    if warm_start is None:
-        return {}
-    if not isinstance(warm_start, Solution):
-        raise TypeError(
-            f"warm_start must be an lpx.Solution, not {type(warm_start).__name__}. "
-            "To start from a bare x, use lpx.locate_vertex(problem, x)."
-        )
-    given = {name: getattr(warm_start, name) for name in ([field] if field else sizes)}
-    return {
-        START_PREFIX + name: per_member(f"warm_start.{name}", values, problem, sizes[name])
-        for name, values in given.items()
-        # An idle row or column that is added to an empty problem has no place in the basis.
-        if values is not None and (name != "basis" or (m and n))
-    }

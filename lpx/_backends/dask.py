@@ -45,9 +45,9 @@ class DaskBackend(Backend):
             own = range(rank, array.ndim)
             whole = array.rechunk(dict.fromkeys(own, -1))
             operands += [whole, (*axes, *(f"{name} {axis}" for axis in own))]
-        outputs = reported_outputs(plan, plan.programs(batch))
+        outputs = batch.sized(reported_outputs(plan, plan.programs(batch)))
         # Dask runs one task on each core, so a task takes one thread.
-        options = EngineOptions(options.engine, options.threads or 1, repeats=batch.count > 1)
+        options = EngineOptions(options.engine, options.threads or 1)
         packed = dask.array.blockwise(
             partial(solve_chunk, plan, tuple(batch.arrays), batch.numbers, options, outputs),
             (*axes, "results"),

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import lpx
-from lpx._cli import check, demo, solve
+from lpx._cli import cache, check, demo, solve
 from lpx._cli.common import BAD_INPUT, USER_ERRORS, complain
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
@@ -19,7 +19,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="lpx", description="Solve many linear programs at once.")
     parser.add_argument("--version", action="version", version=f"lpx {lpx.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, module in (("demo", demo), ("solve", solve), ("check", check)):
+    for name, module in (("demo", demo), ("solve", solve), ("check", check), ("cache", cache)):
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
         command.set_defaults(run=module.run)

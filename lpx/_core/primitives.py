@@ -14,6 +14,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
+from lpx._core.sizes import Length, Size
 from lpx._core.tree import tree_map
 
 Array: TypeAlias = Any
@@ -43,7 +44,11 @@ class Matrix(ABC):
 
     @property
     @abstractmethod
-    def shape(self) -> tuple[int, int]: ...
+    def shape(self) -> tuple[Length, Length]: ...
+
+    @property
+    def is_tall(self) -> bool:
+        return bool(self.shape[0] > self.shape[1])
 
     @property
     @abstractmethod
@@ -117,10 +122,10 @@ class Ops(ABC):
         self.isfinite = namespace.isfinite
 
     @abstractmethod
-    def full(self, size: int, value: float | bool) -> Array: ...
+    def full(self, size: Length, value: float | bool) -> Array: ...
 
     @abstractmethod
-    def arange(self, size: int) -> Array: ...
+    def arange(self, size: Length) -> Array: ...
 
     @abstractmethod
     def concat(self, vectors: Sequence[Array]) -> Array: ...
@@ -145,13 +150,12 @@ class Ops(ABC):
         """`loop`, with every array that it reads in `data`, so that members can be dropped."""
         return self.loop(partial(running, data), partial(step, data), state)
 
-    def repeat(self, count: Array | int, step: Callable[[State], State], state: State) -> State:
+    def repeat(self, count: Array | Length, step: Callable[[State], State], state: State) -> State:
         def counted(pair: tuple[Array, State]) -> tuple[Array, State]:
             return pair[0] + 1.0, step(pair[1])
 
-        return self.loop(
-            lambda pair: pair[0] < self.array(count), counted, (self.full(1, 0.0), state)
-        )[1]
+        limit = self.number(count) if isinstance(count, Size | int) else count
+        return self.loop(lambda pair: pair[0] < limit, counted, (self.full(1, 0.0), state))[1]
 
     def when(self, condition: Mask, step: Callable[[State], State], state: State) -> State:
         """One step for the members that meet the condition. Free if none does."""
@@ -200,6 +204,10 @@ class Ops(ABC):
         """The same values, as constants to a library that takes derivatives."""
         return tree
 
+    def number(self, length: Length) -> Array:
+        """A length, for use in arithmetic."""
+        return float(length)
+
     def array(self, value: Array | float) -> Array:
         return self.full(1, value) if isinstance(value, int | float) else value
 
@@ -220,7 +228,7 @@ class Ops(ABC):
     def as_float(self, mask: Mask) -> Array:
         return self.where(mask, 1.0, 0.0)
 
-    def spread(self, value: Array | float, size: int) -> Array:
+    def spread(self, value: Array | float, size: Length) -> Array:
         """A scalar, or a vector of that size, as a vector."""
         value = self.array(value)
         return self.namespace.broadcast_to(value, (*value.shape[:-1], size))
@@ -241,6 +249,7 @@ class Ops(ABC):
         return self.namespace.all(mask, axis=-1, keepdims=True)
 
     def argmax(self, vector: Array) -> Array:
+        """The first place of the largest entry. Some place, if there is NaN."""
         size = vector.shape[-1]
         places = self.where(vector == self.largest(vector), self.arange(size), size - 1.0)
         return self.smallest(places)

@@ -4,9 +4,10 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Protocol, Self, runtime_checkable
+from typing import Any, NamedTuple, Protocol, Self, runtime_checkable
 
 from lpx._core.primitives import Array, Mask, Ops
+from lpx._core.sizes import Length, evaluate
 
 Results = dict[str, Array]
 Derivative = Callable[[Results], Results]
@@ -37,6 +38,10 @@ class Batch:
     def matrix_shape(self) -> tuple[int, int]:
         rows, columns = self.arrays["A"].shape[-2:]
         return rows, columns
+
+    def sized(self, lengths: Mapping[str, Length]) -> dict[str, int]:
+        shape = dict(zip(("rows", "columns"), self.matrix_shape, strict=True))
+        return {name: evaluate(length, shape) for name, length in lengths.items()}
 
     def leading_shape(self, name: str) -> tuple[int, ...]:
         """An array's batch axes, padded with ones to the batch's rank."""
@@ -77,8 +82,13 @@ def broadcast_shapes(shapes: list[tuple[int, ...]]) -> tuple[int, ...]:
     return tuple(lengths.pop() if lengths else 1 for lengths in axes)
 
 
+class Effort(NamedTuple):
+    factorisations: float = 0.0
+    pivots: float = 0.0
+
+
 class Program(Hashable, Protocol):
-    """One member's computation. Engines compile it once for each equal program.
+    """One member's computation. It holds no shape, and is compiled once for each equal program.
 
     Of several programs, the first runs on every member. Each later one runs on the members
     that it `selects`, sees the earlier results that it `reads`, and replaces its outputs.
@@ -86,24 +96,29 @@ class Program(Hashable, Protocol):
     """
 
     @property
-    def outputs(self) -> dict[str, int]:
-        """The size of each result."""
+    def outputs(self) -> dict[str, Length]:
+        """The length of each result, in terms of `ROWS` and `COLUMNS`."""
+
+    def length_of(self, name: str) -> Length:
+        """Likewise for an input."""
+
+    def general(self) -> "Program":
+        """The same computation, assuming nothing of the inputs' values."""
 
     @property
     def reads(self) -> tuple[str, ...]: ...
 
-    @property
-    def typical_steps(self) -> float:
-        """Roughly how many factorisations a member takes, for choosing an engine."""
+    def effort(self, shape: tuple[int, int]) -> Effort:
+        """What a member typically takes, for choosing an engine."""
 
-    def most_steps(self, numbers: Mapping[str, Any]) -> float: ...
+    def most_steps(self, shape: tuple[int, int], numbers: Mapping[str, Any]) -> float: ...
 
     def selects(self, results: Results, numbers: Mapping[str, Any]) -> Mask: ...
 
     def __call__(self, xp: Ops, inputs: Mapping[str, Any]) -> Results: ...
 
 
-def all_outputs(programs: tuple[Program, ...]) -> dict[str, int]:
+def all_outputs(programs: tuple[Program, ...]) -> dict[str, Length]:
     return {name: size for program in programs for name, size in program.outputs.items()}
 
 
@@ -128,7 +143,7 @@ class Differentiable(Protocol):
         """The linear map from changes in the inputs to changes in the results that have any."""
 
 
-def reported_outputs(plan: Plan, programs: tuple[Program, ...]) -> dict[str, int]:
+def reported_outputs(plan: Plan, programs: tuple[Program, ...]) -> dict[str, Length]:
     sizes = all_outputs(programs)
     return {name: size for name, size in sizes.items() if name not in plan.unreported}
 
@@ -138,16 +153,24 @@ class SingleProgram(ABC):
 
     reads: tuple[str, ...] = ()
     unreported: tuple[str, ...] = ()
-    typical_steps = 5.0
 
     @property
     @abstractmethod
-    def outputs(self) -> dict[str, int]: ...
+    def outputs(self) -> dict[str, Length]: ...
+
+    @abstractmethod
+    def length_of(self, name: str) -> Length: ...
 
     @abstractmethod
     def __call__(self, xp: Ops, inputs: Mapping[str, Any]) -> Results: ...
 
-    def most_steps(self, numbers: Mapping[str, Any]) -> float:
+    def general(self) -> Program:
+        return self
+
+    def effort(self, shape: tuple[int, int]) -> Effort:
+        return Effort(pivots=sum(shape))
+
+    def most_steps(self, shape: tuple[int, int], numbers: Mapping[str, Any]) -> float:
         return 1000.0
 
     def selects(self, results: Results, numbers: Mapping[str, Any]) -> Mask:
@@ -165,5 +188,3 @@ class EngineOptions:
     threads: int | None = None
     # Told how many more members are through their first program.
     advance: Callable[[int], None] | None = None
-    # Whether many more calls like this one are known to follow.
-    repeats: bool = False

@@ -34,8 +34,8 @@ class LinprogResult(dict[str, Any]):
 
 
 def message_for(status: Any) -> str:
-    if isinstance(status, int | np.integer) and int(status) in MEANINGS:
-        return MEANINGS[Status(int(status))]
+    if isinstance(status, int | np.integer) and status in MEANINGS:
+        return MEANINGS[status]  # type: ignore[index]
     # JAX also fills a result with placeholders and derivatives.
     if not library_of(status) or "int" not in str(status.dtype) or readable(status) is None:
         return "See status."

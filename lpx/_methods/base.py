@@ -8,6 +8,7 @@ from numbers import Real
 from typing import Any, ClassVar, NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops
+from lpx._core.program import Effort
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled, Style
 
@@ -26,11 +27,11 @@ class Algorithm(ABC):
     scaling = Style.PLAIN
 
     @abstractmethod
-    def iteration_limit(self, rows: int, columns: int) -> int:
-        """The default for `max_iter`."""
+    def iteration_limit(self, rows: Array, columns: Array) -> Array:
+        """The default for `max_iter`. The sizes are floats, or scalars of a trace."""
 
-    def typical_steps(self, rows: int, columns: int) -> float:
-        return 12.0
+    def effort(self, rows: int, columns: int) -> Effort:
+        return Effort(factorisations=12.0)
 
     @abstractmethod
     def init(self, xp: Ops, scaled: Scaled) -> tuple[Any, Any]:

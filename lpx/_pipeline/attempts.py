@@ -2,23 +2,23 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from lpx._core.primitives import Array, Mask, Ops, both, either
-from lpx._core.program import Results
+from lpx._core.primitives import Array, Mask, Ops, both, either, negated
+from lpx._core.program import Effort, Results
+from lpx._core.sizes import COLUMNS, Length
 from lpx._lp.model import Start
 from lpx._lp.scaling import Scaled, scale
 from lpx._methods.base import Algorithm
 from lpx._pipeline.history import Recorder, empty_log, log_size, recorder
 from lpx._pipeline.statement import Statement
-from lpx._pipeline.structure import Structure
+from lpx._pipeline.structure import START_PREFIX, Structure, length_of
 from lpx._pipeline.verdict import is_optimal, is_uncertified, judge
 
 SCALAR_RESULTS = ("objective", "status", "iterations", "primal_residual", "dual_residual", "gap")
-# The caller's own start comes under these names, and an earlier program's under the plain ones.
-START_PREFIX = "start_"
+VECTOR_RESULTS = ("x", "row_dual", "reduced_cost", "farkas", "ray")
 _OF_AN_OPTIMUM = ("x", "row_dual", "reduced_cost", "objective", *SCALAR_RESULTS[3:])
 
 
@@ -53,14 +53,17 @@ class Attempt:
     writes_basis: bool = False
 
     @property
-    def outputs(self) -> dict[str, int]:
-        m, n = self.structure.shape
-        sizes = dict.fromkeys(SCALAR_RESULTS, 1)
-        sizes |= {"x": n, "row_dual": m, "reduced_cost": n, "farkas": m, "ray": n}
-        sizes |= {"basis": n + m, "pivoted": 1} if self.writes_basis else {}
-        return sizes | (
-            {"history": log_size(self.history_entries, n)} if self.history_entries else {}
-        )
+    def outputs(self) -> dict[str, Length]:
+        names = [*SCALAR_RESULTS, *VECTOR_RESULTS]
+        names += ["basis", "pivoted"] if self.writes_basis else []
+        names += ["history"] if self.history_entries else []
+        return {name: self.length_of(name) for name in names}
+
+    def length_of(self, name: str) -> Length:
+        return log_size(self.history_entries, COLUMNS) if name == "history" else length_of(name)
+
+    def general(self) -> "Attempt":
+        return replace(self, structure=Structure(self.structure.maximize))
 
     @property
     def reads(self) -> tuple[str, ...]:
@@ -68,14 +71,13 @@ class Attempt:
             return ()
         return ("iterations", "history") if self.history_entries else ("iterations",)
 
-    @property
-    def typical_steps(self) -> float:
-        return self.algorithm.typical_steps(*self.structure.shape)
+    def effort(self, shape: tuple[int, int]) -> Effort:
+        return self.algorithm.effort(*shape)
 
-    def most_steps(self, numbers: Mapping[str, Any]) -> float:
+    def most_steps(self, shape: tuple[int, int], numbers: Mapping[str, Any]) -> float:
         if self.is_last and math.isfinite(numbers["max_iter"]):
             return numbers["max_iter"]
-        return self.algorithm.iteration_limit(*self.structure.shape)
+        return self.algorithm.iteration_limit(*shape)
 
     def selects(self, results: Results, numbers: Mapping[str, Any]) -> Mask:
         return is_uncertified(results["status"]) & (results["iterations"] < numbers["max_iter"])
@@ -87,7 +89,7 @@ class Attempt:
         scaled = scaled._replace(mu=inputs.get("mu"))
 
         before = xp.full(1, 0.0) if self.is_first else inputs["iterations"]
-        limit = before + float(self.algorithm.iteration_limit(*self.structure.shape))
+        limit = before + self.algorithm.iteration_limit(*map(xp.number, statement.lp.A.shape))
         obeyed = both(self.is_last, xp.isfinite(inputs["max_iter"]))
         limit = xp.where(obeyed, inputs["max_iter"], xp.minimum(limit, inputs["max_iter"]))
         limit = xp.where(statement.invalid | statement.crossed, 0.0, limit)
@@ -95,7 +97,7 @@ class Attempt:
         data, state = self.algorithm.init(xp, scaled)
         counted = Counted(state, before, None)
         if entries := self.history_entries:
-            log = inputs.get("history", empty_log(xp, entries, self.structure.shape[1]))
+            log = inputs.get("history", empty_log(xp, entries, statement.lp.A.shape[1]))
             record = recorder(xp, statement, scaled)
             counted = self._recorded(xp, record, (data, limit), counted._replace(log=log))
         else:
@@ -158,7 +160,7 @@ class Continuation(Attempt):
         pivoted = results["pivoted"] > 0
         unfinished = both(super().selects(results, numbers), either(self.rescues, pivoted))
         return either(
-            unfinished, both(self.takes_optimal, is_optimal(results["status"]) & ~pivoted)
+            unfinished, both(self.takes_optimal, is_optimal(results["status"]) & negated(pivoted))
         )
 
     def __call__(self, xp: Ops, inputs: Mapping[str, Any]) -> Results:

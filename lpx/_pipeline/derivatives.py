@@ -37,8 +37,7 @@ def _read(
 
     def read_change(changes: dict[str, Any]) -> _Change:
         sides = [
-            xp.concat([changes.get(p + side, changes[p + "lower"]) for p in ("", "row_")])
-            for side in ("lower", "upper")
+            xp.concat([changes[p + side] for p in ("", "row_")]) for side in ("lower", "upper")
         ]
         dc, moved = sign * changes["c"], changes["A"] @ x
         price = xp.concat([dc - changes["A"].T @ y, 0.0 * y])

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 from lpx._core.primitives import Array, Ops
+from lpx._core.sizes import Length
 from lpx._lp.optimality import measure_optimality, measure_point
 from lpx._lp.scaling import Scaled
 from lpx._methods.base import Snapshot
@@ -15,11 +16,11 @@ MOST_DEFAULT_ENTRIES = 256
 Recorder = Callable[[Array, Array, Snapshot], Array]
 
 
-def log_size(entries: int, columns: int) -> int:
+def log_size(entries: int, columns: Length) -> Length:
     return entries * (HISTORY_SCALARS + columns)
 
 
-def empty_log(xp: Ops, entries: int, columns: int) -> Array:
+def empty_log(xp: Ops, entries: int, columns: Length) -> Array:
     return xp.full(log_size(entries, columns), math.nan)
 
 
@@ -36,7 +37,7 @@ def recorder(xp: Ops, statement: Statement, scaled: Scaled) -> Recorder:
         objective = statement.as_stated(xp.dot(stated.c, x / scaled.units.x) + stated.offset)
         scalars = [objective, xp.maximum(point.residual, outside), found.dual_residual]
         entry = xp.concat([*scalars, snapshot.measure, x / scaled.units.x])
-        width = float(entry.shape[-1])
+        width = xp.number(entry.shape[-1])
         place = xp.arange(log.shape[-1]) - k * width
         return xp.where((place >= 0.0) & (place < width), xp.take(entry, place), log)
 

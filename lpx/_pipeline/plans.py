@@ -1,5 +1,6 @@
 """Which programs a call runs, in what order, and how its results vary with its inputs."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -45,7 +46,7 @@ def options_for(method: str | Options) -> Options:
 def history_entries(
     algorithms: tuple[Algorithm, ...], shape: tuple[int, int], max_iter: int | None
 ) -> int:
-    steps = sum(algorithm.iteration_limit(*shape) for algorithm in algorithms)
+    steps = sum(math.ceil(algorithm.iteration_limit(*shape)) for algorithm in algorithms)
     return min(steps, MOST_DEFAULT_ENTRIES) if max_iter is None else max_iter + 1
 
 
@@ -64,10 +65,10 @@ class Solve:
         return () if self.vertex else ("pivoted", "basis")
 
     def programs(self, batch: Batch) -> tuple[Program, ...]:
-        return self._programs(Structure.of(batch, self.maximize))
+        return self.given(Structure.of(batch, self.maximize))
 
     @lru_cache(maxsize=64)  # noqa: B019
-    def _programs(self, structure: Structure) -> tuple[Program, ...]:
+    def given(self, structure: Structure) -> tuple[Program, ...]:
         entries = self.history_entries
         crossover = Crossover(to_vertex=self.vertex)
         attempts = [
@@ -94,9 +95,7 @@ class Solve:
         return is_optimal(results["status"])
 
     def linearised(self, xp: Ops, inputs: Results, results: Results) -> Derivative:
-        return linearise_optimum(
-            xp, Structure.unknown(inputs["A"].shape, inputs, self.maximize), inputs, results
-        )
+        return linearise_optimum(xp, Structure(self.maximize), inputs, results)
 
 
 @dataclass(frozen=True)
@@ -107,10 +106,10 @@ class SolveSmoothed:
     unreported = ()
 
     def programs(self, batch: Batch) -> tuple[Program, ...]:
-        return self._programs(Structure.of(batch, self.maximize))
+        return self.given(Structure.of(batch, self.maximize))
 
     @lru_cache(maxsize=64)  # noqa: B019
-    def _programs(self, structure: Structure) -> tuple[Program, ...]:
+    def given(self, structure: Structure) -> tuple[Program, ...]:
         return (
             SmoothedAttempt(Smoothing(self.options), structure, True, True, self.history_entries),
             InfeasibilityProof(Crossover(to_vertex=False), structure),
@@ -120,6 +119,4 @@ class SolveSmoothed:
         return is_optimal(results["status"])
 
     def linearised(self, xp: Ops, inputs: Results, results: Results) -> Derivative:
-        return linearise_smoothed(
-            xp, Structure.unknown(inputs["A"].shape, inputs, self.maximize), inputs, results
-        )
+        return linearise_smoothed(xp, Structure(self.maximize), inputs, results)

@@ -7,13 +7,14 @@ from typing import Any
 
 from lpx._core.primitives import Array, Ops
 from lpx._core.program import Results, SingleProgram
+from lpx._core.sizes import COLUMNS, ROWS, Length
 from lpx._lp.scaling import scale
 from lpx._methods.algebra.breakpoints import negligible
 from lpx._methods.algebra.stacked import Stacked
 from lpx._methods.algebra.tableau import Tableau, preferred_basis
 from lpx._methods.pivoting.first_basis import AT_LOWER, AT_UPPER, BASIC
 from lpx._pipeline.statement import Statement
-from lpx._pipeline.structure import Structure
+from lpx._pipeline.structure import Structure, length_of
 from lpx._pipeline.verdict import is_optimal
 
 INF = math.inf
@@ -65,17 +66,18 @@ def _value_shifts(xp: Ops, form: Stacked, tableau: Tableau, v: Array) -> list[Ar
 
 @dataclass(frozen=True)
 class Ranges(SingleProgram):
-    shape: tuple[int, int]
     maximize: bool
 
     @property
-    def outputs(self) -> dict[str, int]:
-        size = sum(self.shape)
+    def outputs(self) -> dict[str, Length]:
+        size = COLUMNS + ROWS
         return {f"{name} {end}": size for name in ("c", "lower", "upper") for end in ("from", "to")}
 
+    def length_of(self, name: str) -> Length:
+        return length_of(name)
+
     def __call__(self, xp: Ops, inputs: Mapping[str, Any]) -> Results:
-        structure = Structure.unknown(self.shape, inputs, self.maximize)
-        statement, basis = Statement.read(xp, structure, inputs), inputs["basis"]
+        statement, basis = Statement.read(xp, Structure(self.maximize), inputs), inputs["basis"]
         scaled = scale(xp, statement.lp, inputs["tol"])
         form, own, units = Stacked.of(xp, scaled.lp), Stacked.of(xp, statement.lp), scaled.units
         unit, v = xp.concat([units.x, units.rows]), own.stack(xp, inputs["x"])

@@ -1,7 +1,6 @@
 """Find what all members' bounds have in common, so that absent sides cost nothing."""
 
 import math
-from collections.abc import Container
 from typing import NamedTuple
 
 import numpy as np
@@ -9,29 +8,33 @@ import numpy as np
 from lpx._core.libraries import namespace_of, readable
 from lpx._core.primitives import Array
 from lpx._core.program import Batch
+from lpx._core.sizes import COLUMNS, ROWS, Length
 from lpx._lp.model import INFINITE_BOUND, Form
+
+# The caller's own start comes under these names, and an earlier program's under the plain ones.
+START_PREFIX = "start_"
+_LENGTHS: dict[str, Length] = dict.fromkeys(
+    ("c", "lower", "upper", "x", "reduced_cost", "ray"), COLUMNS
+)
+_LENGTHS |= dict.fromkeys(("row_lower", "row_upper", "row_dual", "farkas"), ROWS)
+_LENGTHS |= dict.fromkeys(("basis", "preference"), COLUMNS + ROWS)
+
+
+def length_of(name: str) -> Length:
+    return _LENGTHS.get(name.removeprefix(START_PREFIX), 1)
 
 
 class Structure(NamedTuple):
-    shape: tuple[int, int]
-    columns: Form
-    rows: Form
+    """By default it assumes nothing of the bounds."""
+
     maximize: bool
+    columns: Form = Form()
+    rows: Form = Form()
 
     @classmethod
     def of(cls, batch: Batch, maximize: bool) -> "Structure":
-        """An upper bound that is missing from the batch is the same array as the lower."""
-        forms = (
-            _form(batch.arrays[prefix + "lower"], batch.arrays.get(prefix + "upper"))
-            for prefix in ("", "row_")
-        )
-        return cls(batch.matrix_shape, next(forms), next(forms), maximize)
-
-    @classmethod
-    def unknown(cls, shape: tuple[int, int], names: Container[str], maximize: bool) -> "Structure":
-        """Assumes nothing that depends on the bounds' values."""
-        forms = (Form(fixed=None if p + "upper" in names else True) for p in ("", "row_"))
-        return cls(shape, next(forms), next(forms), maximize)
+        forms = (_form(batch.arrays[p + "lower"], batch.arrays[p + "upper"]) for p in ("", "row_"))
+        return cls(maximize, *forms)
 
 
 def _extremes(bound: Array | None) -> tuple[float, float]:
@@ -48,13 +51,13 @@ def _settled(always: bool, never: bool) -> bool | None:
     return True if always else False if never else None
 
 
-def _form(lower: Array, upper: Array | None) -> Form:
-    lower = readable(lower)
+def _form(lower: Array, upper: Array) -> Form:
+    same, lower = upper is lower, readable(lower)
     least_lower, most_lower = _extremes(lower)
     zero_lower = least_lower == most_lower == 0
     # An equality with an infinite side is crossed, and so never iterated on.
     equalities = Form(True, True, True, zero_lower, zero_lower)
-    if upper is None:
+    if same:
         return equalities
     upper = readable(upper)
     least_upper, most_upper = _extremes(upper)

@@ -12,9 +12,8 @@ from lpx._lp.standards import Standards
 from lpx._lp.status import Status
 from lpx._pipeline.statement import Statement
 
-
-def _code(status: Status) -> float:
-    return float(status)
+_OPTIMAL, _ITERATION_LIMIT = float(Status.OPTIMAL), float(Status.ITERATION_LIMIT)
+_NUMERICAL_ERROR = float(Status.NUMERICAL_ERROR)
 
 
 def judge(
@@ -54,8 +53,8 @@ def award(
     crossed = statement.crossed & ~statement.invalid
     farkas = xp.where(infeasible, farkas, xp.where(crossed, 0.0, math.nan))
 
-    status = xp.where(out_of_steps, _code(Status.ITERATION_LIMIT), _code(Status.NUMERICAL_ERROR))
-    status = xp.where(optimal, _code(Status.OPTIMAL), status)
+    status = xp.where(out_of_steps, _ITERATION_LIMIT, _NUMERICAL_ERROR)
+    status = xp.where(optimal, _OPTIMAL, status)
     objective = statement.as_stated(found.objective)
     has_point: Mask = True
     for holds, outcome, value in (
@@ -64,7 +63,7 @@ def award(
         (statement.invalid, Status.INVALID, math.nan),
     ):
         status, objective = (
-            xp.where(holds, _code(outcome), status),
+            xp.where(holds, float(outcome), status),
             xp.where(holds, value, objective),
         )
         has_point = both(has_point, negated(holds))
@@ -82,8 +81,8 @@ def award(
 
 
 def is_uncertified(status: Array) -> Mask:
-    return (status == _code(Status.ITERATION_LIMIT)) | (status == _code(Status.NUMERICAL_ERROR))
+    return (status == _ITERATION_LIMIT) | (status == _NUMERICAL_ERROR)
 
 
 def is_optimal(status: Array) -> Mask:
-    return status == _code(Status.OPTIMAL)
+    return status == _OPTIMAL

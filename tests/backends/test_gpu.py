@@ -19,8 +19,9 @@ from lpx._backends.portable.backend import Backend
 from lpx._backends.portable.eager import STEPS_BETWEEN_LOOKS_ON_A_GPU, EagerOps
 from lpx._backends.portable.stages import run_in_place
 from lpx._core.program import EngineOptions
-from lpx._fused.run import compiler, cuda
-from lpx._fused.run.launch import launch_words, signature_of
+from lpx._fused.run import cuda, processor
+from lpx._fused.run.launch import launch_words, symbol_words
+from lpx._fused.run.signature import in_lanes
 from lpx._pipeline.plans import Solve, options_for
 from tests.support.checks import assert_agrees, assert_vertices
 from tests.support.needs import need, need_gpu
@@ -41,11 +42,11 @@ def plan_for(method):
 
 def _fill_as_a_gpu_would(program, batch, results, members):
     """The CUDA kernel's own module, with its index registers backed by variables."""
-    text = cuda.thread_module(signature_of(program, batch, None, 1, cuda.TILE), convention="")
+    text = cuda.thread_module(in_lanes(program, batch, False, 1, cuda.TILE), convention="")
     for k, register in enumerate(cuda.REGISTERS):
         text = text.replace(f"declare i32 @{register}()", f"@register{k} = global i32 0")
         text = text.replace(f"call i32 @{register}()", f"load i32, ptr @register{k}")
-    engine = compiler.load(text)
+    engine = processor.load(processor.assemble(text))
     solve = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)(
         engine.get_function_address(cuda.ENTRY)
     )
@@ -54,7 +55,15 @@ def _fill_as_a_gpu_would(program, batch, results, members):
     )
     numbers = np.array(list(batch.numbers.values()))
     launch = np.array(
-        launch_words(program, batch, numbers, results, members, lambda a: a.ctypes.data)
+        launch_words(
+            program,
+            batch,
+            symbol_words((), (0, 0), 1, None),
+            numbers,
+            results,
+            members,
+            lambda a: a.ctypes.data,
+        )
     )
     count, width.value = batch.count if members is None else len(members), cuda.THREADS_PER_BLOCK
     for block.value, thread.value in np.ndindex(-(-count // width.value), width.value):
@@ -81,8 +90,10 @@ def test_the_one_lane_kernel_is_right_under_the_gpus_indexing():
 def test_the_ptx_assembles(tmp_path, method, stage, dtype):
     batch = batch_of(lpx.random_problem(10, 30, 4, dtype=dtype))
     program = plan_for(method).programs(batch)[stage]
-    batch = batch.including({k: np.zeros((4, program.outputs[k]), dtype) for k in program.reads})
-    ptx = cuda.ptx(signature_of(program, batch, None, 1, cuda.TILE))
+    batch = batch.including(
+        {k: np.zeros((4, batch.sized(program.outputs)[k]), dtype) for k in program.reads}
+    )
+    ptx = cuda.ptx(in_lanes(program, batch, False, 1, cuda.TILE))
     assert f".entry {cuda.ENTRY}" in ptx and ".extern" not in ptx
     if not shutil.which("ptxas"):
         pytest.skip("ptxas is not installed")
@@ -93,7 +104,7 @@ def test_the_ptx_assembles(tmp_path, method, stage, dtype):
 def test_a_problem_too_large_for_a_thread_is_refused():
     batch = batch_of(lpx.random_problem(50, 150, 2))
     with pytest.raises(ValueError, match='engine="array"'):
-        cuda.ptx(signature_of(plan_for("auto").programs(batch)[0], batch, None, 1, cuda.TILE))
+        cuda.ptx(in_lanes(plan_for("auto").programs(batch)[0], batch, False, 1, cuda.TILE))
 
 
 def test_host_syncs_are_few():

@@ -8,48 +8,51 @@ import pytest
 
 from lpx._backends.numpy import host
 from lpx._backends.numpy.ops import NumpyOps
-from lpx._backends.portable.ops import DenseMatrix, quiet_arithmetic
+from lpx._backends.portable.ops import quiet_arithmetic
 from lpx._backends.registry import backend_of
+from lpx._core import doubled
 from lpx._core.libraries import to_numpy
 from lpx._core.program import Batch, EngineOptions, SingleProgram
+from lpx._core.sizes import COLUMNS, ROWS
 from lpx._fused.lower.schedule import Pass, schedule
 from lpx._fused.run import cpu
 from lpx._fused.trace.pattern import Pattern
-from lpx._fused.trace.storage import Storage
-from lpx._fused.trace.tracer import TraceError, TracingOps
+from lpx._fused.trace.tracer import TracingOps
+from lpx._fused.trace.vectors import TraceError
+from tests.support.layouts import signature_for
 
 SPECIAL = [0.0, -0.0, 1.0, -1.0, 0.3, -2.5, 2.0, 80.0, -700.0, 1e-30, 1e30, np.inf, -np.inf, np.nan]
 
 
 @dataclass(frozen=True)
 class Function(SingleProgram):
+    """Of the matrix, a vector for its rows and one for its columns."""
+
     body: object
-    size: int
+    lengths: tuple = (ROWS,)
 
     @property
     def outputs(self):
-        return {"out": self.size}
+        return {f"out{k}": length for k, length in enumerate(self.lengths)}
+
+    def length_of(self, name):
+        return ROWS if name == "a" else COLUMNS
 
     def __call__(self, xp, inputs):
-        return {"out": self.body(xp, inputs["A"], inputs["a"], inputs["b"])}
+        found = self.body(xp, inputs["A"], inputs["a"], inputs["b"])
+        return {f"out{k}": values for k, values in enumerate(found)}
 
 
-def assert_compiles_to_numpy(body, batch, pattern=None, ulps=4):
-    xp, members = NumpyOps(batch.dtype), np.arange(batch.count)
-    inputs = {name: xp.member_values(batch, name, members) for name in "ab"}
+def assert_compiles_to_numpy(program, batch, layout, pattern=None, ulps=4, vector_bytes=None):
     with quiet_arithmetic():
-        matrix = DenseMatrix(xp.member_values(batch, "A", members), xp)
-        expected = body(xp, matrix, inputs["a"], inputs["b"])
-    program, found = (
-        Function(body, expected.shape[-1]),
-        np.empty((batch.count, expected.shape[-1]), batch.dtype),
-    )
-    cpu.run(cpu.signature(program, batch, pattern), batch, {"out": found}, None, 1, None)
-    tolerance = ulps * np.finfo(batch.dtype).eps
-    scale = np.abs(expected).max() if ulps > 4 else 0
-    np.testing.assert_allclose(
-        found, np.broadcast_to(expected, found.shape), tolerance, tolerance * scale
-    )
+        expected = NumpyOps(batch.dtype).run(program, batch, np.arange(batch.count))
+    found = {name: np.empty(values.shape, batch.dtype) for name, values in expected.items()}
+    signature = signature_for(layout, program, batch, pattern is not None, vector_bytes)
+    cpu.run(signature, batch, pattern, found)
+    for name, values in expected.items():
+        tolerance = ulps * np.finfo(batch.dtype).eps
+        scale = np.abs(values).max() if ulps > 4 else 0
+        np.testing.assert_allclose(found[name], values, tolerance, tolerance * scale, err_msg=name)
 
 
 def _counting(xp, a, b):
@@ -61,59 +64,107 @@ def _counting(xp, a, b):
     )
 
 
-VECTOR_OPERATIONS = {
-    "arithmetic": lambda xp, a, b: xp.concat([a + b, a - b, a * b, a / b, -a, 1.0 - a, 2.0 / a]),
-    "functions": lambda xp, a, b: xp.concat([xp.abs(a), xp.sqrt(a), xp.exp(a), xp.log(a)]),
-    "extremes": lambda xp, a, b: xp.concat(
-        [xp.maximum(a, b), xp.minimum(a, b), xp.clip(a, 0.0, 1.0)]
-    ),
-    "comparisons": lambda xp, a, b: xp.as_float(
-        xp.concat([a < b, a <= b, a > b, a >= b, a == b, a != b])
-    ),
-    "logic": lambda xp, a, b: xp.where((xp.isfinite(a) & ~(b > 0.0)) | (a == 1.0), a, b),
-    "reductions": lambda xp, a, b: xp.concat(
-        [xp.total(a), xp.largest(a), xp.smallest(a), xp.argmax(a)]
-    ),
-    "flags": lambda xp, a, b: xp.as_float(xp.concat([xp.some(a > b), xp.every(a > b)])),
-    "indexing": lambda xp, a, b: xp.concat(
-        [xp.take(a, b), a[..., 1:], xp.arange(3), xp.spread(a[..., :1], 2)]
-    ),
-    "loops": _counting,
-}
+def _swapping(xp, a, b):
+    return xp.repeat(3, lambda s: (s[1], s[0], s[0] + s[2], ~s[3]), (a, b, a, a > b))
+
+
+def _vector_operations(xp, _, a, b):
+    arithmetic = [a + b, a - b, a * b, a / b, -a, 1.0 - a, 2.0 / a]
+    functions = [xp.abs(a), xp.sqrt(a), xp.exp(a), xp.log(a)]
+    extremes = [xp.maximum(a, b), xp.minimum(a, b), xp.clip(a, 0.0, 1.0)]
+    masks = [
+        a < b,
+        a <= b,
+        a > b,
+        a >= b,
+        a == b,
+        a != b,
+        (xp.isfinite(a) & ~(b > 0.0)) | (a == 1.0),
+    ]
+    number = xp.where(a == a, a, 0.0)
+    scalars = [xp.total(xp.abs(a)), xp.largest(a), xp.smallest(a), xp.argmax(number)]
+    masks += [xp.some(a > b), xp.every(a >= b), xp.concat([a > b, b > a])[..., 1 : a.shape[-1] + 1]]
+    moved = [
+        xp.take(a, b),
+        xp.concat([a[..., :1], b, a])[..., 1 : a.shape[-1] + 1],
+        xp.arange(a.shape[-1]),
+    ]
+    *swapped, flags = _swapping(xp, a, b)
+    masks = list(map(xp.as_float, [*masks, flags]))
+    return [
+        *arithmetic,
+        *functions,
+        *extremes,
+        *masks,
+        *scalars,
+        *moved,
+        *swapped,
+        _counting(xp, a, b),
+    ]
+
+
+@dataclass(frozen=True)
+class OfEqualVectors(Function):
+    def length_of(self, name):
+        return ROWS
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
-@pytest.mark.parametrize("name", VECTOR_OPERATIONS)
-def test_vector_operations(name, dtype):
-    pairs = np.array(list(product(SPECIAL, SPECIAL)), dtype)
-    arrays = {"A": np.ones((1, 1), dtype), "a": pairs, "b": pairs[:, ::-1]}
-    operation = VECTOR_OPERATIONS[name]
-    assert_compiles_to_numpy(lambda xp, _, a, b: operation(xp, a, b), Batch.of(arrays, {}))
+@pytest.mark.parametrize("vector_bytes", [16, 32, 64])
+@pytest.mark.parametrize("layout", ["lanes", "general"])
+def test_vector_operations(layout, vector_bytes, dtype):
+    """A general kernel meets every size modulo its width."""
+    pairs, rng = np.array(list(product(SPECIAL, SPECIAL)), dtype), np.random.default_rng(0)
+    program = OfEqualVectors(_vector_operations, (ROWS,) * 37)
+    for size in [2] if layout == "lanes" else range(1, 35):
+        a = np.c_[rng.normal(size=(len(pairs), size)), pairs][:, -size:].astype(dtype)
+        batch = Batch.of({"A": np.ones((size, 1), dtype), "a": a, "b": a[:, ::-1]}, {})
+        assert_compiles_to_numpy(program, batch, layout, vector_bytes=vector_bytes)
 
 
 def _matrix_operations(xp, A, a, b):
-    scaled, index = A.scaled(a, b).dense(), xp.argmax(a)
+    scaled = A.scaled(a, b).dense()
     changed = xp.minus_outer(scaled, a, b, a[..., :1] > 1.5)
-    products = [A @ b, A.T @ a, abs(A) @ b, A.nonzero().T @ a, changed @ b]
-    solves = [A.factor_gram(b, a).solve(a), A.T.factor_gram(a, b).solve(b)]
-    return xp.concat([*products, changed.row(index), changed.T.row(xp.argmax(b)), *solves])
+    of_rows = [A @ b, abs(A) @ b, changed @ b, A.sifted(0.3 * a, 0.3 * b) @ b]
+    of_rows += [A.factor_gram(b, a).solve(a), changed.T.row(xp.argmax(b))]
+    of_rows += [doubled.product(xp, A, doubled.Doubled(b, 0.0 * b)).minus(0.0)]
+    of_columns = [
+        A.T @ a,
+        A.nonzero().T @ a,
+        A.T.factor_gram(a, b).solve(b),
+        changed.row(xp.argmax(a)),
+    ]
+    return [*of_rows, *of_columns]
 
 
-@pytest.mark.parametrize("storage", ["dense", "sparse", "shared", "shared sparse"])
-@pytest.mark.parametrize(("m", "n"), [(1, 1), (3, 8), (13, 47), (23, 6)])
-def test_matrix_operations(m, n, storage):
+def assert_matrix_operations(m, n, storage, layout, dtype=float, vector_bytes=None):
     rng = np.random.default_rng(m)
     mask = (rng.random((m, n)) < 0.3) | np.eye(m, n, dtype=bool)
     A = rng.standard_normal((m, n) if "shared" in storage else (11, m, n)) * mask
-    batch = Batch.of({"A": A, "a": rng.uniform(1, 2, (11, m)), "b": rng.uniform(1, 2, (11, n))}, {})
-    assert_compiles_to_numpy(
-        _matrix_operations, batch, Pattern(mask) if "sparse" in storage else None, 200
-    )
+    arrays = {"A": A, "a": rng.uniform(1, 2, (11, m)), "b": rng.uniform(1, 2, (11, n))}
+    batch = Batch.of({name: values.astype(dtype) for name, values in arrays.items()}, {})
+    program = Function(_matrix_operations, (ROWS,) * 7 + (COLUMNS,) * 4)
+    pattern = Pattern(mask) if "sparse" in storage else None
+    assert_compiles_to_numpy(program, batch, layout, pattern, 200, vector_bytes)
+
+
+@pytest.mark.parametrize("layout", ["lanes", "specialised"])
+@pytest.mark.parametrize("storage", ["dense", "sparse", "shared", "shared sparse"])
+@pytest.mark.parametrize(("m", "n"), [(1, 1), (3, 8), (13, 47), (23, 6)])
+def test_matrix_operations(m, n, storage, layout):
+    assert_matrix_operations(m, n, storage, layout)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("vector_bytes", [16, 32, 64])
+def test_matrix_operations_at_every_size_modulo_the_width(vector_bytes, dtype):
+    for m, n in [*product(range(1, 18), repeat=2), (33, 40), (70, 270), (270, 70)]:
+        assert_matrix_operations(m, n, "dense", "general", dtype, vector_bytes)
 
 
 def _solve_dependent(xp, A, a, b):
     rhs = A @ b
-    return A @ (b * (A.T @ A.factor_gram(b, 0.0 * a).solve(rhs))) - rhs
+    return [A @ (b * (A.T @ A.factor_gram(b, 0.0 * a).solve(rhs))) - rhs]
 
 
 @pytest.mark.parametrize("m", [4, 9])
@@ -123,9 +174,9 @@ def test_a_factor_solves_consistent_singular_systems(runner, m):
     arrays = {"A": A, "a": np.ones((40, m)), "b": np.ones((40, 12))}
     batch = Batch.of({name: runner.convert(array) for name, array in arrays.items()}, {})
     results = backend_of(batch.arrays["A"]).run(
-        Function(_solve_dependent, m), batch, EngineOptions(runner.engine)
+        Function(_solve_dependent), batch, EngineOptions(runner.engine)
     )
-    np.testing.assert_allclose(to_numpy(results["out"]), 0, atol=1e-10)
+    np.testing.assert_allclose(to_numpy(results["out0"]), 0, atol=1e-10)
 
 
 @pytest.mark.parametrize(
@@ -139,12 +190,12 @@ def test_a_factor_solves_consistent_singular_systems(runner, m):
 def test_anything_else_is_a_clear_error(body, message):
     batch = Batch.of(dict.fromkeys("Aab", np.ones((1, 1))), {})
     with pytest.raises(TraceError, match=message):
-        host.run_plan(Function(body, 1), batch, EngineOptions("fused"))
+        host.run_plan(OfEqualVectors(body), batch, EngineOptions("fused"))
 
 
 def test_a_constant_that_a_long_sweep_rebuilds_is_stored_as_a_scalar():
     xp = TracingOps(np.dtype(float), 2.0**-52)
-    vector = xp.input(0, Storage((1, 60)), shared=True)
+    vector = xp.input(0, 60, shared=True)
     first = xp.total(xp.maximum(vector, 1.0))
     xp.output(1, xp.concat([first, xp.where(first > 0.0, first, 1.0), xp.full(1, 1.0)]))
     passes = [step for step in schedule(xp.graph).once if isinstance(step, Pass)]

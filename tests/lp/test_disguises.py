@@ -8,9 +8,9 @@ from lpx._pipeline.plans import METHODS
 from tests.support.disguises import DISGUISES, disguised
 
 
-def in_disguise(name, m, n, size, seed=0):
-    # Rows and columns both vary, so these units span 2^120.
-    return disguised(name, m, n, size, seed, most=30 if name == "wild_units" else 36)
+def in_disguise(name, m, n, size, seed=0, most=36):
+    # Rows and columns both vary, and both up and down.
+    return disguised(name, m, n, size, seed, most - 6 * (name == "wild_units"))
 
 
 @pytest.mark.parametrize("vertex", [False, pytest.param(True, marks=pytest.mark.slow)])
@@ -59,7 +59,7 @@ def test_a_named_method_is_never_wrong(method):
 def test_float32_is_never_wrong_at_its_own_tolerance(most):
     """Its rounding may forgive a conflict at such multiples, so the problems here have none."""
     for name in DISGUISES:
-        problems = disguised(name, 6, 7, 2000, most=most).in_float32()
+        problems = in_disguise(name, 6, 7, 2000, most=most).in_float32()
         solution = lpx.solve(lpx.Problem(**problems.fields), engine="fused")
         wrong = problems.mistakes(solution, tol=1e-3, rounding=1e-4)[0]
         assert not wrong[problems.status == 0].any(), name

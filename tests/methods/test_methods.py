@@ -32,7 +32,7 @@ def all_families(count):
 
 @pytest.mark.parametrize("method", PAPERS)
 def test_each_method_alone_on_every_backend(runner, method):
-    problem = all_families(100 if runner.name in ("fused", "jax") else 25)
+    problem = all_families(100 if runner.name in ("lanes", "general", "jax") else 25)
     if runner.name == "jax":
         solve = need("jax").jit(
             partial(lpx.solve, method=method, engine="array", history=True, max_iter=99)

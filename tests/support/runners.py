@@ -42,7 +42,8 @@ def _strict():
 
 
 RUNNERS = {
-    "fused": lambda: Runner("fused", "fused", np.asarray),
+    "lanes": lambda: Runner("lanes", "fused", np.asarray),
+    "general": lambda: Runner("general", "fused", np.asarray),
     "numpy": lambda: Runner("numpy", "array", np.asarray),
     "jax": lambda: Runner("jax", "array", need("jax.numpy").asarray),
     "strict": _strict,

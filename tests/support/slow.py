@@ -8,7 +8,7 @@ import re
 _CASES = """
     test_solve.py::*[jax*  test_solve.py::test_a_nan*[strict*  test_float32*[strict]
     test_float32_rounding*[array]  test_workloads[*x1*  test_workloads[*-*_24x*
-    test_a_batch_equals*[fused]
+    test_a_batch_equals*[lanes]
     test_each_method_alone*[jax-*  test_each_method_alone*[strict-*  test_each_method_alone*[torch-*
     test_smoothing_matches*[jax]  test_a_smoothed_status*[array]  test_textbook_ranges[jax]
     test_a_hundred_thousand*[d*  test_a_hundred_thousand*[e*  test_a_hundred_thousand*[l*

@@ -9,8 +9,8 @@ import numpy as np
 from lpx._core.primitives import Array
 from lpx._core.program import Batch, Program, Results
 from lpx._fused.run import cache, cuda
-from lpx._fused.run.compiler import Signature
-from lpx._fused.run.launch import launch_words, signature_of
+from lpx._fused.run.launch import launch_words, symbol_words
+from lpx._fused.run.signature import Signature, in_lanes
 
 
 @lru_cache(maxsize=cache.CAPACITY)
@@ -25,9 +25,12 @@ def fill(program: Program, batch: Batch, results: Results, members: Array | None
     count = batch.count if members is None else len(members)
     if not count:
         return
-    kernel = _loaded(signature_of(program, batch, None, 1, cuda.TILE), cupy.cuda.Device().id)
+    kernel = _loaded(in_lanes(program, batch, False, 1, cuda.TILE), cupy.cuda.Device().id)
     numbers = cupy.asarray(list(batch.numbers.values()), dtype=batch.dtype)
-    words = launch_words(program, batch, numbers, results, members, lambda array: array.data.ptr)
+    symbols = symbol_words((), batch.matrix_shape, 1, None)
+    words = launch_words(
+        program, batch, symbols, numbers, results, members, lambda array: array.data.ptr
+    )
     blocks = -(-count // cuda.THREADS_PER_BLOCK)
     kernel(
         (blocks,), (cuda.THREADS_PER_BLOCK,), (cupy.asarray(words, dtype=np.int64), np.int64(count))

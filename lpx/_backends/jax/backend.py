@@ -19,6 +19,7 @@ from lpx._backends.portable.differentiation import TransposableOps, changes_in_r
 from lpx._core.libraries import is_traced, library_of, to_numpy
 from lpx._core.primitives import Array, State, map_arrays
 from lpx._core.program import Batch, EngineOptions, Plan, Program, Results, reported_outputs
+from lpx._core.sizes import Length
 
 _LOST_PRECISION = (
     "JAX solves this float64 problem in float32. For float64, first call "
@@ -35,7 +36,7 @@ class _Call(NamedTuple):
     options: EngineOptions
 
     @property
-    def outputs(self) -> dict[str, int]:
+    def outputs(self) -> dict[str, Length]:
         return reported_outputs(self.plan, self.programs)
 
     def batch(self, arrays: Results) -> Batch:
@@ -57,7 +58,7 @@ def _in_callback(call: _Call, batch: Batch) -> Results:
 
     shapes = {
         k: jax.ShapeDtypeStruct((*batch.shape, size), batch.dtype)
-        for k, size in call.outputs.items()
+        for k, size in batch.sized(call.outputs).items()
     }
     return varying_like(batch, buffer_callback(solve, shapes)(batch.arrays))
 
@@ -142,7 +143,7 @@ class JaxBackend(Backend):
     def run(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
         arrays = batch.arrays
         if any(map(is_traced, arrays.values())) or is_sharded(arrays):
-            options = replace(options, advance=None, repeats=True)
+            options = replace(options, advance=None)
             call = _Call(plan, plan.programs(batch), tuple(batch.numbers.items()), options)
             return _differentiable(call, batch.with_full_rank().arrays)
         placed = [a for a in arrays.values() if getattr(a, "committed", False)]

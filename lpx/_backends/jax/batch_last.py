@@ -210,5 +210,5 @@ class BatchLastOps(Ops):
         results = program(self, inputs | {"A": BatchLastMatrix(inputs["A"], self)})
         return {
             name: jnp.broadcast_to(self.array(results[name]).array.T, (len(members), size))
-            for name, size in program.outputs.items()
+            for name, size in batch.sized(program.outputs).items()
         }

@@ -29,7 +29,7 @@ def varying_like(batch: Batch, tree: Tree) -> Tree:
 def run_in_xla(programs: tuple[Program, ...], batch: Batch, on_cpu: bool) -> Results:
     arrays = jax.tree.map(jnp.asarray, batch.arrays)
     numbers = {name: np.asarray(value, batch.dtype) for name, value in batch.numbers.items()}
-    results = _zeros(tuple(all_outputs(programs).items()), arrays)
+    results = _zeros(tuple(batch.sized(all_outputs(programs)).items()), arrays)
     for place, (program, repeats) in enumerate(groupby(programs if batch.count else ())):
         # Outside a trace, a program that no member needs is not even compiled.
         if not place or is_traced(results["status"]) or _is_needed(program, results, numbers):

@@ -1,100 +1,129 @@
-"""Estimate what each engine would cost. The figures need only be right to a factor of two."""
+"""Which engine, and which kernel, repays itself. The estimates are right to a factor of two."""
 
-import importlib
 import threading
 from collections import OrderedDict
-from collections.abc import Hashable
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
-from lpx._core.program import Batch, Program
+from lpx._core.program import Batch, Effort, Program
+from lpx._fused.run.signature import Signature, along_axes, in_lanes
 from lpx._fused.trace.pattern import Pattern
 
-_COMPILE_SECONDS = 0.25
-_LANES = 8
-# Lanes hold several members at once, so past this size they leave the cache and BLAS wins.
-_MOST_ENTRIES_IN_LANES = 250_000
+_COMPILE_SECONDS = 0.3
+# Time that has been lost for want of a kernel is taken to be followed by this many times as much.
+_FUTURE = 8.0
 _MOST_DENSITY = 0.35
 # A product driven by index tables costs about this many dense ones.
 _SPARSE_PENALTY = 4
 _LEAST_SECONDS_FOR_A_PATTERN = 0.005
-_REMEMBERED_CALLS = 256
-_MANY_CALLS = 1000
+# A group's matrices leave the cache past so many entries each, and BLAS wins past so many products.
+_MOST_ENTRIES_IN_LANES = 250_000
+_MOST_DENSE_PRODUCTS = 1e8
+_REMEMBERED = 256
 
-_calls: OrderedDict[Hashable, int] = OrderedDict()
-_calls_lock = threading.Lock()
+_lost: OrderedDict[Signature, float] = OrderedDict()
+_lost_lock = threading.Lock()
+
+
+@cache
+def obstacle() -> str | None:
+    """Why no kernel can run in this process, if none can."""
+    try:
+        import llvmlite.binding as llvm
+    except (ImportError, OSError) as error:
+        return f"needs llvmlite, which failed to load ({error}). Run `pip install llvmlite`"
+    try:
+        llvm.check_jit_execution()
+    except OSError:
+        return "needs executable memory, which this system forbids. Allow it"
+    return None
 
 
 def require_compiler() -> None:
-    try:
-        importlib.import_module("llvmlite.binding")
-    except (ImportError, OSError) as error:
-        raise ImportError(
-            f'engine="fused" needs llvmlite, which failed to load ({error}). '
-            'Run `pip install llvmlite`, or pass engine="array".'
-        ) from error
+    if reason := obstacle():
+        kind = ImportError if "llvmlite" in reason else RuntimeError
+        raise kind(f'engine="fused" {reason}, or pass engine="array".')
 
 
-def has_compiler() -> bool:
-    try:
-        require_compiler()
-    except ImportError:
-        return False
-    return True
-
-
-def _products(shape: tuple[int, int], pattern: Pattern | None = None) -> float:
-    """Multiplications in one step: a factorisation and a few products with the matrix."""
+def _products(effort: Effort, shape: tuple[int, int], pattern: Pattern | None) -> float:
+    """The multiplications that a member takes."""
     small, large = sorted(shape)
-    if pattern:
+    factorising: float = small * small * (large / 2 + small / 6) + 8 * small * large
+    if pattern and effort.factorisations:
         factorising = pattern.elimination(shape[0] > shape[1]).multiplications
-        return _SPARSE_PENALTY * (factorising + 6 * pattern.count)
-    return small * small * (large / 2 + small / 6) + 8 * small * large
+        factorising = _SPARSE_PENALTY * (factorising + 6 * pattern.count)
+    checking = 25 * (_SPARSE_PENALTY * pattern.count if pattern else small * large)
+    return effort.factorisations * factorising + effort.pivots * 4 * small * large + checking
 
 
-def _fused_seconds(program: Program, batch: Batch, pattern: Pattern | None) -> float:
-    step = 0.5e-9 * _products(batch.matrix_shape, pattern) + 40e-9 * sum(batch.matrix_shape)
-    return program.typical_steps * -(-batch.count // _LANES) * step
-
-
-def _array_seconds(program: Program, batch: Batch) -> float:
-    m, n = batch.matrix_shape
-    member = 0.1e-9 * _products((m, n)) + 10e-9 * m * n + 150e-9 * (m + n)
-    return program.typical_steps * (0.7e-3 + batch.count * member)
+def _seconds(signature: Signature, batch: Batch, pattern: Pattern | None, count: int) -> float:
+    shape, general = batch.matrix_shape, signature.program == signature.program.general()
+    effort, lanes = signature.program.effort(shape), signature.lanes
+    products = _products(effort, shape, pattern)
+    passes = (1.6 if general else 1.0) * (effort.factorisations + 2) + 0.12 * effort.pivots
+    if signature.shape:
+        # Lanes wait for the slowest, and gather their pivots' rows one by one.
+        passes += 0.5 * effort.pivots
+        return -(-count // lanes) * (0.25e-9 * products + 30e-9 * passes * sum(shape))
+    products *= 1.0 if pattern else 1.5 / lanes
+    return count * (0.25e-9 * products + passes * (0.9e-6 + 30e-9 * sum(shape) / lanes))
 
 
 def useful_pattern(program: Program, batch: Batch) -> Pattern | None:
-    """The members' common sparsity pattern, if a kernel should be specialised on it."""
-    if _fused_seconds(program, batch, None) < _LEAST_SECONDS_FOR_A_PATTERN:
+    """The members' common sparsity pattern, if kernels should work on it."""
+    effort, A = program.effort(batch.matrix_shape), batch.arrays["A"]
+    if (
+        0.05e-9 * batch.count * _products(effort, batch.matrix_shape, None)
+        < _LEAST_SECONDS_FOR_A_PATTERN
+    ):
         return None
-    A = batch.arrays["A"]
     first = A[(0,) * (A.ndim - 2)]
     if np.count_nonzero(first) > _MOST_DENSITY * first.size:
         return None
     mask = A.any(axis=tuple(range(A.ndim - 2)))
-    return _if_cheaper(Pattern(mask)) if 0 < mask.mean() <= _MOST_DENSITY else None
+    return _if_cheaper(Pattern(mask), effort) if 0 < mask.mean() <= _MOST_DENSITY else None
 
 
 @lru_cache(maxsize=16)
-def _if_cheaper(pattern: Pattern) -> Pattern | None:
-    """Cached, so that an equal pattern's elimination order is worked out once."""
-    return pattern if _products(pattern.shape, pattern) < _products(pattern.shape) else None
+def _if_cheaper(pattern: Pattern, effort: Effort) -> Pattern | None:
+    """Cached, so that an equal pattern's tables are worked out once."""
+    sparse, dense = (_products(effort, pattern.shape, own) for own in (pattern, None))
+    return pattern if sparse < dense else None
 
 
-def compiling_pays(program: Program, batch: Batch, pattern: Pattern | None, repeats: bool) -> bool:
-    m, n = batch.matrix_shape
-    if (pattern.count if pattern else m * n) > _MOST_ENTRIES_IN_LANES:
+def suits_blas(program: Program, batch: Batch, pattern: Pattern | None) -> bool:
+    """Whether NumPy's own routines are faster, as they are for large dense factorisations."""
+    shape = batch.matrix_shape
+    if not program.effort(shape).factorisations:
         return False
-    saved = _array_seconds(program, batch) - _fused_seconds(program, batch, pattern)
-    key = program, pattern, batch.dtype, len(batch.shape), *map(batch.is_shared, batch.arrays)
-    with _calls_lock:
-        calls = _calls[key] = max(_calls.pop(key, 0) + 1, _MANY_CALLS * repeats)
-        if len(_calls) > _REMEMBERED_CALLS:
-            _calls.popitem(last=False)
-        # A call that has been repeated is probably in a loop, and will be repeated much more.
-        pays = saved * calls * calls > _COMPILE_SECONDS
-        if pays:
-            # The kernel will be there from now on, for batches of any size.
-            _calls[key] = max(calls, _MANY_CALLS)
-    return pays and has_compiler()
+    return _products(Effort(1.0), shape, pattern) * (8 if pattern else 1) > _MOST_DENSE_PRODUCTS
+
+
+def best_kernel(
+    program: Program, batch: Batch, pattern: Pattern | None, count: int, eager: bool
+) -> Signature:
+    """For `count` of the batch's members. If `eager`, compiling counts for next to nothing."""
+    from lpx._fused.run import cache as kernels
+    from lpx._fused.run.processor import host
+
+    processor, sparse, (m, n) = host(), pattern is not None, batch.matrix_shape
+    lanes = processor.vector_bytes // batch.dtype.itemsize
+    general = along_axes(program.general(), batch, sparse, lanes, shares=False)
+    if count == 1:
+        return general
+    candidates = [general, along_axes(program, batch, sparse, lanes, batch.is_shared("A"))]
+    if (pattern.count if pattern else m * n) <= _MOST_ENTRIES_IN_LANES:
+        candidates.append(in_lanes(program, batch, sparse, lanes, processor.widest_tile))
+    seconds = {signature: _seconds(signature, batch, pattern, count) for signature in candidates}
+    fastest = min(seconds, key=seconds.__getitem__)
+    ready = min(filter(kernels.is_compiled, seconds), key=seconds.__getitem__, default=general)
+    lost = seconds[ready] - seconds[fastest]
+    with _lost_lock:
+        before = _lost.pop(fastest, 0.0)
+        _lost[fastest] = before + lost
+        if len(_lost) > _REMEMBERED:
+            _lost.popitem(last=False)
+    # If something must be compiled anyway, the general kernel is worth more, as it serves again.
+    price = 0.003 if eager else 1.0 if kernels.is_compiled(ready) else 0.2
+    return fastest if lost + _FUTURE * before > price * _COMPILE_SECONDS else ready

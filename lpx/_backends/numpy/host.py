@@ -1,29 +1,30 @@
 """Run programs on NumPy arrays, by the fused engine or in chunks by NumPy itself."""
 
-from functools import partial
+import importlib
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
-from lpx._backends.numpy import engine_choice, resident
+from lpx._backends.numpy import engine_choice
 from lpx._backends.numpy.ops import NumpyOps, chunk_size
 from lpx._backends.portable.ops import quiet_arithmetic
-from lpx._backends.portable.stages import Fill, run_in_place
+from lpx._backends.portable.stages import Fill, later_stages, run_in_place
 from lpx._core.primitives import Array
 from lpx._core.program import Batch, EngineOptions, Plan, Program, Results
 from lpx._fused.run.threads import usable_cores
 from lpx._fused.trace.pattern import Pattern
 
+_MOST_PACKED_ENTRIES, _MOST_PACKED_STEPS = 20_000, 20_000
+
 
 def kernel_fill(first: Program, batch: Batch, options: EngineOptions) -> Fill | None:
     """None if the array engine is to be used."""
-    if options.engine == "array" or not batch.count:
-        return None
-    pattern = engine_choice.useful_pattern(first, batch)
     if options.engine == "fused":
         engine_choice.require_compiler()
-    elif not engine_choice.compiling_pays(first, batch, pattern, options.repeats):
+    if options.engine == "array" or not batch.count or engine_choice.obstacle():
         return None
-    return partial(_fill_by_kernel, pattern, options)
+    return partial(_fill_by_kernel, engine_choice.useful_pattern(first, batch), options)
 
 
 def run_plan(
@@ -31,13 +32,33 @@ def run_plan(
 ) -> Results:
     """The results that `into` names are written there."""
     programs = plan.programs(batch)
-    may_reside = options.engine != "array" and not (options.advance or into)
-    if may_reside and (kept := resident.find(programs, batch)):
-        return kept.solve(batch)
-    fill = kernel_fill(programs[0], batch, options)
-    if may_reside and fill:
-        resident.keep(programs, batch)
-    return run_in_place(plan, programs, batch, fill or partial(_fill_by_numpy, options), into)
+    fill = kernel_fill(programs[0], batch, options) or partial(_fill_by_numpy, options)
+    return run_in_place(plan, programs, batch, fill, into)
+
+
+def suits_alone(entries: int, engine: str, max_iter: int | None) -> bool:
+    """Such a solve is over before Ctrl-C would be missed."""
+    brief = 0 < entries <= _MOST_PACKED_ENTRIES and (max_iter or 0) <= _MOST_PACKED_STEPS
+    return brief and engine != "array" and not engine_choice.obstacle()
+
+
+def run_alone(
+    programs: tuple[Program, ...], A: Array, vectors: Results, numbers: dict[str, float]
+) -> Results:
+    """General programs on one problem. A vector may be a float."""
+    m, n = shape = A.shape
+    packing = _alone().packing_for(programs, ("A", *vectors), tuple(numbers), A.dtype, m > n)
+    run, results = packing.filled(shape, (A.ravel(), *vectors.values(), *numbers.values()))
+    scalars = run(programs[0])
+    for program, _ in later_stages(programs, scalars, numbers, bool):
+        scalars |= run(program)
+    return results
+
+
+@cache
+def _alone() -> Any:
+    """Imported late, since it loads LLVM."""
+    return importlib.import_module("lpx._fused.run.alone")
 
 
 def _fill_by_kernel(
@@ -50,9 +71,14 @@ def _fill_by_kernel(
 ) -> None:
     from lpx._fused.run import cpu
 
-    threads = options.threads or (usable_cores() if batch.count > 1 else 1)
+    if options.engine == "auto" and engine_choice.suits_blas(program, batch, pattern):
+        _fill_by_numpy(options, program, batch, results, members)
+        return
+    count = batch.count if members is None else len(members)
+    signature = engine_choice.best_kernel(program, batch, pattern, count, options.engine == "fused")
+    threads = options.threads or (usable_cores() if count > 1 else 1)
     advance = options.advance if members is None else None
-    cpu.run(cpu.signature(program, batch, pattern), batch, results, members, threads, advance)
+    cpu.run(signature, batch, pattern, results, members, threads, advance)
 
 
 def _fill_by_numpy(

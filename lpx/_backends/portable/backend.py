@@ -52,7 +52,7 @@ class Backend:
 
         everyone = self.namespace.arange(batch.count, device=xp.device)
         results = self._in_chunks(xp, programs[0], batch, everyone, options)
-        for name, size in all_outputs(programs).items():
+        for name, size in batch.sized(all_outputs(programs)).items():
             if name not in results:
                 results[name] = xp.zeros(batch.count, size)
         for program, selected in later_stages(programs, results, batch.numbers, xp.count_true):
@@ -66,7 +66,7 @@ class Backend:
     def _in_chunks(
         self, xp: EagerOps, program: Program, batch: Batch, members: Array, options: EngineOptions
     ) -> Results:
-        pieces = {name: [xp.zeros(0, size)] for name, size in program.outputs.items()}
+        pieces = {name: [xp.zeros(0, size)] for name, size in batch.sized(program.outputs).items()}
         count, size = members.shape[0], self.chunk_size(batch)
         for start in range(0, count, size):
             chunk = members[start : min(count, start + size)]

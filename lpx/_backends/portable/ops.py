@@ -146,7 +146,7 @@ class ArrayOps(Ops):
         results = program(self, inputs | {k: self.array(v) for k, v in batch.numbers.items()})
         return {
             name: self.namespace.broadcast_to(self.array(results[name]), (members.shape[0], size))
-            for name, size in program.outputs.items()
+            for name, size in batch.sized(program.outputs).items()
         }
 
     def as_indices(self, values: Array) -> Array:

@@ -37,7 +37,7 @@ def run_in_place(
 ) -> Results:
     """Each program writes over the results of the members that it selects."""
     results, written = dict(into or {}), programs[0].outputs
-    for name, size in all_outputs(programs).items():
+    for name, size in batch.sized(all_outputs(programs)).items():
         # Pages of zeros cost nothing until they are touched, and then cost twice.
         seldom_used = name in plan.unreported and name not in written
         if name not in results:

@@ -5,19 +5,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lpx._fused.lower.ir import Function, Index, Value
+from lpx._fused.lower.ir import Function, Value
 from lpx._fused.trace.graph import Node
 
 _ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
 _PREDICATES = {"less": "olt", "less_equal": "ole", "equal": "oeq", "not_equal": "une"}
 _BEATS = {"maximum": "ogt", "minimum": "olt", "max": "ogt", "min": "olt"}
 _IDENTITIES = {"sum": 0.0, "max": -math.inf, "min": math.inf, "any": False, "all": True}
+_IDENTITIES["argmax"] = -math.inf
 # ln 2, split so that the first part times any exponent is exact in either float type.
 _LN2_HIGH = 355 / 512
 _LN2_LOW = -2.1219444005469058277e-4
 
 
-def compute(f: Function, node: Node, args: Sequence[Value], index: Index) -> Value:
+def compute(f: Function, node: Node, args: Sequence[Value], position: Value) -> Value:
     module, op = f.module, node.op
     if op in _ARITHMETIC:
         return f.real(_ARITHMETIC[op], *args)
@@ -27,7 +28,9 @@ def compute(f: Function, node: Node, args: Sequence[Value], index: Index) -> Val
         case "constant":
             return module.constant(node.detail)
         case "arange":
-            return f.splat(f.value(f"sitofp i64 {index} to {module.scalar}"), module.scalar)
+            return position
+        case "length":
+            return f.as_real(f.size(node.detail))
         case "copy":
             return args[0]
         case "negative":
@@ -55,30 +58,44 @@ def _better(f: Function, op: str, first: Value, second: Value) -> Value:
     return f.select(f.compare(_BEATS[op], first, second), first, second)
 
 
+def neutral(f: Function, node: Node) -> Value:
+    """An item that a reduction ignores."""
+    return f.module.constant(_IDENTITIES[node.op])
+
+
 def start_reduction(f: Function, node: Node) -> list[tuple[Value, str]]:
     """The accumulators of a reduction, with their types. Extremes track NaN on the side."""
     module = f.module
-    first = (module.constant(_IDENTITIES[node.op]), module.mask if node.is_mask else module.real)
+    first = (neutral(f, node), module.mask if node.is_mask else module.real)
+    if node.op == "argmax":
+        return [first, (module.constant(0.0), module.real)]
     return [first, (module.constant(False), module.mask)] if node.op in _BEATS else [first]
 
 
+def combined(f: Function, op: str, first: Value, second: Value) -> Value:
+    return f.real("fadd", first, second) if op == "sum" else _better(f, op, first, second)
+
+
 def continue_reduction(
-    f: Function, node: Node, totals: Sequence[Value], item: Value
+    f: Function, node: Node, totals: Sequence[Value], item: Value, position: Value
 ) -> list[Value]:
-    if node.op == "sum":
-        return [f.real("fadd", totals[0], item)]
     if node.is_mask:
         return [
             f.value(f"{'or' if node.op == 'any' else 'and'} {f.module.mask} {totals[0]}, {item}")
         ]
-    seen_nan = f.value(f"or {f.module.mask} {totals[1]}, {f.compare('uno', item, item)}")
-    return [_better(f, node.op, item, totals[0]), seen_nan]
+    if node.op == "argmax":
+        place = f.select(f.compare("ogt", item, totals[0]), position, totals[1])
+        return [combined(f, "max", item, totals[0]), place]
+    total = combined(f, node.op, item, totals[0])
+    if node.op == "sum":
+        return [total]
+    return [total, f.value(f"or {f.module.mask} {totals[1]}, {f.compare('uno', item, item)}")]
 
 
 def finish_reduction(f: Function, node: Node, totals: Sequence[Value]) -> Value:
     if node.op in _BEATS:
         return f.select(totals[1], f.module.constant(math.nan), totals[0])
-    return totals[0]
+    return totals[-1]
 
 
 def _polynomial(f: Function, x: Value, coefficients: Sequence[float]) -> Value:
@@ -90,7 +107,7 @@ def _polynomial(f: Function, x: Value, coefficients: Sequence[float]) -> Value:
 
 def _integers(f: Function, op: str, first: Value, second: int) -> Value:
     kind = f"i{f.module.bits}"
-    return f.value(f"{op} {f.module.vector(kind)} {first}, splat ({kind} {second})")
+    return f.value(f"{op} {f.module.vector(kind)} {first}, {f.module.filled(kind, second)}")
 
 
 def _exp(f: Function, x: Value) -> Value:

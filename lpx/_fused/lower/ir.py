@@ -6,10 +6,14 @@ import struct
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from itertools import count
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
+
+from lpx._core.sizes import Length, Size
+from lpx._fused.lower.launch import SHAPE, SYMBOLS
 
 Value: TypeAlias = str
 Index: TypeAlias = str | int
@@ -32,48 +36,62 @@ class Counter:
 
 
 class Module:
+    """Values have `lanes` elements, and are plain scalars if that is one."""
+
     def __init__(self, dtype: np.dtype[Any], lanes: int) -> None:
         self.dtype = dtype
-        self.lanes = lanes
+        self.lanes = self.full_width = lanes
         self.eps = float(np.finfo(dtype).eps)
         self.bits = 8 * dtype.itemsize
         self.scalar = "double" if self.bits == 64 else "float"
-        self.real = self.vector(self.scalar)
-        self.mask = self.vector("i1")
         self.packed_mask = f"i{max(8, lanes)}"
+        # The sizes and tables that a launch must give, in this order.
+        self.symbols: list[str] = []
         self._globals: dict[str, None] = {}
         self._names: dict[Hashable, str] = {}
+        self._use_width(lanes)
+
+    def _use_width(self, lanes: int) -> None:
+        self.lanes = lanes
+        self.real, self.mask = self.vector(self.scalar), self.vector("i1")
+
+    @contextmanager
+    def narrowed(self) -> Iterator[None]:
+        """Write scalar code. A mask that it stores is set in every lane or in none."""
+        before = self.lanes
+        self._use_width(1)
+        yield
+        self._use_width(before)
 
     def vector(self, element: str) -> str:
-        return f"<{self.lanes} x {element}>"
+        return element if self.lanes == 1 else f"<{self.lanes} x {element}>"
 
     def element_bytes(self, buffer: Buffer) -> int:
         if buffer.kind == "mask":
-            return max(8, self.lanes) // 8
+            return max(8, self.full_width) // 8
         return self.dtype.itemsize * (self.lanes if buffer.kind == "lanes" else 1)
 
     def add(self, text: str) -> None:
         self._globals[text] = None
 
     def text(self) -> str:
-        attributes = f'nounwind "min-legal-vector-width"="{self.lanes * self.bits}"'
+        attributes = f'nounwind "min-legal-vector-width"="{self.full_width * self.bits}"'
         return "\n".join([*self._globals, f"attributes #0 = {{ {attributes} }}"])
+
+    def filled(self, element: str, literal: object) -> Value:
+        return str(literal) if self.lanes == 1 else f"splat ({element} {literal})"
+
+    def _literal(self, value: float) -> str:
+        with np.errstate(over="ignore"):
+            return f"0x{struct.pack('>d', float(self.dtype.type(value))).hex()}"
 
     def constant(self, value: float | bool) -> Value:
         if isinstance(value, bool):
-            return f"splat (i1 {str(value).lower()})"
-        with np.errstate(over="ignore"):
-            rounded = float(self.dtype.type(value))
-        return f"splat ({self.scalar} 0x{struct.pack('>d', rounded).hex()})"
+            return self.filled("i1", str(value).lower())
+        return self.filled(self.scalar, self._literal(value))
 
-    def table(self, indices: Any) -> Value:
-        """A constant array of 32-bit integers."""
-        data = np.ascontiguousarray(indices, np.int32).tobytes() or bytes(4)
-        if data not in self._names:
-            self._names[data] = name = f"@table{len(self._names)}"
-            escaped = "\\" + data.hex("\\")
-            self.add(f'{name} = private constant [{len(data)} x i8] c"{escaped}", align 4')
-        return self._names[data]
+    def lane_numbers(self) -> Value:
+        return f"<{', '.join(f'{self.scalar} {self._literal(k)}' for k in range(self.lanes))}>"
 
     def routine(
         self, key: Hashable, parameters: list[str], write: Callable[[Function], None]
@@ -88,18 +106,21 @@ class Module:
 
 
 class Function:
+    """Its first parameter is the launch, whose words `launch.py` lists."""
+
     def __init__(self, module: Module, parameter_types: Sequence[str]) -> None:
         self.module = module
         self.parameters = [f"%p{at}" for at in range(len(parameter_types))]
+        self.launch = self.parameters[0]
         self._types = parameter_types
         self._lines = ["entry:"]
         self._block = "entry"
         self._numbers = count()
 
-    def finish(self, heading: str) -> None:
+    def finish(self, heading: str, result: str = "void") -> None:
         parameters = ", ".join(map(" ".join, zip(self._types, self.parameters, strict=True)))
         body = "\n".join(self._lines)
-        self.module.add(f"define {heading}({parameters}) #0 {{\n{body}\nret void\n}}")
+        self.module.add(f"define {heading}({parameters}) #0 {{\n{body}\nret {result}\n}}")
 
     def do(self, instruction: str) -> None:
         self._lines.append(instruction)
@@ -120,20 +141,20 @@ class Function:
         self, write: Callable[..., None], fixed: tuple[Any, ...], *args: Buffer | Index
     ) -> None:
         """Call `write(function, *fixed, *args)` as a routine, compiled once for all its uses."""
-        types = ["ptr" if isinstance(arg, Buffer) else "i64" for arg in args]
+        types = ["ptr", *("ptr" if isinstance(arg, Buffer) else "i64" for arg in args)]
         kinds = tuple(arg.kind if isinstance(arg, Buffer) else None for arg in args)
 
         def body(f: Function) -> None:
-            pairs = zip(args, f.parameters, strict=True)
+            pairs = zip(args, f.parameters[1:], strict=True)
             write(
                 f,
                 *fixed,
                 *(replace(a, pointer=p) if isinstance(a, Buffer) else p for a, p in pairs),
             )
 
-        name = self.module.routine((write, fixed, kinds), types, body)
+        name = self.module.routine((write, fixed, kinds, self.module.lanes), types, body)
         operands = (f"ptr {a.pointer}" if isinstance(a, Buffer) else f"i64 {a}" for a in args)
-        self.do(f"call fastcc void {name}({', '.join(operands)})")
+        self.do(f"call fastcc void {name}({', '.join([f'ptr {self.launch}', *operands])})")
 
     @contextmanager
     def loop(
@@ -143,9 +164,12 @@ class Function:
         step: int = 1,
         carry: Sequence[Value] = (),
         types: Sequence[str] | None = None,
+        surely: bool = False,
     ) -> Iterator[Counter]:
+        """`surely` promises at least one trip, which spares a test."""
         static = isinstance(start, int) and isinstance(stop, int)
         trips = len(range(int(start), int(stop), step)) if static else 0
+        surely = surely or trips > 0
         if trips == 1:
             yield Counter(start, list(carry))
             return
@@ -155,7 +179,7 @@ class Function:
         self.begin(head)
         first_phi = len(self._lines)
         phis = [self.value("phi") for _ in types]
-        if not trips:
+        if not surely:
             self.do(f"br i1 {self.before(phis[0], stop)}, label %{body}, label %{end}")
             self.begin(body)
         counter = Counter(phis[0], phis[1:])
@@ -164,12 +188,56 @@ class Function:
         incoming = zip(phis, types, [start, *carry], [following, *counter.values], strict=True)
         for at, (phi, kind, first, later) in enumerate(incoming, first_phi):
             self._lines[at] = f"{phi} = phi {kind} [{first}, %{before}], [{later}, %{self._block}]"
-        if trips:
+        if surely:
             self.do(f"br i1 {self.before(following, stop)}, label %{head}, label %{end}")
         else:
             self.do(f"br label %{head}")
             counter.values = phis[1:]
         self.begin(end)
+
+    @contextmanager
+    def branch(self, condition: Value) -> Iterator[None]:
+        taken, after = self.label(), self.label()
+        self.do(f"br i1 {condition}, label %{taken}, label %{after}")
+        self.begin(taken)
+        yield
+        self.do(f"br label %{after}")
+        self.begin(after)
+
+    def word(self, at: Index, words: Value = "") -> Value:
+        return self.value(f"load i64, ptr {self.offset(words or self.launch, at, 'i64')}")
+
+    def _symbol(self, name: str) -> Value:
+        symbols = self.module.symbols
+        if name not in symbols:
+            symbols.append(name)
+        assert len(symbols) <= SHAPE - SYMBOLS
+        return self.word(SYMBOLS + symbols.index(name))
+
+    def size(self, length: Length) -> Index:
+        if not isinstance(length, Size):
+            return int(length)
+        total: Index = 0
+        for names, factor in length.terms:
+            factors: list[Index] = [factor, *map(self._symbol, names)]
+            total = self.plus(reduce(self.times, factors), total)
+        return total
+
+    def table(self, name: str) -> Value:
+        """The address of an array of 32-bit integers."""
+        return self.value(f"inttoptr i64 {self._symbol(name)} to ptr")
+
+    def quotient(self, count: Index, power_of_two: int) -> Index:
+        if isinstance(count, int):
+            return count // power_of_two
+        return self.value(f"ashr i64 {count}, {power_of_two.bit_length() - 1}")
+
+    def vectors(self, count: Index) -> Index:
+        """How many hold that many elements."""
+        return self.quotient(self.plus(count, self.module.lanes - 1), self.module.lanes)
+
+    def minus(self, first: Index, second: Index) -> Index:
+        return self.plus(first, self.times(second, -1))
 
     def plus(self, first: Index, second: Index) -> Index:
         if isinstance(first, int) and isinstance(second, int):
@@ -179,7 +247,9 @@ class Function:
     def times(self, first: Index, second: Index) -> Index:
         if isinstance(first, int) and isinstance(second, int):
             return first * second
-        return first if second == 1 else self.value(f"mul nsw i64 {first}, {second}")
+        if 1 in (first, second):
+            return first if second == 1 else second
+        return self.value(f"mul nsw i64 {first}, {second}")
 
     def before(self, first: Index, second: Index) -> Value:
         return self.value(f"icmp slt i64 {first}, {second}")
@@ -207,7 +277,39 @@ class Function:
     def at(self, buffer: Buffer, index: Index) -> Buffer:
         return Buffer(self.offset(buffer.pointer, index, self._element(buffer)), buffer.kind)
 
+    def lane(self, vector: Value, lane: int, element: str = "") -> Value:
+        kind = self.module.vector(element or self.module.scalar)
+        return (
+            vector
+            if self.module.lanes == 1
+            else self.value(f"extractelement {kind} {vector}, i32 {lane}")
+        )
+
+    def gather(self, pointers: Sequence[Value], offset: Index = 0) -> Value:
+        module, lanes = self.module, "poison"
+        for lane, pointer in enumerate(pointers):
+            item = self.value(f"load {module.scalar}, ptr {self.offset(pointer, offset)}")
+            insert = f"insertelement {module.real} {lanes}, {module.scalar} {item}, i32 {lane}"
+            lanes = item if module.lanes == 1 else self.value(insert)
+        return lanes
+
+    def as_real(self, index: Index) -> Value:
+        return self.splat(
+            self.value(f"sitofp i64 {index} to {self.module.scalar}"), self.module.scalar
+        )
+
+    def as_indices(self, values: Value, last: Index) -> list[Value]:
+        """Each lane's, kept between zero and `last`."""
+        zero, limit = self.module.constant(0.0), self.as_real(last)
+        values = self.select(self.compare("ogt", values, zero), values, zero)
+        values = self.select(self.compare("olt", values, limit), values, limit)
+        whole = self.value(f"fptosi {self.module.real} {values} to {self.module.vector('i32')}")
+        narrow = (self.lane(whole, lane, "i32") for lane in range(self.module.lanes))
+        return [self.value(f"zext i32 {index} to i64") for index in narrow]
+
     def splat(self, scalar: Index, element: str) -> Value:
+        if self.module.lanes == 1:
+            return str(scalar)
         kind = self.module.vector(element)
         first = self.value(f"insertelement {kind} poison, {element} {scalar}, i32 0")
         zeros = f"{self.module.vector('i32')} zeroinitializer"
@@ -220,18 +322,18 @@ class Function:
             return self.splat(value, module.scalar)
         if buffer.kind == "mask":
             if module.lanes < 8:
-                value = self.value(f"trunc i8 {value} to i{module.lanes}")
+                value = self.value(f"trunc {module.packed_mask} {value} to i{module.lanes}")
             return self.value(f"bitcast i{module.lanes} {value} to {module.mask}")
         return value
 
     def store(self, buffer: Buffer, index: Index, value: Value) -> None:
         module = self.module
         if buffer.kind == "shared":
-            value = self.value(f"extractelement {module.real} {value}, i32 0")
+            value = self.lane(value, 0)
         if buffer.kind == "mask":
             value = self.value(f"bitcast {module.mask} {value} to i{module.lanes}")
             if module.lanes < 8:
-                value = self.value(f"zext i{module.lanes} {value} to i8")
+                value = self.value(f"sext i{module.lanes} {value} to {module.packed_mask}")
         self.do(f"store {self._element(buffer)} {value}, ptr {self.at(buffer, index).pointer}")
 
     def real(self, op: str, first: Value, second: Value) -> Value:
@@ -255,6 +357,7 @@ class Function:
 
     def intrinsic(self, name: str, operand: Value) -> Value:
         module = self.module
-        function = f"{module.real} @llvm.{name}.v{module.lanes}f{module.bits}"
+        width = f"v{module.lanes}" if module.lanes > 1 else ""
+        function = f"{module.real} @llvm.{name}.{width}f{module.bits}"
         module.add(f"declare {function}({module.real})")
         return self.value(f"call {function}({module.real} {operand})")

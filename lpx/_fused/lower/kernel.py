@@ -1,147 +1,189 @@
-"""Turn a graph into an LLVM module."""
+"""Turn a graph into an LLVM module: the part that both layouts share."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from itertools import accumulate, pairwise
+from typing import Any
 
-from lpx._fused.lower import dense, elementwise, sparse, transfer
+from lpx._core.sizes import Length, Size
+from lpx._fused.lower import elementwise, members, sparse
+from lpx._fused.lower.entries import ENTRYWISE
 from lpx._fused.lower.ir import Buffer, Function, Index, Module, Value
+from lpx._fused.lower.launch import CANCELLED
 from lpx._fused.lower.memory import Memory
 from lpx._fused.lower.schedule import Pass, Step, While, schedule
+from lpx._fused.lower.workspace import COORDINATES, PREPARED, Workspace
 from lpx._fused.trace.graph import Graph, Node
+from lpx._fused.trace.storage import Storage
 
 
-def lower(graph: Graph, module: Module, rank: int) -> int:
-    """Define `kernel(launch, workspace, start, stop)`, and return its workspace's size in bytes.
-
-    It solves members `start` to `stop` of a batch with `rank` axes.
+class Lowering(ABC):
+    """Defines `kernel(launch, workspace, start, stop)`, which solves those members of a batch,
+    and `workspace(launch)`, which gives the bytes that it needs.
     """
-    return _Lowering(graph, module, rank).workspace_bytes
 
-
-class _Lowering:
-    def __init__(self, graph: Graph, module: Module, rank: int) -> None:
-        self._graph, self._module, self._rank = graph, module, rank
+    def __init__(self, graph: Graph, module: Module, group: int) -> None:
+        """`group` members are solved at a time."""
+        self._graph, self._module = graph, module
         order = schedule(graph)
         self._memory = Memory(graph, order, self._bytes)
-        self.workspace_bytes = self._memory.size + 8 * rank * module.lanes
+        self.workspace = Workspace(self._memory.slots, group)
+
+        f = Function(module, ["ptr"])
+        f.finish("i64 @workspace", f"i64 {self.workspace.total_bytes(f)}")
+
         self._f = f = Function(module, ["ptr", "ptr", "i64", "i64"])
-        launch, self._workspace, start, stop = f.parameters
-        self._launch = Buffer(launch)
-        self._run(order.once)
-        with f.loop(start, stop, module.lanes) as first:
-            f.call(
-                transfer.locate_members, (rank,), self._launch, self._coordinates, first.index, stop
-            )
+        _, self._base, start, stop = f.parameters
+        prepared = f.offset(self._base, PREPARED)
+        with f.branch(f.value(f"icmp eq i64 {f.word(0, prepared)}, 0")):
+            f.do(f"store i64 1, ptr {prepared}")
+            self.workspace.fill_table(f, self._base)
+            self._run(order.once)
+        with f.loop(start, stop, group) as first:
+            f.call(members.locate, (group,), self._coordinates, first.index, stop)
             self._run(order.per_group)
         f.finish("void @kernel")
 
+    @abstractmethod
+    def _held(self, node: Node, pointer: Value = "") -> Buffer: ...
+
+    @abstractmethod
+    def _bytes(self, node: Node) -> Length: ...
+
+    @abstractmethod
+    def _sweep(self, sweep: Pass) -> None: ...
+
+    @abstractmethod
+    def _any(self, flag: Buffer) -> Value: ...
+
+    @abstractmethod
+    def _copy(
+        self, target: Buffer, at: Length, source: Buffer, start: Length, size: Length
+    ) -> None:
+        """It may write past the end, so a vector is filled in order."""
+
+    @abstractmethod
+    def _read(self, out: Buffer, slot: int, storage: Storage | Length) -> None: ...
+
+    @abstractmethod
+    def _write(self, vector: Buffer, slot: int, size: Length) -> None: ...
+
+    @abstractmethod
+    def _take(self, out: Buffer, source: Buffer, indices: Buffer, node: Node) -> None: ...
+
+    @abstractmethod
+    def _dense_routine(self, name: str) -> Callable[..., None]: ...
+
+    def _call_sparse(
+        self, routine: Callable[..., None], fixed: tuple[Any, ...], *args: Any
+    ) -> None:
+        self._f.call(routine, fixed, *args)
+
     @property
     def _coordinates(self) -> Buffer:
-        return Buffer(self._f.offset(self._workspace, self._memory.size))
-
-    def _held(self, node: Node, pointer: Value = "") -> Buffer:
-        if node.is_mask:
-            return Buffer(pointer, "mask")
-        return Buffer(pointer, "shared" if node.region is self._graph.shared else "lanes")
-
-    def _bytes(self, node: Node) -> int:
-        # A dense solve writes its padding rows too.
-        size = node.detail.padded_rows if node.op == "solve" else node.size
-        return size * self._module.element_bytes(self._held(node))
+        return Buffer(self._f.offset(self._base, COORDINATES))
 
     def _buffer(self, node: Node) -> Buffer:
         owner = self._memory.owner(node)
-        return self._held(owner, self._f.offset(self._workspace, self._memory.offsets[owner]))
+        place = self._memory.places[owner]
+        return self._held(owner, self.workspace.pointer(self._f, self._base, place))
 
     def _run(self, steps: list[Step]) -> None:
         for step in steps:
-            if isinstance(step, Pass):
-                self._sweep(step)
-            elif isinstance(step, While):
+            if isinstance(step, While):
                 self._while(step)
-            else:
+            elif not isinstance(step, Pass):
                 self._call(step.node)
+            elif step.writes:
+                self._sweep(step)
 
-    def _sweep(self, sweep: Pass) -> None:
-        f = self._f
-        if not sweep.writes:
-            return
+    def _pass(
+        self,
+        sweep: Pass,
+        trips: Index,
+        positions: tuple[Value, float],
+        counted: Callable[[Node, Value, Value], Value] = lambda node, item, position: item,
+    ) -> list[Sequence[Value]]:
+        """Each reduction's accumulators. `positions` gives the first and the step of `arange`."""
+        f, (first, advance) = self._f, positions
         values = {node: f.load(self._buffer(node)) for node in sweep.reads if node.size == 1}
+        buffers = {n: self._buffer(n) for n in (*sweep.reads, *sweep.stored) if n not in values}
         starts = [elementwise.start_reduction(f, node) for node in sweep.reductions]
-        spans = [slice(*ends) for ends in pairwise(accumulate(map(len, starts), initial=0))]
-        carry = [pair for start in starts for pair in start]
-        with f.loop(0, sweep.size, 1, [v for v, _ in carry], [t for _, t in carry]) as i:
+        spans = [slice(*ends) for ends in pairwise(accumulate(map(len, starts), initial=1))]
+        carry = [(first, self._module.real), *(pair for start in starts for pair in start)]
+        with f.loop(0, trips, 1, [v for v, _ in carry], [t for _, t in carry], surely=True) as i:
+            position = i.values[0]
 
             def fetch(node: Node) -> Value:
                 if node not in values:
-                    values[node] = f.load(self._buffer(node), i.index)
+                    values[node] = f.load(buffers[node], i.index)
                 return values[node]
 
             for node in sweep.computed:
-                values[node] = elementwise.compute(f, node, list(map(fetch, node.args)), i.index)
+                values[node] = elementwise.compute(f, node, list(map(fetch, node.args)), position)
             for node, span in zip(sweep.reductions, spans, strict=True):
-                item = fetch(node.args[0])
-                i.values[span] = elementwise.continue_reduction(f, node, i.values[span], item)
+                item = counted(node, fetch(node.args[0]), position)
+                i.values[span] = elementwise.continue_reduction(
+                    f, node, i.values[span], item, position
+                )
             for node in sweep.stored:
-                f.store(self._buffer(node), i.index, values[node])
-        for node, span in zip(sweep.reductions, spans, strict=True):
-            f.store(self._buffer(node), 0, elementwise.finish_reduction(f, node, i.values[span]))
+                f.store(buffers[node], i.index, values[node])
+            i.values[0] = f.real("fadd", position, self._module.constant(advance))
+        return [i.values[span] for span in spans]
 
     def _while(self, step: While) -> None:
-        f, loop = self._f, step.node.detail
+        f, loop, memory = self._f, step.node.detail, self._memory
         head, body, end = f.label(), f.label(), f.label()
         f.do(f"br label %{head}")
         f.begin(head)
         self._run(step.test)
-        flag = f.offset(self._launch.pointer, transfer.CANCELLED, "i64")
+        flag = f.offset(f.launch, CANCELLED, "i64")
         wanted = f.value(f"icmp eq i64 {f.value(f'load volatile i64, ptr {flag}')}, 0")
-        go_on = f.value(f"and i1 {wanted}, {f.any_lane(f.load(self._buffer(loop.running)))}")
+        go_on = f.value(f"and i1 {wanted}, {self._any(self._buffer(loop.running))}")
         f.do(f"br i1 {go_on}, label %{body}, label %{end}")
         f.begin(body)
         self._run(step.body)
         for old, new in zip(loop.carried, loop.updated, strict=True):
-            if self._memory.owner(old) is not self._memory.owner(new):
-                self._copy(self._buffer(old), self._buffer(new), old.size)
+            places = [memory.places[memory.owner(node)] for node in (old, new)]
+            if places[0] == places[1]:
+                continue
+            if (
+                places[0].bytes == places[1].bytes
+                and isinstance(old.size, Size)
+                and not loop.masked
+            ):
+                self.workspace.swap(f, self._base, *places)
+            else:
+                self._copy(self._buffer(old), 0, self._buffer(new), 0, old.size)
         f.do(f"br label %{head}")
         f.begin(end)
 
-    def _copy(self, target: Buffer, source: Buffer, size: Index) -> None:
-        if size == 1:
-            self._f.store(target, 0, self._f.load(source))
-        else:
-            self._f.call(transfer.copy, (), target, source, size)
-
-    def _array(self, slot: int) -> tuple[Buffer, Buffer]:
-        """Where the launch describes an array, and where the lanes' coordinates are."""
-        first = transfer.HEADER + self._rank + slot * (transfer.ARRAY_HEADER + self._rank)
-        return Buffer(self._f.offset(self._launch.pointer, first, "i64")), self._coordinates
-
     def _call(self, node: Node) -> None:
-        f, rank = self._f, self._rank
         args = [self._buffer(arg) for arg in node.args]
         if node.op == "output":
-            f.call(transfer.write, (rank,), *args, *self._array(node.detail), node.args[0].size)
+            self._write(args[0], node.detail, node.args[0].size)
             return
         out = self._buffer(node)
         match node.op:
             case "input":
                 slot, storage = node.detail
-                if storage.pattern:
-                    f.call(transfer.read_pattern, (rank, storage), out, *self._array(slot))
+                if isinstance(storage, Storage) and storage.sparse:
+                    self._call_sparse(sparse.read, (storage,), out, slot, self._coordinates)
                 else:
-                    f.call(transfer.read_dense, (rank,), out, *self._array(slot), *storage.shape)
+                    self._read(out, slot, storage)
             case "slice":
-                self._copy(out, f.at(args[0], node.detail), node.size)
+                self._copy(out, 0, args[0], node.detail, node.size)
             case "concat":
                 starts = accumulate((arg.size for arg in node.args), initial=0)
                 for start, arg, source in zip(starts, node.args, args, strict=False):
-                    self._copy(f.at(out, start), source, arg.size)
+                    self._copy(out, start, source, 0, arg.size)
             case "take":
-                f.call(transfer.take, (), out, *args, node.size, node.detail - 1)
-            case "row":
-                f.call(transfer.row, (node.detail,), out, *args)
+                self._take(out, args[0], args[1], node)
             case _:
-                routines = sparse if node.detail.pattern else dense
-                if node.op in dense.ENTRYWISE:
-                    f.call(routines.entrywise, (node.detail, node.op), out, *args)
+                entrywise = node.op in ENTRYWISE
+                name = "entrywise" if entrywise else node.op
+                fixed = (node.detail, node.op) if entrywise else (node.detail,)
+                if node.detail.sparse:
+                    self._call_sparse(getattr(sparse, name), fixed, out, *args)
                 else:
-                    f.call(getattr(routines, node.op), (node.detail,), out, *args)
+                    self._f.call(self._dense_routine(name), fixed, out, *args)

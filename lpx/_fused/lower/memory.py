@@ -1,23 +1,31 @@
 """Give each stored node a place in the workspace, reusing space so that it stays in cache."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
+from typing import NamedTuple
 
+from lpx._core.sizes import Length
 from lpx._fused.lower.schedule import Pass, Schedule, Step, While
 from lpx._fused.trace.graph import Graph, Node
 
-_ALIGNMENT = 64
 # Routines that may write their result over their first operand.
 _IN_PLACE = {"minus_outer"}
 
 
+class Place(NamedTuple):
+    """One of the slots that have this many bytes."""
+
+    bytes: Length
+    number: int
+
+
 class Memory:
-    def __init__(self, graph: Graph, order: Schedule, bytes_of: Callable[[Node], int]) -> None:
-        self.size = 0
-        self.offsets: dict[Node, int] = {}
+    def __init__(self, graph: Graph, order: Schedule, bytes_of: Callable[[Node], Length]) -> None:
+        self.slots: Counter[Length] = Counter()
+        self.places: dict[Node, Place] = {}
         self._bytes_of = bytes_of
         self._aliases: dict[Node, Node] = {}
-        self._free: defaultdict[int, list[int]] = defaultdict(list)
+        self._free: defaultdict[Length, list[Place]] = defaultdict(list)
         kept = [node for step in order.per_group for node in step.reads]
         self._allocate(order.once, [node for node in kept if node.region is graph.shared])
         self._allocate(order.per_group, [])
@@ -27,9 +35,6 @@ class Memory:
         if node.op == "result":
             return self.owner(node.detail)
         return self.owner(self._aliases[node]) if node in self._aliases else node
-
-    def _rounded(self, node: Node) -> int:
-        return -(-self._bytes_of(node) // _ALIGNMENT) * _ALIGNMENT
 
     def _last_reads(self, steps: list[Step], kept: list[Node]) -> dict[Node, int]:
         last = {self.owner(n): at for at, s in enumerate(steps) for n in s.reads}
@@ -57,22 +62,21 @@ class Memory:
         last_read = self._last_reads(steps, [])
         written = {node: at for at, s in enumerate(steps) for node in s.writes}
         for old, new in zip(loop.carried, loop.updated, strict=True):
-            at = written.get(new, -1)
-            # An update that the test computes is safe too: it changes running lanes only.
-            if at >= 0 and new not in self._aliases:
+            at = written.get(new, -1) if new is not old else -1
+            # A masked update is safe even if the test computes it: it changes running lanes only.
+            if at >= (0 if loop.masked else len(step.test)) and new not in self._aliases:
                 safely = isinstance(steps[at], Pass) or new.op in _IN_PLACE
                 if last_read.get(self.owner(old), -1) < at + safely:
                     self._aliases[new] = old
         self._release(self._allocate(steps, [loop.running, *loop.updated]))
 
     def _claim(self, node: Node) -> None:
-        size = self._rounded(node)
-        if self._free[size]:
-            self.offsets[node] = self._free[size].pop()
-        else:
-            self.offsets[node] = self.size
-            self.size += size
+        size = self._bytes_of(node)
+        if not self._free[size]:
+            self._free[size].append(Place(size, self.slots[size]))
+            self.slots[size] += 1
+        self.places[node] = self._free[size].pop()
 
     def _release(self, nodes: list[Node]) -> None:
         for node in nodes:
-            self._free[self._rounded(node)].append(self.offsets[node])
+            self._free[self.places[node].bytes].append(self.places[node])

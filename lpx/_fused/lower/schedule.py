@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
+from lpx._core.sizes import Length
 from lpx._fused.trace.graph import (
     ELEMENTWISE,
     GENERATED,
@@ -21,7 +22,7 @@ from lpx._fused.trace.graph import (
 class Pass:
     """One sweep over vectors of one size. At each index, every load precedes every store."""
 
-    size: int
+    size: Length
     reads: list[Node] = field(default_factory=list)
     computed: list[Node] = field(default_factory=list)
     reductions: list[Node] = field(default_factory=list)
@@ -70,11 +71,11 @@ def schedule(graph: Graph) -> Schedule:
 
 def _is_cheaper_than_a_store(node: Node) -> bool:
     if node.op == "multiply":
-        return node.size > 1 and min(arg.size for arg in node.args) == 1
+        return node.size != 1 and any(arg.size == 1 for arg in node.args)
     return node.op in ("negative", "abs", "not")
 
 
-def _sweep_size(node: Node) -> int:
+def _sweep_size(node: Node) -> Length:
     return node.args[0].size if node.op in REDUCTIONS else node.size
 
 
@@ -102,7 +103,7 @@ class _Scheduler:
             return frozenset()
         return self._blockers[arg] if self._fuses(arg, _sweep_size(node)) else frozenset([arg])
 
-    def _fuses(self, node: Node, size: int) -> bool:
+    def _fuses(self, node: Node, size: Length) -> bool:
         return node.op in ELEMENTWISE and node.size == size and node.region is self._region
 
     def steps_for(self, roots: list[Node]) -> list[Step]:
@@ -134,7 +135,7 @@ class _Scheduler:
         elif node.op not in ("carried", "result"):
             self._steps.append(Call(node))
 
-    def _sweep(self, size: int) -> None:
+    def _sweep(self, size: Length) -> None:
         """One pass for every goal of this size that is ready."""
         sweep = Pass(size)
         ready = [

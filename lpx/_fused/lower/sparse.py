@@ -1,80 +1,76 @@
-"""Routines for sparse matrices. Index tables drive them, so their code does not grow."""
+"""Routines for sparse matrices, an entry at a time, for either layout.
 
-from typing import Any
+The launch gives their index tables, so their code depends on no pattern.
+"""
 
-import numpy as np
-
-from lpx._fused.lower.dense import ENTRYWISE, entry, inverse_pivot, shifted
-from lpx._fused.lower.ir import Buffer, Function, Index
-from lpx._fused.trace.pattern import Elimination, Indices
-from lpx._fused.trace.storage import Storage
-
-
-def _positions(storage: Storage) -> tuple[Indices, Indices]:
-    assert storage.pattern
-    return storage.pattern.positions(storage.flipped)
+from lpx._core.sizes import Size
+from lpx._fused.lower.entries import ENTRYWISE, entry, inverse_pivot, shifted
+from lpx._fused.lower.ir import Buffer, Function, Index, Value
+from lpx._fused.lower.members import CallersArray
+from lpx._fused.trace.storage import ENTRIES, Storage
 
 
-def _elimination(storage: Storage) -> Elimination:
-    assert storage.pattern
-    return storage.pattern.elimination(storage.flipped)
+def _table(f: Function, storage: Storage, kind: str) -> Value:
+    return f.table(f"{kind}:{storage.flipped:d}")
 
 
-def _clear(f: Function, buffer: Buffer, size: int) -> None:
+def _count(f: Function, storage: Storage, kind: str) -> Index:
+    return f.size(Size.named(f"{kind}:{storage.flipped:d}"))
+
+
+def _positions(f: Function, storage: Storage) -> list[Value]:
+    return [_table(f, storage, kind) for kind in ("row of", "column of")]
+
+
+def _clear(f: Function, buffer: Buffer, size: Index) -> None:
     with f.loop(0, size) as i:
         f.store(buffer, i.index, f.module.constant(0.0))
 
 
-def _interleaved(terms: Indices) -> Indices:
-    """Reorder sums so that neighbouring terms seldom wait for the same target."""
-    terms = terms[np.argsort(terms[:, 0], kind="stable")]
-    rank = np.arange(len(terms)) - np.searchsorted(terms[:, 0], terms[:, 0])
-    return terms[np.argsort(rank, kind="stable")]
-
-
 def _scatter_products(
     f: Function,
-    terms: Indices,
+    storage: Storage,
+    kind: str,
     buffers: tuple[Buffer, Buffer, Buffer],
+    span: tuple[Index, Index],
     op: str = "fadd",
-    span: tuple[Index, Index] | None = None,
-    storage: Storage | None = None,
 ) -> None:
-    """target[i] ± left[j] · right[k] for each row (i, j, k) of `terms`, in order."""
-    table = f.module.table(terms * np.array([f.module.element_bytes(b) for b in buffers]))
-    with f.loop(*(span or (0, len(terms)))) as term:
+    """target[i] ± left[j] · right[k] for each row (i, j, k) of a table, in order."""
+    widths = ":".join(str(f.module.element_bytes(buffer)) for buffer in buffers)
+    table = f.table(f"{kind}:{storage.flipped:d}:{widths}")
+    with f.loop(*span) as term:
         row = f.offset(table, f.times(term.index, 3), "i32")
         target, left, right = (
             Buffer(f.offset(buffer.pointer, f.lookup(row, place)), buffer.kind)
             for place, buffer in enumerate(buffers)
         )
-        first = entry(f, storage, left, 0) if storage else f.load(left)
+        first = entry(f, storage, left, 0) if kind == "product" else f.load(left)
         f.store(target, 0, f.add_product(f.load(target), first, f.load(right), op))
 
 
-def _table(*columns: Any) -> Indices:
-    return np.stack(columns, axis=1)
+def read(f: Function, storage: Storage, out: Buffer, slot: Index, coordinates: Buffer) -> None:
+    """The pattern's entries of a dense array."""
+    array = CallersArray(f, slot, coordinates, 0 if out.kind == "shared" else f.module.lanes)
+    tables = _positions(f, storage)
+    with f.loop(0, f.size(ENTRIES)) as e:
+        i, j = (f.lookup(table, e.index) for table in tables)
+        offset = f.plus(f.times(i, array.down), f.times(j, array.across))
+        f.store(out, e.index, f.gather(array.pointers, offset))
 
 
 def product(f: Function, storage: Storage, out: Buffer, matrix: Buffer, vector: Buffer) -> None:
-    rows, columns = _positions(storage)
-    _clear(f, out, storage.shape[0])
-    terms = _interleaved(_table(rows, np.arange(storage.count), columns))
-    _scatter_products(f, terms, (out, matrix, vector), storage=storage)
+    _clear(f, out, f.size(storage.shape[0]))
+    _scatter_products(f, storage, "product", (out, matrix, vector), (0, f.size(ENTRIES)))
 
 
 def expand(f: Function, storage: Storage, out: Buffer, matrix: Buffer) -> None:
-    (rows, columns), (down, across) = _positions(storage), storage.strides
-    places = f.module.table(rows * down + columns * across)
-    _clear(f, out, storage.shape[0] * storage.shape[1])
-    with f.loop(0, storage.count) as e:
-        f.store(out, f.lookup(places, e.index), f.load(matrix, e.index))
-
-
-def _scale_by(f: Function, out: Buffer, matrix: Buffer, scales: Buffer, which: Indices) -> None:
-    with f.loop(0, len(which)) as e:
-        factor = f.load(scales, f.lookup(f.module.table(which), e.index))
-        f.store(out, e.index, f.real("fmul", f.load(matrix, e.index), factor))
+    tables, (down, across) = _positions(f, storage), map(f.size, storage.dense().strides)
+    _clear(f, out, f.size(storage.dense().count))
+    with f.loop(0, f.size(ENTRIES)) as e:
+        i, j = (f.lookup(table, e.index) for table in tables)
+        f.store(
+            out, f.plus(f.times(i, down), f.times(j, across)), entry(f, storage, matrix, e.index)
+        )
 
 
 def entrywise(
@@ -86,8 +82,9 @@ def entrywise(
     rows: Buffer,
     columns: Buffer,
 ) -> None:
-    with f.loop(0, storage.count) as e:
-        i, j = (f.lookup(f.module.table(places), e.index) for places in _positions(storage))
+    tables = _positions(f, storage)
+    with f.loop(0, f.size(ENTRIES)) as e:
+        i, j = (f.lookup(table, e.index) for table in tables)
         value = entry(f, storage, matrix, e.index)
         f.store(out, e.index, ENTRYWISE[op](f, value, f.load(rows, i), f.load(columns, j)))
 
@@ -95,23 +92,25 @@ def entrywise(
 def factor(
     f: Function, storage: Storage, out: Buffer, matrix: Buffer, weights: Buffer, diagonal: Buffer
 ) -> None:
-    elimination, table = _elimination(storage), f.module.table
-    original, spare = (
-        f.at(out, elimination.filled),
-        f.at(out, elimination.filled + elimination.height),
-    )
-    _scale_by(f, spare, matrix, weights, _positions(storage)[1])
-    _clear(f, out, elimination.filled)
-    _scatter_products(f, _interleaved(elimination.gram_terms()), (out, spare, matrix))
-    with f.loop(0, elimination.height) as i:
+    height, filled = f.size(storage.shape[0]), _count(f, storage, "filled")
+    original, spare = f.at(out, filled), f.at(out, f.plus(filled, height))
+    columns = _table(f, storage, "column of")
+    with f.loop(0, f.size(ENTRIES)) as e:
+        weight = f.load(weights, f.lookup(columns, e.index))
+        f.store(spare, e.index, f.real("fmul", f.load(matrix, e.index), weight))
+    _clear(f, out, filled)
+    terms = _count(f, storage, "gram terms")
+    _scatter_products(f, storage, "gram", (out, spare, matrix), (0, terms))
+    with f.loop(0, height) as i:
         total = shifted(f, f.real("fadd", f.load(out, i.index), f.load(diagonal, i.index)))
         f.store(out, i.index, total)
         f.store(original, i.index, total)
 
-    column_edges = table(elimination.height + np.r_[0, elimination.triangle.ends])
-    update_edges = table(np.r_[0, np.cumsum(elimination.update_counts)])
-    with f.loop(0, elimination.height) as step:
-        row, following = f.lookup(table(elimination.order), step.index), f.plus(step.index, 1)
+    order, column_edges, update_edges = (
+        _table(f, storage, kind) for kind in ("order", "column edges", "update edges")
+    )
+    with f.loop(0, height) as step:
+        row, following = f.lookup(order, step.index), f.plus(step.index, 1)
         inverse = inverse_pivot(f, f.load(out, row), f.load(original, row))
         f.store(out, row, inverse)
         start = f.lookup(column_edges, step.index)
@@ -121,27 +120,15 @@ def factor(
             f.store(unscaled, slot.index, value)
             f.store(out, slot.index, f.real("fmul", value, inverse))
         span = f.lookup(update_edges, step.index), f.lookup(update_edges, following)
-        _scatter_products(f, elimination.updates(), (out, spare, out), "fsub", span)
-
-
-def _by_level(terms: Indices, size: int) -> Indices:
-    """Reorder a substitution so that each term comes as soon as its operands are ready."""
-    ready, levels = [0] * size, []
-    for target, _, source in terms.tolist():
-        ready[target] = max(ready[target], ready[source]) + 1
-        levels.append(ready[target])
-    return terms[np.argsort(levels, kind="stable")]
+        _scatter_products(f, storage, "updates", (out, spare, out), span, "fsub")
 
 
 def solve(f: Function, storage: Storage, out: Buffer, factors: Buffer, rhs: Buffer) -> None:
-    elimination = _elimination(storage)
-    rows, columns, _ = elimination.triangle
-    slots = np.arange(elimination.height, elimination.filled)
-    with f.loop(0, elimination.height) as i:
+    height = f.size(storage.shape[0])
+    span = 0, f.minus(_count(f, storage, "filled"), height)
+    with f.loop(0, height) as i:
         f.store(out, i.index, f.load(rhs, i.index))
-    forward = _by_level(_table(rows, slots, columns), elimination.height)
-    _scatter_products(f, forward, (out, factors, out), "fsub")
-    with f.loop(0, elimination.height) as i:
+    _scatter_products(f, storage, "forward", (out, factors, out), span, "fsub")
+    with f.loop(0, height) as i:
         f.store(out, i.index, f.real("fmul", f.load(out, i.index), f.load(factors, i.index)))
-    backward = _by_level(_table(columns, slots, rows)[::-1], elimination.height)
-    _scatter_products(f, backward, (out, factors, out), "fsub")
+    _scatter_products(f, storage, "backward", (out, factors, out), span, "fsub")

@@ -1,12 +1,32 @@
-"""The kernels that this process has compiled."""
+"""Kernels that are ready to run: from this process's memory, from disk, or newly compiled."""
 
+import ctypes
+import dataclasses
 import os
 import threading
 from collections import OrderedDict
+from typing import Any, NamedTuple
 
-from lpx._fused.run.compiler import Kernel, Signature, compile_kernel
+import llvmlite
+import llvmlite.binding as llvm
 
-CAPACITY = 64
+from lpx._fused.run import disk, processor
+from lpx._fused.run.signature import Signature
+
+CAPACITY = 128
+_RUN = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
+_MEASURE = ctypes.PYFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
+
+
+class Kernel(NamedTuple):
+    # ctypes releases the interpreter lock for this call.
+    run: Any
+    workspace_bytes: Any
+    # The sizes and tables that its launch must give.
+    symbols: tuple[str, ...]
+    # Owns the machine code.
+    engine: Any
+
 
 _kernels: OrderedDict[Signature, Kernel] = OrderedDict()
 _table_lock = threading.RLock()
@@ -21,11 +41,61 @@ def cached(signature: Signature) -> Kernel | None:
         return kernel
 
 
+def _is_own_code(value: Any) -> bool:
+    """A program that holds a user's class depends on code that the key does not cover."""
+    if dataclasses.is_dataclass(value) or isinstance(value, tuple):
+        parts = value if isinstance(value, tuple) else vars(value).values()
+        home = type(value).__module__.partition(".")[0]
+        return home in ("lpx", "builtins") and all(map(_is_own_code, parts))
+    return value is None or type(value) in (bool, int, float, str)
+
+
+def _key(signature: Signature) -> str | None:
+    if not (disk.folder() and _is_own_code(signature.program) and disk.source_digest()):
+        return None
+    tools = llvmlite.__version__, llvm.llvm_version_info
+    return repr((disk.source_digest(), tools, processor.host(), signature))
+
+
+def is_on_disk(signature: Signature) -> bool:
+    return bool((key := _key(signature)) and disk.holds(key))
+
+
+def is_compiled(signature: Signature) -> bool:
+    return signature in _kernels or is_on_disk(signature)
+
+
+def compiled(signature: Signature) -> bytes:
+    """A line with its symbols, and then its object file."""
+    from lpx._fused.run.compiler import translate
+
+    module, _ = translate(signature)
+    return ",".join(module.symbols).encode() + b"\n" + processor.assemble(module.text())
+
+
+def store(signature: Signature) -> bytes:
+    """What `compiled` gives, from the disk if it is there, and to the disk if it is not."""
+    key = _key(signature)
+    if not (content := key and disk.read(key)):
+        content = compiled(signature)
+        if key:
+            disk.write(key, content)
+    return content
+
+
+def _loaded(signature: Signature) -> Kernel:
+    symbols, _, code = store(signature).partition(b"\n")
+    engine = processor.load(code)
+    run, measure = map(engine.get_function_address, ("kernel", "workspace"))
+    names = tuple(filter(None, symbols.decode().split(",")))
+    return Kernel(_RUN(run), _MEASURE(measure), names, engine)
+
+
 def kernel_for(signature: Signature) -> Kernel:
     if kernel := cached(signature):
         return kernel
     with compiler_lock:
-        kernel = cached(signature) or compile_kernel(signature)
+        kernel = cached(signature) or _loaded(signature)
         with _table_lock:
             _kernels[signature] = kernel
             while len(_kernels) > CAPACITY:

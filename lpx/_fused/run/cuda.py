@@ -4,7 +4,8 @@ import llvmlite.binding as llvm
 
 from lpx._fused.lower.ir import Function
 from lpx._fused.run import cache
-from lpx._fused.run.compiler import Signature, translate
+from lpx._fused.run.compiler import translate
+from lpx._fused.run.signature import Signature
 
 ENTRY = "solve"
 THREADS_PER_BLOCK = 128
@@ -21,7 +22,8 @@ _OLDEST_ARCHITECTURE = "sm_70"
 
 def thread_module(signature: Signature, convention: str = "ptx_kernel") -> str:
     """A module whose `solve(launch, count)` solves the member that the thread's index names."""
-    module, workspace_bytes = translate(signature)
+    module, lowering = translate(signature)
+    workspace_bytes = lowering.workspace.fixed_bytes
     if workspace_bytes > MOST_WORKSPACE_BYTES:
         raise ValueError(
             f'engine="fused" on a GPU suits small problems: this one needs {workspace_bytes:,} '
@@ -29,7 +31,8 @@ def thread_module(signature: Signature, convention: str = "ptx_kernel") -> str:
         )
     f = Function(module, ["ptr", "i64"])
     launch, count = f.parameters
-    workspace = f.value(f"alloca [{workspace_bytes} x i8], align 64")
+    workspace = f.value(f"alloca [{workspace_bytes} x i8], align 16")
+    f.do(f"store i64 0, ptr {workspace}")
     for register in REGISTERS:
         module.add(f"declare i32 @{register}()")
     block, width, thread = (

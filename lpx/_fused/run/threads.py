@@ -4,22 +4,39 @@ import math
 import os
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 
+def _quota(folder: Path) -> float:
+    """In cores, by either version of Linux's control groups."""
+    for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+        with suppress(OSError, ValueError, ZeroDivisionError):
+            quota, period = map(int, " ".join((folder / k).read_text() for k in names).split())
+            return math.ceil(quota / period) if quota > 0 else math.inf
+    return math.inf
+
+
 @cache
-def _container_quota() -> float:
+def container_quota(root: Path = Path("/")) -> float:
+    """The least quota of this process's control group and of all that enclose it."""
     try:
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return math.ceil(int(quota) / int(period))
+        lines = (root / "proc/self/cgroup").read_text().splitlines()
     except (OSError, ValueError):
-        return math.inf
+        lines = []
+    groups = [line.split(":", 2) for line in [*lines, "0::/", "0:cpu:/"] if line.count(":") > 1]
+    quotas = [math.inf]
+    for _, controllers, path in groups:
+        if not controllers or "cpu" in controllers.split(","):
+            group, mounts = Path(path.lstrip("/")), root / "sys/fs/cgroup"
+            quotas += [_quota(mounts / controllers / folder) for folder in (group, *group.parents)]
+    return min(quotas)
 
 
 def usable_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return int(min(cores or 1, _container_quota()))
+    return int(min(cores or 1, container_quota()))
 
 
 class Work:

@@ -8,14 +8,16 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import Any
 
+from lpx._core.sizes import Length
+
 COMPARISONS = {"less", "less_equal", "equal", "not_equal"}
 LOGICAL = {"and", "or", "not"}
 ARITHMETIC = {"add", "subtract", "multiply", "divide", "negative", "abs", "maximum", "minimum"}
 # These read nothing, so they are rebuilt wherever they are needed.
-GENERATED = {"constant", "arange"}
+GENERATED = {"constant", "arange", "length"}
 ELEMENTWISE = {"sqrt", "exp", "log", "where", "copy"} | COMPARISONS | LOGICAL | ARITHMETIC
 ELEMENTWISE |= GENERATED
-REDUCTIONS = {"sum", "max", "min", "any", "all"}
+REDUCTIONS = {"sum", "max", "min", "any", "all", "argmax"}
 
 
 @dataclass(eq=False)
@@ -31,7 +33,7 @@ class Node:
 
     op: str
     args: tuple[Node, ...]
-    size: int
+    size: Length
     is_mask: bool
     region: Region
     detail: Any
@@ -46,6 +48,8 @@ class Loop:
     carried: list[Node]
     running: Node
     updated: list[Node]
+    # Whether `updated` equals `carried` in the lanes that are not running.
+    masked: bool
 
 
 @dataclass
@@ -58,7 +62,7 @@ class Graph:
     _serials: count[int] = field(default_factory=count)
 
     def node(
-        self, op: str, args: Iterable[Node], size: int, is_mask: bool = False, detail: Any = None
+        self, op: str, args: Iterable[Node], size: Length, is_mask: bool = False, detail: Any = None
     ) -> Node:
         """A pure operation: built once, and placed as far out of loops as its operands allow."""
         args = tuple(args)
@@ -86,7 +90,7 @@ class Graph:
         self,
         op: str,
         args: Iterable[Node],
-        size: int,
+        size: Length,
         is_mask: bool,
         region: Region,
         detail: Any = None,

@@ -1,4 +1,4 @@
-"""Sparsity patterns, and the index tables that factorise their Gram matrices."""
+"""Sparsity patterns, and the order in which their Gram matrices are factorised."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ class Pattern:
         self.rows, self.columns = np.nonzero(mask)
         self.count = len(self.rows)
         self._key = (self.shape, self.rows.tobytes(), self.columns.tobytes())
+        self.tables: dict[str, Any] = {}
         self._eliminations: dict[bool, Elimination] = {}
 
     def __hash__(self) -> int:
@@ -63,10 +64,9 @@ class Elimination:
             np.concatenate(self._below), np.repeat(self.order, counts), np.cumsum(counts)
         )
         self.filled = height + int(counts.sum())
-        self.size = self.filled + height + len(rows)
         self.update_counts = counts * (counts + 1) // 2
-        gram_terms = sum(len(e) * (len(e) + 1) // 2 for e in self._entries_by_column)
-        self.multiplications = gram_terms + int(self.update_counts.sum())
+        self.gram_count = sum(len(e) * (len(e) + 1) // 2 for e in self._entries_by_column)
+        self.multiplications = self.gram_count + int(self.update_counts.sum())
 
     def _minimum_degree(self) -> tuple[Indices, list[Indices]]:
         linked = np.zeros((self.height, self.height), bool)

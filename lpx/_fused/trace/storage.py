@@ -5,37 +5,68 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from lpx._fused.trace.pattern import Pattern
+from lpx._core.sizes import ROWS, Length, Size
 
+ENTRIES = Size.named("entries")
 _WIDEST_PANEL = 40
 
 
 @dataclass(frozen=True)
 class Storage:
-    """Row-major entries: all of them, or those of a sparsity pattern."""
+    """All the entries, a line at a time, or those of a sparsity pattern, a row at a time."""
 
-    stored_shape: tuple[int, int]
-    pattern: Pattern | None = None
+    stored_shape: tuple[Length, Length]
+    sparse: bool = False
     flipped: bool = False
     reading: Literal["plain", "abs", "nonzero"] = "plain"
-    # The side of the square tiles in which a dense factorisation works.
+    # Where vectors lie along a member's axes: the multiple that each line is padded to, and
+    # whether the problem has more rows than columns.
+    padding: int = 0
+    tall_problem: bool = False
+    # Where they lie across members: the side of the square tiles in which a factorisation works.
     widest_tile: int = 5
 
     @property
-    def shape(self) -> tuple[int, int]:
-        rows, columns = self.stored_shape
-        return (columns, rows) if self.flipped else (rows, columns)
+    def shape(self) -> tuple[Length, Length]:
+        lines, length = self.stored_shape
+        return (length, lines) if self.flipped else (lines, length)
 
     @property
-    def strides(self) -> tuple[int, int]:
-        return (1, self.stored_shape[1]) if self.flipped else (self.stored_shape[1], 1)
+    def is_tall(self) -> bool:
+        rows, columns = self.shape
+        return (rows == ROWS) == self.tall_problem if self.padding else rows > columns
+
+    def padded(self, length: Length) -> Length:
+        if not self.padding:
+            return length
+        if isinstance(length, int):
+            return length + -length % self.padding
+        (((name,), _),) = length.terms
+        return Size.named(f"padded {name}")
 
     @property
-    def count(self) -> int:
-        return self.pattern.count if self.pattern else self.stored_shape[0] * self.stored_shape[1]
+    def pitch(self) -> Length:
+        """From one line to the next."""
+        return self.padded(self.stored_shape[1])
+
+    @property
+    def strides(self) -> tuple[Length, Length]:
+        return (1, self.pitch) if self.flipped else (self.pitch, 1)
+
+    @property
+    def count(self) -> Length:
+        return ENTRIES if self.sparse else self.stored_shape[0] * self.pitch
 
     def transposed(self) -> Storage:
         return replace(self, flipped=not self.flipped)
+
+    def dense(self, by_columns: bool | None = None) -> Storage:
+        """For the same matrix. By default, padded lines run along its longer side."""
+        if by_columns is None:
+            by_columns = self.is_tall if self.padding else self.flipped
+        rows, columns = self.shape
+        stored = (columns, rows) if by_columns else (rows, columns)
+        return replace(self, stored_shape=stored, sparse=False, flipped=by_columns, reading="plain")
 
     @property
     def tile(self) -> int:
@@ -44,8 +75,9 @@ class Storage:
         return rows if rows <= widest else min(widest, widest - 1, key=lambda side: -rows % side)
 
     @property
-    def padded_rows(self) -> int:
-        return self.shape[0] + -self.shape[0] % self.tile
+    def padded_rows(self) -> Length:
+        rows = self.shape[0]
+        return self.padded(rows) if self.padding else rows + -rows % self.tile
 
     @property
     def panel_width(self) -> int:
@@ -54,9 +86,11 @@ class Storage:
         return -(-columns // -(-columns // _WIDEST_PANEL))
 
     @property
-    def factor_size(self) -> int:
-        """Inverse pivots, then the unit triangle, then the room that factorising needs."""
-        if self.pattern:
-            return self.pattern.elimination(self.flipped).size
+    def factor_size(self) -> Length:
+        """Inverse pivots, then the factor, and the room that factorising needs."""
+        if self.sparse:
+            return Size.named(f"filled:{self.flipped:d}") + self.shape[0] + ENTRIES
         side = self.padded_rows
+        if self.padding:
+            return side * (3 + 2 * side)
         return side * (2 + side) + self.tile * max(side, self.panel_width)

@@ -6,6 +6,7 @@ The rows become K v = A x − s = 0. The reduced costs of v are (c − Aᵀy, y)
 from typing import NamedTuple
 
 from lpx._core.primitives import Array, Mask, Matrix, Ops
+from lpx._core.sizes import Length
 from lpx._lp.model import LP
 
 _SOLVES = 2
@@ -24,7 +25,7 @@ class Stacked(NamedTuple):
         return cls(lp.A, *(xp.concat([xp.spread(x, n), xp.spread(s, m)]) for x, s in pairs))
 
     @property
-    def size(self) -> int:
+    def size(self) -> Length:
         return sum(self.A.shape)
 
     def x_of(self, v: Array) -> Array:

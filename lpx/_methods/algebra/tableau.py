@@ -16,15 +16,19 @@ class Tableau(NamedTuple):
     basic: Array
     nonbasic: Array
     place: Array
+    # The number of columns.
+    width: Array
 
     @classmethod
     def of(cls, xp: Ops, A: Matrix) -> "Tableau":
         m, n = A.shape
-        return cls(A.dense(), xp.arange(m) + float(n), xp.arange(n), xp.arange(n + m))
+        return cls(
+            A.dense(), xp.arange(m) + xp.number(n), xp.arange(n), xp.arange(n + m), xp.number(n)
+        )
 
     @property
     def held(self) -> Mask:
-        return self.place < float(self.T.shape[1])
+        return self.place < self.width
 
     def factorised(self, xp: Ops, form: Stacked) -> "Tableau":
         return self
@@ -51,7 +55,10 @@ class Tableau(NamedTuple):
         return xp.take(signs, released) * self.edge(xp, released)
 
     def exchanged(self, xp: Ops, released: Array, caught: Array, wanted: Mask) -> "Tableau":
-        i, j = xp.take(self.place, caught) - float(self.T.shape[1]), xp.take(self.place, released)
+        i, j = (
+            xp.take(self.place, caught) - xp.number(self.T.shape[1]),
+            xp.take(self.place, released),
+        )
         return self._pivoted(xp, i, j, self.T.row(i), wanted & (released != caught))
 
     def _pivoted(self, xp: Ops, i: Array, j: Array, row: Array, wanted: Mask) -> "Tableau":
@@ -70,7 +77,7 @@ class Tableau(NamedTuple):
         They replace the tableau's own, so errors only add up, however small the pivot is.
         """
         (m, n), wanted = self.T.shape, wanted & (released != caught)
-        i, j = xp.take(self.place, caught) - float(n), xp.take(self.place, released)
+        i, j = xp.take(self.place, caught) - xp.number(n), xp.take(self.place, released)
         at_i, at_j = xp.arange(m) == i, xp.arange(n) == j
         T = xp.minus_outer(self.T, xp.as_float(at_i), self.T.row(i), wanted)
         T = xp.minus_outer(T, T.T.row(j), xp.as_float(at_j), wanted)
@@ -82,10 +89,14 @@ class Tableau(NamedTuple):
         m, n = T.shape
         at_i, at_j = wanted & (xp.arange(m) == i), wanted & (xp.arange(n) == j)
         leaving, entering = xp.take(self.basic, i), xp.take(self.nonbasic, j)
-        was_i, was_j = wanted & (self.place == i + float(n)), wanted & (self.place == j)
-        place = xp.where(was_i, j, xp.where(was_j, i + float(n), self.place))
+        was_i, was_j = wanted & (self.place == i + xp.number(n)), wanted & (self.place == j)
+        place = xp.where(was_i, j, xp.where(was_j, i + xp.number(n), self.place))
         return Tableau(
-            T, xp.where(at_i, entering, self.basic), xp.where(at_j, leaving, self.nonbasic), place
+            T,
+            xp.where(at_i, entering, self.basic),
+            xp.where(at_j, leaving, self.nonbasic),
+            place,
+            self.width,
         )
 
 

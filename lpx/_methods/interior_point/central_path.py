@@ -51,7 +51,8 @@ class Path(NamedTuple):
                 present = both(finite, negated(bounds.fixed))
                 if present is not False:
                     sides.append(Side(of_rows, sign, present))
-                    count = count + (size if present is True else xp.total(xp.as_float(present)))
+                    every = present is True
+                    count = count + (xp.number(size) if every else xp.total(xp.as_float(present)))
         return cls(lp, tuple(sides), 1.0 / xp.maximum(count, 1.0))
 
     def gathered(

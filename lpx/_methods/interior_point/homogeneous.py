@@ -54,8 +54,8 @@ class State(NamedTuple):
 
 @dataclass(frozen=True)
 class Homogeneous(Algorithm):
-    def iteration_limit(self, rows: int, columns: int) -> int:
-        return 40 + int(4 * (rows + columns) ** 0.5)
+    def iteration_limit(self, rows: Array, columns: Array) -> Array:
+        return 40 + 4 * (rows + columns) ** 0.5
 
     def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
         path = Path.of(xp, scaled.lp)

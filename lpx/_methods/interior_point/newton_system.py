@@ -54,9 +54,8 @@ def _by_columns(
 
 def factorise(xp: Ops, lp: LP, theta_x: Array, theta_s: Array, price_ratio: Array) -> Solver:
     """`price_ratio` is the size of y over the size of x, which regularisation must follow."""
-    m, n = lp.A.shape
     strong, weak = xp.eps**_STRONG, xp.eps**_WEAK
-    if m > n:
+    if lp.A.is_tall:
         return _by_columns(xp, lp, theta_x, theta_s, weak * price_ratio, strong / price_ratio)
     free = both(negated(lp.columns.has_lower), negated(lp.columns.has_upper))
     primal = xp.where(free, strong, xp.eps**_MILD) * price_ratio

@@ -48,7 +48,7 @@ class State(NamedTuple):
 class PredictorCorrector(Algorithm):
     scaling = Style.CAPPED
 
-    def iteration_limit(self, rows: int, columns: int) -> int:
+    def iteration_limit(self, rows: Array, columns: Array) -> Array:
         return 60
 
     def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:

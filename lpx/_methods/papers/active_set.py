@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops
+from lpx._core.program import Effort
 from lpx._lp.certificates import without_noise
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled
@@ -59,11 +60,11 @@ class State(NamedTuple):
 class Dax(Algorithm):
     strategy: str
 
-    def iteration_limit(self, rows: int, columns: int) -> int:
+    def iteration_limit(self, rows: Array, columns: Array) -> Array:
         return 100 + 20 * (rows + columns)
 
-    def typical_steps(self, rows: int, columns: int) -> float:
-        return 2.0 * (rows + columns)
+    def effort(self, rows: int, columns: int) -> Effort:
+        return Effort(factorisations=2.0 * (rows + columns))
 
     def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
         form, tolerances = Stacked.of(xp, scaled.lp), Tolerances.of(scaled.standards)
@@ -149,5 +150,5 @@ def _drop_one(
         along = form.x_of(edge)
         return xp.where(exact, along * (-xp.take(y, i) / xp.dot(along, along)), r), exact
 
-    few_enough = xp.total(xp.as_float(active)) <= float(form.A.shape[1])
+    few_enough = xp.total(xp.as_float(active)) <= xp.number(form.A.shape[1])
     return xp.when(wanted & few_enough, drop, (r, xp.full(1, False)))

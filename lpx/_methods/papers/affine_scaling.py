@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops
+from lpx._core.program import Effort
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled
 from lpx._methods.algebra.breakpoints import minimising_breakpoint
@@ -79,11 +80,11 @@ class State(NamedTuple):
 class ColemanLi(Algorithm):
     options: AffineScaling
 
-    def iteration_limit(self, rows: int, columns: int) -> int:
+    def iteration_limit(self, rows: Array, columns: Array) -> Array:
         return 250
 
-    def typical_steps(self, rows: int, columns: int) -> float:
-        return 30.0
+    def effort(self, rows: int, columns: int) -> Effort:
+        return Effort(factorisations=30.0)
 
     def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
         data = Data(scaled, Stacked.of(xp, scaled.lp))
@@ -99,7 +100,8 @@ class ColemanLi(Algorithm):
         squares = LeastSquares(xp, form, half * half)
         g0 = xp.where(half > 0.0, (squares.balance(centre)[0] - centre) / half, 0.0)
         if y is None:
-            gamma = math.sqrt(form.A.shape[1]) if self.options.gamma is None else self.options.gamma
+            gamma = self.options.gamma
+            gamma = xp.number(form.A.shape[1]) ** 0.5 if gamma is None else gamma
             y = squares.balance(0.5 * gamma * centre - half * half * form.cost)[1]
         # No residual may start at zero, so y is nudged by irregular amounts.
         y = y + xp.eps**0.4 * xp.sqrt(xp.arange(form.A.shape[0]) + math.pi)

@@ -58,7 +58,7 @@ def bounded_fit(
         return Fit(xp.where(j, y + v, y), residual + v * line, fit.iterations + 1.0, dead & settled)
 
     def running(fit: Fit) -> Mask:
-        return ~fit.finished & (fit.iterations < 10.0 + 3.0 * form.size)
+        return ~fit.finished & (fit.iterations < 10.0 + 3.0 * xp.number(form.size))
 
     wrong = xp.where(wanted & ~allowed(unbounded.multipliers), unbounded.multipliers, 0.0)
     residual = unbounded.residual - form.in_terms_of_x(wrong)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops
+from lpx._core.program import Effort
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled
 from lpx._methods.algebra.stacked import LeastSquares, Stacked
@@ -89,11 +90,11 @@ class State(NamedTuple):
 class FangTsao(Algorithm):
     options: Entropic
 
-    def iteration_limit(self, rows: int, columns: int) -> int:
+    def iteration_limit(self, rows: Array, columns: Array) -> Array:
         return 20_000 if self._is_steepest else 400
 
-    def typical_steps(self, rows: int, columns: int) -> float:
-        return 2000.0 if self._is_steepest else 60.0
+    def effort(self, rows: int, columns: int) -> Effort:
+        return Effort(factorisations=2000.0 if self._is_steepest else 60.0)
 
     @property
     def _is_steepest(self) -> bool:

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops, either
+from lpx._core.program import Effort
 from lpx._lp.certificates import without_noise
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled
@@ -94,16 +95,16 @@ class Conn(Algorithm):
     algorithm: int | None
     mu: float
 
-    def iteration_limit(self, rows: int, columns: int) -> int:
+    def iteration_limit(self, rows: Array, columns: Array) -> Array:
         return 100 + 20 * (rows + columns)
 
-    def typical_steps(self, rows: int, columns: int) -> float:
-        return rows + columns
+    def effort(self, rows: int, columns: int) -> Effort:
+        return Effort(pivots=rows + columns)
 
     def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
         form = Stacked.of(xp, scaled.lp)
         v = form.first_point(xp, scaled.start.x)
-        is_x = xp.arange(form.size) < float(form.A.shape[1])
+        is_x = xp.arange(form.size) < xp.number(form.A.shape[1])
         if (self.algorithm or (1 if scaled.start.x is None else 2)) == 2:
             return self._begin(
                 xp, scaled, form, v, WorkingSet(is_x & (form.distance(xp, v) == 0.0))
@@ -126,7 +127,8 @@ class Conn(Algorithm):
         sloped = slope.face.slopes(xp, slope.multipliers, slope.noise)
         released = xp.where(sloped, NO_ENTRY, xp.argmax(release.gain))
         descends = either(sloped, xp.largest(release.gain) > 0.0)
-        walls, widening = state.mu == 0.0, 0.5 / self.iteration_limit(*data.form.A.shape)
+        walls = state.mu == 0.0
+        widening = 0.5 / self.iteration_limit(*map(xp.number, data.form.A.shape))
 
         def search(_: tuple[Array, Stop]) -> tuple[Array, Stop]:
             # Step 2: the direction.

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops
+from lpx._core.program import Effort
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled
 from lpx._methods.algebra.stacked import LeastSquares, Stacked
@@ -54,11 +55,11 @@ class State(NamedTuple):
 class VanderbeiMeketonFreedman(Algorithm):
     options: PrimalAffine
 
-    def iteration_limit(self, rows: int, columns: int) -> int:
+    def iteration_limit(self, rows: Array, columns: Array) -> Array:
         return 250
 
-    def typical_steps(self, rows: int, columns: int) -> float:
-        return 40.0
+    def effort(self, rows: int, columns: int) -> Effort:
+        return Effort(factorisations=40.0)
 
     def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
         form, depth = Stacked.of(xp, scaled.lp), 1.0 if scaled.start.x is None else 1e-3

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from lpx._core.primitives import Array, Mask, Ops
+from lpx._core.program import Effort
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled, Style
 from lpx._methods.algebra.stacked import Stacked
@@ -19,12 +20,12 @@ class Crossover(Conn):
     to_vertex: bool = True
     scaling = Style.EXACT
 
-    def iteration_limit(self, rows: int, columns: int) -> int:
+    def iteration_limit(self, rows: Array, columns: Array) -> Array:
         # Rounding builds up in a tableau, so a long run is cut into several.
         return 50 + 3 * (rows + columns)
 
-    def typical_steps(self, rows: int, columns: int) -> float:
-        return 5.0 + min(rows, columns)
+    def effort(self, rows: int, columns: int) -> Effort:
+        return Effort(pivots=5.0 + min(rows, columns))
 
     def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
         form = Stacked.of(xp, scaled.lp)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from lpx._core.doubled import Doubled
 from lpx._core.primitives import Array, Mask, Ops
+from lpx._core.program import Effort
 from lpx._lp.certificates import check_farkas
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled, Style
@@ -40,8 +41,11 @@ class Refinement(Algorithm):
     to_vertex: bool
     scaling = Style.CAREFUL
 
-    def iteration_limit(self, rows: int, columns: int) -> int:
+    def iteration_limit(self, rows: Array, columns: Array) -> Array:
         return 50 + 3 * (rows + columns)
+
+    def effort(self, rows: int, columns: int) -> Effort:
+        return Effort(pivots=10.0 * min(rows, columns))
 
     def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
         form = Stacked.of(xp, scaled.lp)
@@ -108,7 +112,7 @@ class Refinement(Algorithm):
             pushed = optimal & _stray(xp, form, state.position)
             gain = xp.where(pushed, 1.0, gain)
             sign = xp.where(pushed, xp.where(form.upper < -form.lower, 1.0, -1.0), sign)
-        turn = xp.where(numbers > state.released, 2.0, 1.0) * float(form.size) - numbers
+        turn = xp.where(numbers > state.released, 2.0, 1.0) * xp.number(form.size) - numbers
         released = xp.argmax(xp.where((state.stalls > _MOST_STALLS) & (gain > 0.0), turn, gain))
         return released, _sign(xp, xp.take(sign, released)), xp.largest(gain) > 0.0
 

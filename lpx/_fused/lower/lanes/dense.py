@@ -1,29 +1,12 @@
 """Routines for dense matrices, blocked for registers and cache."""
 
-from lpx._core.primitives import DIAGONAL_SHIFT
+from lpx._fused.lower.entries import ENTRYWISE, entry, inverse_pivot, shifted
 from lpx._fused.lower.ir import Buffer, Function, Index, Value
+from lpx._fused.lower.lanes.transfer import own_entries
 from lpx._fused.trace.storage import Storage
 
 # Independent sums that keep the multipliers busy.
 _ACCUMULATORS = 10
-
-
-def entry(f: Function, storage: Storage, matrix: Buffer, at: Index) -> Value:
-    value, constant = f.load(matrix, at), f.module.constant
-    if storage.reading == "nonzero":
-        return f.select(f.compare("une", value, constant(0.0)), constant(1.0), constant(0.0))
-    return f.intrinsic("fabs", value) if storage.reading == "abs" else value
-
-
-def shifted(f: Function, diagonal: Value) -> Value:
-    return f.real("fmul", diagonal, f.module.constant(1 + DIAGONAL_SHIFT * f.module.eps))
-
-
-def inverse_pivot(f: Function, pivot: Value, diagonal: Value) -> Value:
-    """Zero for a pivot that is lost in rounding, which drops its row."""
-    constant = f.module.constant
-    usable = f.compare("ogt", pivot, f.real("fmul", diagonal, constant(f.module.eps)))
-    return f.select(usable, f.real("fdiv", constant(1.0), pivot), constant(0.0))
 
 
 def product(f: Function, storage: Storage, out: Buffer, matrix: Buffer, vector: Buffer) -> None:
@@ -44,20 +27,6 @@ def product(f: Function, storage: Storage, out: Buffer, matrix: Buffer, vector: 
             target = f.at(out, i.index)
             for row, total in enumerate(j.values):
                 f.store(target, row, total)
-
-
-def _scaled(f: Function, value: Value, of_row: Value, of_column: Value) -> Value:
-    return f.real("fmul", f.real("fmul", value, of_row), of_column)
-
-
-def _sifted(f: Function, value: Value, of_row: Value, of_column: Value) -> Value:
-    size = f.intrinsic("fabs", value)
-    least = f.select(f.compare("olt", of_row, of_column), of_row, of_column)
-    return f.select(f.compare("ogt", size, least), size, f.module.constant(0.0))
-
-
-# Functions of an entry, and of a number for its row and one for its column.
-ENTRYWISE = {"scale": _scaled, "sift": _sifted}
 
 
 def entrywise(
@@ -94,6 +63,14 @@ def minus_outer(
             f.store(
                 out, at, f.add_product(f.load(matrix, at), factor, f.load(row, j.index), "fsub")
             )
+
+
+def row(f: Function, storage: Storage, out: Buffer, matrix: Buffer, index: Buffer) -> None:
+    (height, width), (down, across) = storage.shape, storage.strides
+    pointers = own_entries(f, matrix, f.load(index), height - 1, down)
+    with f.loop(0, width) as j:
+        offset = f.times(j.index, across * f.module.element_bytes(matrix))
+        f.store(out, j.index, f.gather(pointers, offset))
 
 
 class _Factor:

@@ -1,0 +1,76 @@
+"""Problems of different shapes, which cannot be one batch."""
+
+import inspect
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from lpx._api.progress import progress_bar
+from lpx._api.settings import Settings
+from lpx._api.solve import solve
+from lpx._api.solver import Solver
+from lpx._core.libraries import is_sparse, library_of
+from lpx._data.problem import OWN_AXES, Problem
+from lpx._data.solution import Solution
+from lpx._fused.run.threads import Work, share, usable_cores
+
+# Below this many entries, a problem takes less time to solve than Python takes to pass it on.
+_FEWEST_FOR_THREADS = 1000
+
+
+def solve_each(problems: Iterable[Problem], **options: Any) -> list[Solution]:
+    """Solve single problems of any shapes, on all cores. The solutions keep their order.
+
+    Problems of one shape are faster still as a batch.
+
+    Args:
+        problems: `Problem`s without batch axes.
+        **options: Those of `solve`. `warm_start` is a list, with a `Solution` or None for each
+            problem, and `progress` shows one bar for them all.
+    """
+    if unknown := options.keys() - list(inspect.signature(solve).parameters)[1:]:
+        raise TypeError(f"solve_each() got an unexpected keyword argument {min(unknown)!r}")
+    problems = _checked(problems)
+    starts = options.pop("warm_start", None)
+    starts = [None] * len(problems) if starts is None else starts
+    if not isinstance(starts, Sequence) or len(starts) != len(problems):
+        raise ValueError(f"warm_start must be a list of {len(problems)}, one for each problem")
+    own = {name: options.pop(name) for name in ("method", "vertex", "history") if name in options}
+    settings = Settings(**options)
+    solver = Solver(replace(settings, threads=1, progress=False), **own)
+    work = Work(len(problems), 1, _threads(problems, settings))
+    solutions: list[Any] = [None] * len(problems)
+
+    with progress_bar(settings.progress, len(problems)) as advance:
+
+        def serve() -> None:
+            while piece := work.claim(1):
+                (k,) = piece
+                solutions[k] = solver(problems[k], starts[k])
+                if advance:
+                    advance(1)
+
+        share(serve, work.abandon, work.threads, caller_serves=True)
+    return solutions
+
+
+def _checked(problems: Iterable[Problem]) -> list[Problem]:
+    if isinstance(problems, Problem) and not problems.batch_shape:
+        raise TypeError("solve_each takes a list of Problems. For one, use solve.")
+    problems = list(problems)
+    for k, problem in enumerate(problems):
+        if not isinstance(problem, Problem):
+            raise TypeError(f"problems[{k}] must be an lpx.Problem, not {type(problem).__name__}")
+        if any(getattr(vars(problem)[name], "ndim", 0) > axes for name, axes in OWN_AXES.items()):
+            raise ValueError(f"problems[{k}] is a batch of shape {problem.batch_shape}: use solve")
+    return problems
+
+
+def _threads(problems: list[Problem], settings: Settings) -> int:
+    """Other libraries keep their state, such as a trace or a stream, with the calling thread."""
+    entries = sum(problem.A.shape[0] * problem.A.shape[1] for problem in problems)
+    if settings.threads == 1 or entries < _FEWEST_FOR_THREADS * len(problems):
+        return 1
+    libraries = {library_of(v) for p in problems for v in vars(p).values() if not is_sparse(v)}
+    on_host = libraries <= {"numpy", None} and settings.backend in (None, "numpy")
+    return (settings.threads or usable_cores()) if on_host else 1

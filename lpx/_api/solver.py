@@ -1,0 +1,102 @@
+"""`solve`, with its options checked once for any number of problems."""
+
+from typing import Any
+
+import numpy as np
+
+from lpx._api.batching import to_solution
+from lpx._api.settings import Settings, per_member
+from lpx._backends.numpy import host
+from lpx._core.primitives import Array
+from lpx._core.program import Program, Results
+from lpx._data.problem import OWN_AXES, Problem, require_problem
+from lpx._data.solution import Solution, noting
+from lpx._methods.base import Options
+from lpx._pipeline.plans import Solve, history_entries, options_for
+from lpx._pipeline.structure import START_PREFIX, Structure
+
+_VECTORS = {name: axes for name, axes in OWN_AXES.items() if name != "A"}
+
+
+class Solver:
+    def __init__(
+        self,
+        settings: Settings,
+        method: str | Options = "auto",
+        vertex: bool = False,
+        history: bool = False,
+    ) -> None:
+        self._settings, self._options = settings, options_for(method)
+        self._is_auto, self._vertex, self._history = method == "auto", bool(vertex), history
+        self._algorithms = self._options._algorithms()
+        self._tried = settings.tried(not self._is_auto)
+        on_host = settings.backend in (None, "numpy") and not settings.progress
+        self._is_plain = on_host and not history and getattr(self._options, "start", None) is None
+        self._general: dict[bool, tuple[Program, ...]] = {}
+
+    def __call__(self, problem: Problem, warm_start: Solution | None = None) -> Solution:
+        require_problem(problem)
+        results = None
+        if warm_start is None and (vectors := _plain_vectors(problem)):
+            results = self.alone(problem.A, vectors, problem.maximize)
+        if results is None:
+            plan = self._plan(problem.maximize, problem.A.shape[-2:], warm_start is not None)
+            start = start_arrays(problem, self._options, warm_start)
+            results = self._settings.run(plan, problem, start)
+        return noting(to_solution(results, problem, self._vertex), self._tried)
+
+    def _plan(self, maximize: bool, shape: tuple[int, int], warm: bool) -> Solve:
+        algorithms, entries = self._algorithms, 0
+        if self._history:
+            entries = history_entries(algorithms, shape, self._settings.max_iter)
+        pivots_first = warm and self._options._starts_from is None
+        return Solve(algorithms, maximize, self._vertex, pivots_first, self._is_auto, entries)
+
+    def alone(self, A: Array, vectors: Results, maximize: bool) -> Results | None:
+        """The short path for one small NumPy problem. None if it does not apply."""
+        settings = self._settings
+        if not (self._is_plain and host.suits_alone(A.size, settings.engine, settings.max_iter)):
+            return None
+        if maximize not in self._general:
+            self._general[maximize] = self._plan(maximize, A.shape, False).given(
+                Structure(maximize)
+            )
+        return host.run_alone(
+            self._general[maximize], A, vectors, settings.numbers(A.itemsize == 8)
+        )
+
+
+def _plain_vectors(problem: Problem) -> Results | None:
+    """Everything but the matrix, if this is one problem in NumPy's arrays and floats."""
+    data = vars(problem)
+    if type(A := data["A"]) is not np.ndarray or A.ndim != 2:
+        return None
+    for name, axes in _VECTORS.items():
+        if type(value := data[name]) is not float and (
+            type(value) is not np.ndarray or value.ndim > axes
+        ):
+            return None
+    return {name: data[name] for name in _VECTORS}
+
+
+def start_arrays(problem: Problem, options: Options, warm_start: Solution | None) -> dict[str, Any]:
+    (m, n), field = problem.A.shape[-2:], options._starts_from
+    sizes = {"x": n, "row_dual": m, "reduced_cost": n, "basis": n + m}
+    if (start := getattr(options, "start", None)) is not None and field:
+        if warm_start is not None:
+            raise ValueError("pass either warm_start or the method's own start, not both")
+        return {START_PREFIX + field: per_member("start", start, problem, sizes[field])}
+    if warm_start is None:
+        return {}
+    if not isinstance(warm_start, Solution):
+        raise TypeError(
+            f"warm_start must be an lpx.Solution, not {type(warm_start).__name__}. "
+            "To start from a bare x, use lpx.locate_vertex(problem, x)."
+        )
+    given = {name: getattr(warm_start, name) for name in ([field] if field else sizes)}
+    return {
+        START_PREFIX + name: per_member(f"warm_start.{name}", values, problem, sizes[name])
+        for name, values in given.items()
+        # An idle row or column that is added to an empty problem has no place in the basis.
+        if values is not None and (name != "basis" or (m and n))
+    }

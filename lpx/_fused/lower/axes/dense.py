@@ -1,0 +1,136 @@
+"""Routines for a dense matrix, which is stored as padded lines: its rows, or else its columns."""
+
+from lpx._fused.lower.axes.vectors import elements, positions, store_sums
+from lpx._fused.lower.entries import ENTRYWISE, entry
+from lpx._fused.lower.ir import Buffer, Function, Index, Value
+from lpx._fused.trace.storage import Storage
+
+# Independent sums that keep the multipliers busy.
+_ACCUMULATORS = 4
+# A matrix of more registers' worth than this is out of the nearest caches.
+_MOST_NEAR = 2048
+
+
+class Lines:
+    def __init__(self, f: Function, storage: Storage, matrix: Buffer) -> None:
+        self._f, self._matrix = f, matrix
+        self.count, self.length = map(f.size, storage.stored_shape)
+        self.registers = f.vectors(self.length)
+        self.pitch = f.quotient(f.size(storage.pitch), f.module.lanes)
+
+    def __getitem__(self, line: Index) -> Buffer:
+        return self._f.at(self._matrix, self._f.times(line, self.pitch))
+
+
+def _is_not_zero(f: Function, vector: Buffer, at: Index) -> Value:
+    with f.module.narrowed():
+        return f.compare("une", f.load(elements(vector), at), f.module.constant(0.0))
+
+
+def _dot_each_line(
+    f: Function, storage: Storage, out: Buffer, lines: Lines, vector: Buffer
+) -> None:
+    block, last = min(_ACCUMULATORS, f.module.lanes), f.plus(lines.registers, -1)
+    inside = f.compare("olt", positions(f, last), f.as_real(lines.length))
+    end, zero, last_line = f.load(vector, last), f.module.constant(0.0), f.plus(lines.count, -1)
+    with f.loop(0, lines.count, block, surely=True) as i:
+        own = [lines[f.lesser(f.plus(i.index, k), last_line)] for k in range(block)]
+        ends = [f.real("fmul", entry(f, storage, line, last), end) for line in own]
+        with f.loop(0, last, carry=[f.select(inside, value, zero) for value in ends]) as j:
+            factor = f.load(vector, j.index)
+            j.values = [
+                f.add_product(total, entry(f, storage, line, j.index), factor)
+                for total, line in zip(j.values, own, strict=True)
+            ]
+        store_sums(f, out, i.index, j.values)
+
+
+def _add_up_lines(f: Function, storage: Storage, out: Buffer, lines: Lines, vector: Buffer) -> None:
+    zero, last = f.module.constant(0.0), f.plus(lines.registers, -1)
+    near = f.before(f.times(lines.count, lines.registers), _MOST_NEAR)
+    with f.branch(near), f.loop(0, lines.registers, _ACCUMULATORS, surely=True) as j:
+        places = [f.lesser(f.plus(j.index, k), last) for k in range(_ACCUMULATORS)]
+        with f.loop(0, lines.count, carry=[zero] * _ACCUMULATORS, surely=True) as i:
+            line, factor = lines[i.index], f.load(elements(vector), i.index)
+            i.values = [
+                f.add_product(total, entry(f, storage, line, place), factor)
+                for total, place in zip(i.values, places, strict=True)
+            ]
+        for total, place in zip(i.values, places, strict=True):
+            f.store(out, place, total)
+    # A large matrix is read in order, and only where the vector is not zero.
+    with f.branch(f.value(f"xor i1 {near}, true")):
+        with f.loop(0, lines.registers, surely=True) as j:
+            f.store(out, j.index, zero)
+        with f.loop(0, lines.count, surely=True) as i, f.branch(_is_not_zero(f, vector, i.index)):
+            line, factor = lines[i.index], f.load(elements(vector), i.index)
+            with f.loop(0, lines.registers, surely=True) as j:
+                value = entry(f, storage, line, j.index)
+                f.store(out, j.index, f.add_product(f.load(out, j.index), value, factor))
+
+
+def product(f: Function, storage: Storage, out: Buffer, matrix: Buffer, vector: Buffer) -> None:
+    routine = _add_up_lines if storage.flipped else _dot_each_line
+    routine(f, storage, out, Lines(f, storage, matrix), vector)
+
+
+def entrywise(
+    f: Function,
+    storage: Storage,
+    op: str,
+    out: Buffer,
+    matrix: Buffer,
+    rows: Buffer,
+    columns: Buffer,
+) -> None:
+    lines, targets = Lines(f, storage, matrix), Lines(f, storage, out)
+    per_line, along = (columns, rows) if storage.flipped else (rows, columns)
+    with f.loop(0, lines.count, surely=True) as i:
+        line, target, own = lines[i.index], targets[i.index], f.load(elements(per_line), i.index)
+        with f.loop(0, lines.registers, surely=True) as j:
+            value = ENTRYWISE[op](f, entry(f, storage, line, j.index), own, f.load(along, j.index))
+            f.store(target, j.index, value)
+
+
+def minus_outer(
+    f: Function, storage: Storage, out: Buffer, matrix: Buffer, column: Buffer, row: Buffer
+) -> None:
+    lines, targets = Lines(f, storage, matrix), Lines(f, storage, out)
+    per_line, along = (row, column) if storage.flipped else (column, row)
+    # A long line that does not change is skipped, if it is already in place.
+    moved = f.value(f"icmp ne ptr {out.pointer}, {matrix.pointer}")
+    always = f.value(f"or i1 {moved}, {f.before(lines.registers, 8)}")
+    with f.loop(0, lines.count, surely=True) as i:
+        line, target, factor = lines[i.index], targets[i.index], f.load(elements(per_line), i.index)
+        needed = f.value(f"or i1 {always}, {_is_not_zero(f, per_line, i.index)}")
+        with f.branch(needed), f.loop(0, lines.registers, surely=True) as j:
+            value = f.add_product(f.load(line, j.index), factor, f.load(along, j.index), "fsub")
+            f.store(target, j.index, value)
+
+
+def _crosswise(f: Function, out: Buffer, lines: Lines, element: Index) -> None:
+    """That element of every line."""
+    last, offset = f.plus(lines.count, -1), f.times(element, f.module.dtype.itemsize)
+    with f.loop(0, f.vectors(lines.count), surely=True) as j:
+        first = f.times(j.index, f.module.lanes)
+        own = [lines[f.lesser(f.plus(first, k), last)].pointer for k in range(f.module.lanes)]
+        f.store(out, j.index, f.gather(own, offset))
+
+
+def row(f: Function, storage: Storage, out: Buffer, matrix: Buffer, index: Buffer) -> None:
+    lines = Lines(f, storage, matrix)
+    with f.module.narrowed():
+        (place,) = f.as_indices(f.load(index), f.size(storage.shape[0] - 1))
+    if storage.flipped:
+        _crosswise(f, out, lines, place)
+        return
+    line = lines[place]
+    with f.loop(0, lines.registers, surely=True) as j:
+        f.store(out, j.index, f.load(line, j.index))
+
+
+def turn(f: Function, storage: Storage, out: Buffer, matrix: Buffer) -> None:
+    """The same matrix, with lines that run the other way."""
+    lines, targets = Lines(f, storage, matrix), Lines(f, storage.dense(not storage.flipped), out)
+    with f.loop(0, targets.count, surely=True) as i:
+        _crosswise(f, targets[i.index], lines, i.index)

@@ -1,0 +1,119 @@
+"""A kernel that solves one member at a time, with its vectors along the member's own axes."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from lpx._core.sizes import Length, Size
+from lpx._fused.lower import elementwise
+from lpx._fused.lower.axes import dense, factor, transfer
+from lpx._fused.lower.axes.vectors import across, elements
+from lpx._fused.lower.ir import Buffer, Module, Value
+from lpx._fused.lower.kernel import Lowering
+from lpx._fused.lower.schedule import Pass
+from lpx._fused.lower.workspace import ALIGNMENT
+from lpx._fused.trace.graph import Graph, Node
+from lpx._fused.trace.storage import Storage
+
+
+def padding(lanes: int) -> int:
+    return max(lanes, factor.BLOCK)
+
+
+class AlongAxes(Lowering):
+    def __init__(self, graph: Graph, module: Module) -> None:
+        super().__init__(graph, module, 1)
+
+    def _held(self, node: Node, pointer: Value = "") -> Buffer:
+        return Buffer(pointer, "mask" if node.is_mask else "shared" if node.size == 1 else "lanes")
+
+    def _bytes(self, node: Node) -> Length:
+        if node.size == 1:
+            return 8
+        # A mask's bits never share a slot with floats, where they would be slow subnormals.
+        total = node.size * (1 if node.is_mask else self._module.dtype.itemsize)
+        return total if isinstance(total, Size) else total + -total % ALIGNMENT + ALIGNMENT
+
+    def _sweep(self, sweep: Pass) -> None:
+        f, module = self._f, self._module
+        if sweep.size == 1:
+            with module.narrowed():
+                self._pass(sweep, 1, (module.constant(0.0), 1.0))
+            return
+        size = f.size(sweep.size)
+        end = f.as_real(size) if sweep.reductions else ""
+
+        def counted(node: Node, item: Value, position: Value) -> Value:
+            kind = module.mask if node.is_mask else module.real
+            return f.select(
+                f.compare("olt", position, end), item, elementwise.neutral(f, node), kind
+            )
+
+        positions = module.lane_numbers(), float(module.lanes)
+        totals = self._pass(sweep, f.vectors(size), positions, counted)
+        for node, own in zip(sweep.reductions, totals, strict=True):
+            scalars = self._across_lanes(node, own)
+            with module.narrowed():
+                f.store(self._buffer(node), 0, elementwise.finish_reduction(f, node, scalars))
+
+    def _across_lanes(self, node: Node, totals: Sequence[Value]) -> list[Value]:
+        f, module = self._f, self._module
+        if node.op == "all":
+            failed = f.any_lane(f.value(f"xor {module.mask} {totals[0]}, {module.constant(True)}"))
+            return [f.value(f"xor i1 {failed}, true")]
+        if node.op == "any":
+            return [f.any_lane(totals[0])]
+        if node.op == "argmax":
+            best = f.compare("oeq", totals[0], across(f, "max", totals[0]))
+            places = f.select(best, totals[1], module.constant(math.inf))
+            return [f.lane(across(f, "min", places), 0)]
+        return [f.lane(across(f, node.op, totals[0]), 0), *map(f.any_lane, totals[1:])]
+
+    def _any(self, flag: Buffer) -> Value:
+        with self._module.narrowed():
+            return self._f.load(flag)
+
+    def _copy(
+        self, target: Buffer, at: Length, source: Buffer, start: Length, size: Length
+    ) -> None:
+        f = self._f
+        if size == 1:
+            with self._module.narrowed():
+                f.store(target, f.size(at), f.load(source, f.size(start)))
+        elif source.kind == "mask":
+            with f.loop(0, f.vectors(f.size(size)), surely=True) as j:
+                f.store(target, j.index, f.load(source, j.index))
+        else:
+            ends = f.at(elements(target), f.size(at)), f.at(elements(source), f.size(start))
+            f.call(transfer.copy, (), *ends, f.size(size))
+
+    def _read(self, out: Buffer, slot: int, storage: Storage | Length) -> None:
+        f = self._f
+        if isinstance(storage, Storage):
+            f.call(transfer.read_matrix, (storage,), out, slot, self._coordinates)
+        else:
+            f.call(
+                transfer.read_vector, (), elements(out), slot, self._coordinates, f.size(storage)
+            )
+
+    def _write(self, vector: Buffer, slot: int, size: Length) -> None:
+        f = self._f
+        f.call(transfer.write, (), elements(vector), slot, self._coordinates, f.size(size))
+
+    def _take(self, out: Buffer, source: Buffer, indices: Buffer, node: Node) -> None:
+        f = self._f
+        last = f.size(node.args[0].size - 1)
+        if node.size != 1:
+            f.call(transfer.take, (), out, source, indices, f.size(node.size), last)
+            return
+        with self._module.narrowed():
+            f.store(out, 0, f.load(source, *f.as_indices(f.load(indices), last)))
+
+    def _dense_routine(self, name: str) -> Callable[..., None]:
+        return getattr(factor if name in ("factor", "solve") else dense, name)
+
+    def _call_sparse(
+        self, routine: Callable[..., None], fixed: tuple[Any, ...], *args: Any
+    ) -> None:
+        with self._module.narrowed():
+            self._f.call(routine, fixed, *args)

@@ -1,0 +1,37 @@
+"""What every matrix routine does with a single entry."""
+
+from lpx._core.primitives import DIAGONAL_SHIFT
+from lpx._fused.lower.ir import Buffer, Function, Index, Value
+from lpx._fused.trace.storage import Storage
+
+
+def entry(f: Function, storage: Storage, matrix: Buffer, at: Index) -> Value:
+    value, constant = f.load(matrix, at), f.module.constant
+    if storage.reading == "nonzero":
+        return f.select(f.compare("une", value, constant(0.0)), constant(1.0), constant(0.0))
+    return f.intrinsic("fabs", value) if storage.reading == "abs" else value
+
+
+def shifted(f: Function, diagonal: Value) -> Value:
+    return f.real("fmul", diagonal, f.module.constant(1 + DIAGONAL_SHIFT * f.module.eps))
+
+
+def inverse_pivot(f: Function, pivot: Value, diagonal: Value) -> Value:
+    """Zero for a pivot that is lost in rounding, which drops its row."""
+    constant = f.module.constant
+    usable = f.compare("ogt", pivot, f.real("fmul", diagonal, constant(f.module.eps)))
+    return f.select(usable, f.real("fdiv", constant(1.0), pivot), constant(0.0))
+
+
+def _scaled(f: Function, value: Value, of_row: Value, of_column: Value) -> Value:
+    return f.real("fmul", f.real("fmul", value, of_row), of_column)
+
+
+def _sifted(f: Function, value: Value, of_row: Value, of_column: Value) -> Value:
+    size = f.intrinsic("fabs", value)
+    least = f.select(f.compare("olt", of_row, of_column), of_row, of_column)
+    return f.select(f.compare("ogt", size, least), size, f.module.constant(0.0))
+
+
+# Functions of an entry, and of a number for its row and one for its column.
+ENTRYWISE = {"scale": _scaled, "sift": _sifted}

@@ -1,0 +1,13 @@
+"""The 64-bit words that describe a launch to a kernel.
+
+First come those named here. The batch's shape follows, without its axes of length one. Each array
+then has its address, its two own strides and its batch strides, in bytes.
+"""
+
+# The address of the chosen members' numbers (or zero, for all), a flag that ends all loops, the
+# number of batch axes, and the values of the sizes and tables that the kernel names.
+MEMBERS, CANCELLED, RANK, SYMBOLS = range(4)
+SHAPE = SYMBOLS + 29
+ARRAY_HEADER = 3
+# More axes than this would hold more members than fit in memory.
+MOST_AXES = 32

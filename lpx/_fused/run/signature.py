@@ -1,0 +1,42 @@
+"""Everything that a kernel's code depends on."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lpx._core.program import Batch, Program
+
+
+class Signature(NamedTuple):
+    program: Program
+    # The arrays and then the numbers, in the launch's order, and those that are read only once.
+    inputs: tuple[str, ...]
+    shared: tuple[str, ...]
+    dtype: np.dtype[Any]
+    lanes: int
+    sparse: bool
+    tall: bool
+    # The matrix's shape and the factorisation's tile, for a lane kernel. A general one has neither.
+    shape: tuple[int, int] | None = None
+    tile: int = 0
+
+    @property
+    def group(self) -> int:
+        """How many members are solved at a time."""
+        return self.lanes if self.shape else 1
+
+
+def in_lanes(program: Program, batch: Batch, sparse: bool, lanes: int, tile: int) -> Signature:
+    # A lone member's arrays are read as lanes, so that its kernel serves batches too.
+    shared = [name for name in batch.arrays if batch.count > 1 and batch.is_shared(name)]
+    names, shape = (*batch.arrays, *batch.numbers), batch.matrix_shape
+    return Signature(
+        program, names, (*shared, *batch.numbers), batch.dtype, lanes, sparse, False, shape, tile
+    )
+
+
+def along_axes(program: Program, batch: Batch, sparse: bool, lanes: int, shares: bool) -> Signature:
+    """Unless it `shares`, it reads every array anew for each member, and so serves any batch."""
+    shared = [name for name in batch.arrays if shares and batch.is_shared(name)]
+    names, (m, n) = (*batch.arrays, *batch.numbers), batch.matrix_shape
+    return Signature(program, names, (*shared, *batch.numbers), batch.dtype, lanes, sparse, m > n)

@@ -1,0 +1,85 @@
+"""A matrix in a trace: a flat vector, and how its entries lie there."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from lpx._core.primitives import Array, Factor, Matrix
+from lpx._core.sizes import Length
+from lpx._fused.trace.storage import Storage
+from lpx._fused.trace.vectors import Traced
+
+
+@dataclass
+class TracedMatrix(Matrix):
+    values: Traced
+    storage: Storage
+
+    @property
+    def shape(self) -> tuple[Length, Length]:
+        return self.storage.shape
+
+    @property
+    def is_tall(self) -> bool:
+        return self.storage.is_tall
+
+    @property
+    def T(self) -> Matrix:
+        return TracedMatrix(self.values, self.storage.transposed())
+
+    def __abs__(self) -> Matrix:
+        return TracedMatrix(self.values, replace(self.storage, reading="abs"))
+
+    def nonzero(self) -> Matrix:
+        return TracedMatrix(self.values, replace(self.storage, reading="nonzero"))
+
+    def _call(self, op: str, size: Length, *vectors: tuple[Array, Length]) -> Traced:
+        space = self.values.space
+        operands = [space.broadcast_to(space.traced(v), (length,)) for v, length in vectors]
+        return space.call(op, [self.values, *operands], size, self.storage)
+
+    def __matmul__(self, vector: Array) -> Array:
+        return self._call("product", self.shape[0], (vector, self.shape[1]))
+
+    def _entrywise(self, op: str, rows: Array, columns: Array) -> Matrix:
+        m, n = self.shape
+        values = self._call(op, self.storage.count, (rows, m), (columns, n))
+        return TracedMatrix(values, replace(self.storage, reading="plain"))
+
+    def scaled(self, rows: Array, columns: Array) -> Matrix:
+        return self._entrywise("scale", rows, columns)
+
+    def sifted(self, rows: Array, columns: Array) -> Matrix:
+        return self._entrywise("sift", rows, columns)
+
+    def dense(self) -> Matrix:
+        if not self.storage.sparse:
+            return self
+        storage = self.storage.dense()
+        return TracedMatrix(self._call("expand", storage.count), storage)
+
+    def _by_columns(self) -> TracedMatrix:
+        """With each column along a line. The copy is made once, outside any loop."""
+        if self.storage.sparse or self.storage.flipped or not self.storage.padding:
+            return self
+        storage = self.storage.dense(by_columns=True)
+        return TracedMatrix(self._call("turn", storage.count), storage)
+
+    def row(self, index: Array) -> Array:
+        return self._call("row", self.shape[1], (index, 1))
+
+    def minus_outer(self, column: Array, row: Array) -> Matrix:
+        m, n = self.shape
+        return self.with_values(
+            self._call("minus_outer", self.storage.count, (column, m), (row, n))
+        )
+
+    def factor_gram(self, weights: Array, diagonal: Array) -> Factor:
+        (m, n), matrix = self.shape, self._by_columns()
+        factor = matrix._call("factor", matrix.storage.factor_size, (weights, n), (diagonal, m))
+
+        def solve(rhs: Array) -> Array:
+            return factor.space.call("solve", [factor, rhs], m, matrix.storage)
+
+        # A factor starts with its inverse pivots, which are zero where one was dropped.
+        return Factor(solve, factor.space.all(factor[..., :m] > 0.0, axis=-1, keepdims=True))

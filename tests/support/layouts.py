@@ -1,0 +1,30 @@
+"""Force one kind of kernel, whatever the engine would choose."""
+
+from contextlib import contextmanager
+from unittest import mock
+
+from lpx._backends.numpy import engine_choice, host
+from lpx._fused.run.processor import host as processor
+from lpx._fused.run.signature import along_axes, in_lanes
+
+LAYOUTS = ("lanes", "general", "specialised")
+
+
+def signature_for(layout, program, batch, sparse=False, vector_bytes=None):
+    lanes = (vector_bytes or processor().vector_bytes) // batch.dtype.itemsize
+    if layout == "lanes":
+        return in_lanes(program, batch, sparse, lanes, 3 if vector_bytes == 32 else 5)
+    general = layout == "general"
+    return along_axes(program.general() if general else program, batch, sparse, lanes, not general)
+
+
+@contextmanager
+def forced(layout, vector_bytes=None):
+    def best_kernel(program, batch, pattern, count, eager):
+        return signature_for(layout, program, batch, pattern is not None, vector_bytes)
+
+    with (
+        mock.patch.object(engine_choice, "best_kernel", best_kernel),
+        mock.patch.object(host, "suits_alone", lambda *_: False),
+    ):
+        yield
