@@ -4,11 +4,11 @@ import sys as _sys
 
 from lpx import plot
 from lpx._api.each import solve_each
-from lpx._api.linprog import linprog
 from lpx._api.locating import indicator, locate_vertex
 from lpx._api.random import random_problem
 from lpx._api.ranging import Ranging, ranging
 from lpx._api.regression import QuantileFit, quantile_regression
+from lpx._api.scipy_like.linprog import linprog
 from lpx._api.solve import solve, solve_smoothed
 from lpx._backends.registry import backends
 from lpx._data.linprog_result import LinprogResult
@@ -24,12 +24,14 @@ from lpx._methods.papers.affine_scaling import AffineScaling
 from lpx._methods.papers.entropic import Entropic
 from lpx._methods.papers.penalty import Penalty
 from lpx._methods.papers.primal_affine import PrimalAffine
+from lpx._methods.pivoting.dual_simplex import DualSimplex
 from lpx._pickles import publish as _publish
 
 __version__ = "0.1.0"
 __all__ = [
     "ActiveSet",
     "AffineScaling",
+    "DualSimplex",
     "Entropic",
     "History",
     "InteriorPoint",

@@ -12,8 +12,9 @@ from lpx._core.program import Program, Results
 from lpx._data.problem import OWN_AXES, Problem, require_problem
 from lpx._data.solution import Solution, noting
 from lpx._methods.base import Options
+from lpx._pipeline.choice import pivots_pay
 from lpx._pipeline.plans import Solve, history_entries, options_for
-from lpx._pipeline.structure import START_PREFIX, Structure
+from lpx._pipeline.structure import START_PREFIX
 
 _VECTORS = {name: axes for name, axes in OWN_AXES.items() if name != "A"}
 
@@ -32,7 +33,7 @@ class Solver:
         self._tried = settings.tried(not self._is_auto)
         on_host = settings.backend in (None, "numpy") and not settings.progress
         self._is_plain = on_host and not history and getattr(self._options, "start", None) is None
-        self._general: dict[bool, tuple[Program, ...]] = {}
+        self._general: dict[tuple[bool, bool], tuple[Program, ...]] = {}
 
     def __call__(self, problem: Problem, warm_start: Solution | None = None) -> Solution:
         require_problem(problem)
@@ -50,20 +51,19 @@ class Solver:
         if self._history:
             entries = history_entries(algorithms, shape, self._settings.max_iter)
         pivots_first = warm and self._options._starts_from is None
-        return Solve(algorithms, maximize, self._vertex, pivots_first, self._is_auto, entries)
+        return Solve(
+            algorithms, maximize, self._vertex, pivots_first, self._is_auto, entries, self._is_auto
+        )
 
     def alone(self, A: Array, vectors: Results, maximize: bool) -> Results | None:
         """The short path for one small NumPy problem. None if it does not apply."""
         settings = self._settings
         if not (self._is_plain and host.suits_alone(A.size, settings.engine, settings.max_iter)):
             return None
-        if maximize not in self._general:
-            self._general[maximize] = self._plan(maximize, A.shape, False).given(
-                Structure(maximize)
-            )
-        return host.run_alone(
-            self._general[maximize], A, vectors, settings.numbers(A.itemsize == 8)
-        )
+        key = maximize, pivots_pay(A.shape, self._vertex)
+        if key not in self._general:
+            self._general[key] = self._plan(maximize, A.shape, False).for_one(A.shape)
+        return host.run_alone(self._general[key], A, vectors, settings.numbers(A.itemsize == 8))
 
 
 def _plain_vectors(problem: Problem) -> Results | None:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from lpx._api.linprog import to_problem
+from lpx._api.scipy_like.linprog import to_problem
 from lpx._core.libraries import to_numpy
 from lpx._data.problem import Problem
 from lpx._data.solution import Solution

@@ -24,6 +24,7 @@ Data = TypeVar("Data")
 
 # Added to a Gram matrix's diagonal, relative to it and in units of eps, to outweigh rounding.
 DIAGONAL_SHIFT = 4.0
+FEW = 512
 
 
 class Factor(NamedTuple):
@@ -87,6 +88,13 @@ class Matrix(ABC):
     def minus_outer(self, column: Array, row: Array) -> Matrix:
         """self − column · rowᵀ. Call it through `Ops.minus_outer`."""
 
+    def for_few_changes(self) -> Matrix:
+        """The same dense matrix, for a member that will call `minus_outer` at most `FEW` times.
+
+        If members share it, a backend may keep just their changes, and then has no `abs`.
+        """
+        return self
+
     def with_values(self, values: Array) -> Self:
         twin = copy.copy(self)
         twin.values = values
@@ -133,6 +141,10 @@ class Ops(ABC):
     @abstractmethod
     def take(self, vector: Array, indices: Array) -> Array:
         """Each member's `vector[indices]`. An index out of range gives some entry."""
+
+    @abstractmethod
+    def placed(self, values: Array, places: Array) -> Array:
+        """The vector v with `v[places] = values`, where `places` is a permutation."""
 
     @abstractmethod
     def loop(

@@ -24,6 +24,7 @@ class Batch:
     dtype: Any
     arrays: dict[str, Array]
     numbers: dict[str, Any]
+    on_cpu: bool = True
 
     @classmethod
     def of(cls, arrays: dict[str, Array], numbers: dict[str, Any]) -> Self:
@@ -108,6 +109,10 @@ class Program(Hashable, Protocol):
     @property
     def reads(self) -> tuple[str, ...]: ...
 
+    @property
+    def best_shared(self) -> tuple[str, ...]:
+        """Inputs on which so much depends that their sharing must never be ignored."""
+
     def effort(self, shape: tuple[int, int]) -> Effort:
         """What a member typically takes, for choosing an engine."""
 
@@ -153,6 +158,7 @@ class SingleProgram(ABC):
 
     reads: tuple[str, ...] = ()
     unreported: tuple[str, ...] = ()
+    best_shared: tuple[str, ...] = ()
 
     @property
     @abstractmethod

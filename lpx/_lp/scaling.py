@@ -39,6 +39,8 @@ class Scaled(NamedTuple):
     mu: Array = None
     # The costs that were cut down.
     capped: Mask = False
+    # A typical member, where all share the matrix.
+    reference: "Scaled | None" = None
 
     @property
     def in_callers_units(self) -> Standards:
@@ -161,13 +163,39 @@ def _matrix_noise(xp: Ops, A: Matrix, signal: Matrix, scales: tuple[Array, Array
     return xp.where((noise > 0.0) & (total < 10.0 * noise_share(xp)), xp.maximum(total, noise), 0.0)
 
 
-def scale(xp: Ops, lp: LP, tol: Array, atol: Array = 0.0, style: Style = Style.PLAIN) -> Scaled:
-    def factor(value: Array) -> Array:
-        return power_of_two(xp, value) if style in (Style.EXACT, Style.CAREFUL) else value
+class _Balanced(NamedTuple):
+    A: Matrix
+    row_scale: Array
+    column_scale: Array
+    noise: Array
 
+
+def _factor(xp: Ops, style: Style, value: Array) -> Array:
+    return power_of_two(xp, value) if style in (Style.EXACT, Style.CAREFUL) else value
+
+
+def scale(
+    xp: Ops,
+    lp: LP,
+    tol: Array,
+    atol: Array = 0.0,
+    style: Style = Style.PLAIN,
+    reference: LP | None = None,
+) -> Scaled:
     signal = _signal(xp, lp, style)
-    row_scale, column_scale = map(factor, _equilibrate(xp, signal))
-    scales = row_scale, column_scale
+    rows, columns = (_factor(xp, style, scales) for scales in _equilibrate(xp, signal))
+    noise = _matrix_noise(xp, lp.A, signal, (rows, columns) if style is Style.CAREFUL else None)
+    matrix = _Balanced(lp.A.scaled(rows, columns), rows, columns, noise)
+    scaled = _with_vectors(xp, lp, matrix, tol, atol, style)
+    if reference is None:
+        return scaled
+    return scaled._replace(reference=_with_vectors(xp, reference, matrix, tol, atol, style))
+
+
+def _with_vectors(
+    xp: Ops, lp: LP, matrix: _Balanced, tol: Array, atol: Array, style: Style
+) -> Scaled:
+    A, row_scale, column_scale, matrix_noise = matrix
     per_x = 1.0 / column_scale
     c, columns, rows = lp.c * column_scale, lp.columns.times(per_x), lp.rows.times(row_scale)
     bounds = _magnitudes(xp, _limits(lp.columns, per_x) + _limits(lp.rows, row_scale))
@@ -178,7 +206,7 @@ def scale(xp: Ops, lp: LP, tol: Array, atol: Array = 0.0, style: Style = Style.P
         costs = costs._replace(largest=ceiling, natural=ceiling)
     forced = xp.maximum(_distance_from_origin(xp, columns), _distance_from_origin(xp, rows))
     bounds = bounds._replace(natural=xp.maximum(forced, bounds.small))
-    primal, dual = factor(1.0 / bounds.natural), factor(1.0 / costs.largest)
+    primal, dual = (_factor(xp, style, 1.0 / v) for v in (bounds.natural, costs.largest))
     units = Units(per_x * primal, row_scale * primal, primal * dual)
     bounds = Magnitudes(*(size * primal for size in bounds))
     costs = Magnitudes(*(size * dual for size in costs))
@@ -192,8 +220,8 @@ def scale(xp: Ops, lp: LP, tol: Array, atol: Array = 0.0, style: Style = Style.P
         objective_floor=xp.minimum(bounds.small * costs.small, units.objective),
         callers=units,
         atol=atol,
-        matrix_noise=_matrix_noise(xp, lp.A, signal, scales if style is Style.CAREFUL else None),
+        matrix_noise=matrix_noise,
     )
-    A, offset = lp.A.scaled(row_scale, column_scale), lp.offset * units.objective
+    offset = lp.offset * units.objective
     scaled = LP(c * dual, A, columns.times(primal), rows.times(primal), offset)
     return Scaled(scaled, standards, units, capped=capped)

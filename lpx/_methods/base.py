@@ -25,6 +25,8 @@ class Algorithm(ABC):
     """Pure functions over an immutable state. Equal instances share compiled code."""
 
     scaling = Style.PLAIN
+    # Whether it starts from a tableau that is best worked out once for all members.
+    nearby = False
 
     @abstractmethod
     def iteration_limit(self, rows: Array, columns: Array) -> Array:

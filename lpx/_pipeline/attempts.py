@@ -9,12 +9,18 @@ from typing import Any, NamedTuple
 from lpx._core.primitives import Array, Mask, Ops, both, either, negated
 from lpx._core.program import Effort, Results
 from lpx._core.sizes import COLUMNS, Length
-from lpx._lp.model import Start
+from lpx._lp.model import LP, Start
 from lpx._lp.scaling import Scaled, scale
 from lpx._methods.base import Algorithm
 from lpx._pipeline.history import Recorder, empty_log, log_size, recorder
 from lpx._pipeline.statement import Statement
-from lpx._pipeline.structure import START_PREFIX, Structure, length_of
+from lpx._pipeline.structure import (
+    REFERENCE_FIELDS,
+    REFERENCE_PREFIX,
+    START_PREFIX,
+    Structure,
+    length_of,
+)
 from lpx._pipeline.verdict import is_optimal, is_uncertified, judge
 
 SCALAR_RESULTS = ("objective", "status", "iterations", "primal_residual", "dual_residual", "gap")
@@ -51,6 +57,7 @@ class Attempt:
     history_entries: int = 0
     # Whether it reports a basis, or else erases the one that an earlier attempt left.
     writes_basis: bool = False
+    has_reference: bool = False
 
     @property
     def outputs(self) -> dict[str, Length]:
@@ -71,6 +78,11 @@ class Attempt:
             return ()
         return ("iterations", "history") if self.history_entries else ("iterations",)
 
+    @property
+    def best_shared(self) -> tuple[str, ...]:
+        typical = (REFERENCE_PREFIX + name for name in REFERENCE_FIELDS)
+        return ("A", START_PREFIX + "basis", *typical) if self.algorithm.nearby else ()
+
     def effort(self, shape: tuple[int, int]) -> Effort:
         return self.algorithm.effort(*shape)
 
@@ -84,7 +96,8 @@ class Attempt:
 
     def __call__(self, xp: Ops, inputs: Mapping[str, Any]) -> Results:
         statement = self._read(xp, inputs)
-        scaled = scale(xp, statement.lp, inputs["tol"], inputs["atol"], self.algorithm.scaling)
+        style, reference = self.algorithm.scaling, self._reference(xp, inputs)
+        scaled = scale(xp, statement.lp, inputs["tol"], inputs["atol"], style, reference)
         scaled = scaled.starting_from(xp, self._start(inputs), statement.sign)
         scaled = scaled._replace(mu=inputs.get("mu"))
 
@@ -109,6 +122,12 @@ class Attempt:
 
     def _read(self, xp: Ops, inputs: Mapping[str, Any]) -> Statement:
         return Statement.read(xp, self.structure, inputs)
+
+    def _reference(self, xp: Ops, inputs: Mapping[str, Any]) -> LP | None:
+        if not self.has_reference:
+            return None
+        typical = {name: inputs[REFERENCE_PREFIX + name] for name in REFERENCE_FIELDS}
+        return self._read(xp, {**inputs, **typical, "offset": xp.full(1, 0.0)}).lp
 
     def _start(self, inputs: Mapping[str, Any]) -> Start:
         return Start(*(inputs.get(START_PREFIX + name) for name in Start._fields))

@@ -14,7 +14,9 @@ from lpx._methods.papers.entropic import Entropic, Smoothing
 from lpx._methods.papers.penalty import Penalty
 from lpx._methods.papers.primal_affine import PrimalAffine
 from lpx._methods.pivoting.crossover import Crossover
+from lpx._methods.pivoting.dual_simplex import Dual, DualSimplex
 from lpx._methods.pivoting.refinement import Refinement
+from lpx._pipeline import choice
 from lpx._pipeline.attempts import Attempt, Continuation
 from lpx._pipeline.derivatives import linearise_optimum, linearise_smoothed
 from lpx._pipeline.history import MOST_DEFAULT_ENTRIES
@@ -25,6 +27,7 @@ from lpx._pipeline.verdict import is_optimal
 METHODS: dict[str, type[Options]] = {
     "auto": InteriorPoint,
     "interior-point": InteriorPoint,
+    "dual-simplex": DualSimplex,
     "affine-scaling": AffineScaling,
     "primal-affine": PrimalAffine,
     "entropic": Entropic,
@@ -59,27 +62,51 @@ class Solve:
     pivots_first: bool = False
     rescues: bool = False
     history_entries: int = 0
+    # Whether the batch's structure may put the dual simplex method first.
+    chooses: bool = False
 
     @property
     def unreported(self) -> tuple[str, ...]:
         return () if self.vertex else ("pivoted", "basis")
 
+    @property
+    def _is_dual_simplex(self) -> bool:
+        return self.algorithms == (Dual(),)
+
+    def completed(self, batch: Batch) -> Batch:
+        """With a reference member, if one is called for."""
+        named = self._is_dual_simplex
+        wanted = (self.chooses or named) and choice.wants_reference(batch, self.vertex, named)
+        return choice.with_reference(batch) if wanted else batch
+
     def programs(self, batch: Batch) -> tuple[Program, ...]:
-        return self.given(Structure.of(batch, self.maximize))
+        named, leader = self._is_dual_simplex, None
+        if self.chooses or named:
+            leader = choice.leader(batch, self.vertex, named)
+        return self.given(Structure.of(batch, self.maximize), leader, choice.has_reference(batch))
+
+    def for_one(self, shape: tuple[int, int]) -> tuple[Program, ...]:
+        """General programs for one problem on a processor, with no start."""
+        pivots = self.chooses and choice.pivots_pay(shape, self.vertex)
+        return self.given(Structure(self.maximize), Dual(to_vertex=self.vertex) if pivots else None)
 
     @lru_cache(maxsize=64)  # noqa: B019
-    def given(self, structure: Structure) -> tuple[Program, ...]:
-        entries = self.history_entries
-        crossover = Crossover(to_vertex=self.vertex)
+    def given(
+        self, structure: Structure, leader: Algorithm | None = None, has_reference: bool = False
+    ) -> tuple[Program, ...]:
+        entries, crossover = self.history_entries, Crossover(to_vertex=self.vertex)
+        own = (Dual(to_vertex=self.vertex),) if self._is_dual_simplex else self.algorithms
+        if self.pivots_first and not (leader and leader.nearby):
+            leader = crossover
+        pivots = bool(leader) or self._is_dual_simplex
         attempts = [
-            Attempt(algorithm, structure, history_entries=entries, writes_basis=self.pivots_first)
-            for algorithm in (
-                (crossover, *self.algorithms) if self.pivots_first else self.algorithms
-            )
+            Attempt(algorithm, structure, history_entries=entries, writes_basis=pivots)
+            for algorithm in ((leader, *own) if leader else own)
         ]
-        attempts[0] = replace(attempts[0], is_first=True)
+        has_reference = has_reference and attempts[0].algorithm.nearby
+        attempts[0] = replace(attempts[0], is_first=True, has_reference=has_reference)
         attempts[-1] = replace(attempts[-1], is_last=not self.rescues)
-        if self.vertex or self.rescues:
+        if self.vertex or self.rescues or self._is_dual_simplex:
             for algorithm in (crossover, Refinement(self.vertex)):
                 more = Continuation(
                     algorithm,

@@ -82,7 +82,7 @@ class Ranges(SingleProgram):
         form, own, units = Stacked.of(xp, scaled.lp), Stacked.of(xp, statement.lp), scaled.units
         unit, v = xp.concat([units.x, units.rows]), own.stack(xp, inputs["x"])
         v = xp.where(basis == AT_LOWER, own.lower, xp.where(basis == AT_UPPER, own.upper, v))
-        tableau = preferred_basis(xp, form, xp.where(basis == BASIC, 1.0, xp.eps))
+        tableau = preferred_basis(xp, Tableau.of(xp, form.A), xp.where(basis == BASIC, 1.0, xp.eps))
 
         costs = [
             statement.sign * (own.cost + shift * unit / units.objective)

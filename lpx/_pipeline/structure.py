@@ -13,6 +13,9 @@ from lpx._lp.model import INFINITE_BOUND, Form
 
 # The caller's own start comes under these names, and an earlier program's under the plain ones.
 START_PREFIX = "start_"
+# The costs and bounds of a typical member come under these.
+REFERENCE_PREFIX = "reference_"
+REFERENCE_FIELDS = ("c", "row_lower", "row_upper", "lower", "upper")
 _LENGTHS: dict[str, Length] = dict.fromkeys(
     ("c", "lower", "upper", "x", "reduced_cost", "ray"), COLUMNS
 )
@@ -21,7 +24,7 @@ _LENGTHS |= dict.fromkeys(("basis", "preference"), COLUMNS + ROWS)
 
 
 def length_of(name: str) -> Length:
-    return _LENGTHS.get(name.removeprefix(START_PREFIX), 1)
+    return _LENGTHS.get(name.removeprefix(START_PREFIX).removeprefix(REFERENCE_PREFIX), 1)
 
 
 class Structure(NamedTuple):

@@ -43,13 +43,17 @@ def award(
     ray: Any = math.nan
     infeasible: Mask = False
     unbounded: Mask = False
-    if answer.farkas is not None:
-        farkas, infeasible = check_farkas(xp, lp, standards, answer.farkas, answer.y_low)
-        infeasible = infeasible & sound & ~optimal
-    if answer.ray is not None:
-        ray, unbounded = check_ray(xp, lp, standards, answer.ray, answer.ray_low)
-        feasible = sound & (found.primal_residual <= standards.level)
-        unbounded = both(unbounded & feasible & ~optimal, negated(infeasible))
+    if answer.farkas is not None and answer.ray is not None:
+        no, vector, direction = xp.full(1, False), answer.farkas, answer.ray
+        (farkas, infeasible), (ray, unbounded) = xp.when(
+            sound & ~optimal,
+            lambda old: (
+                check_farkas(xp, lp, standards, old[0][0], answer.y_low),
+                check_ray(xp, lp, standards, old[1][0], answer.ray_low),
+            ),
+            ((vector, no), (direction, no)),
+        )
+        unbounded = unbounded & (found.primal_residual <= standards.level) & ~infeasible
     crossed = statement.crossed & ~statement.invalid
     farkas = xp.where(infeasible, farkas, xp.where(crossed, 0.0, math.nan))
 

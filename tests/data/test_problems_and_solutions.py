@@ -25,7 +25,7 @@ def test_importing_and_one_small_solve_load_nothing_heavy():
     code = """
         import sys, lpx
         assert lpx.linprog([1, 2], [[-1, -1]], [-1]).fun == 1
-        heavy = "jax", "cupy", "torch", "llvmlite", "matplotlib", "dask", "scipy"
+        heavy = "jax", "cupy", "torch", "matplotlib", "dask", "scipy"
         print([name for name in heavy if name in sys.modules])
     """
     assert run_python(code) == "[]"

@@ -115,7 +115,7 @@ class OfEqualVectors(Function):
 def test_vector_operations(layout, vector_bytes, dtype):
     """A general kernel meets every size modulo its width."""
     pairs, rng = np.array(list(product(SPECIAL, SPECIAL)), dtype), np.random.default_rng(0)
-    program = OfEqualVectors(_vector_operations, (ROWS,) * 37)
+    program = OfEqualVectors(_vector_operations, (ROWS,) * 36)
     for size in [2] if layout == "lanes" else range(1, 35):
         a = np.c_[rng.normal(size=(len(pairs), size)), pairs][:, -size:].astype(dtype)
         batch = Batch.of({"A": np.ones((size, 1), dtype), "a": a, "b": a[:, ::-1]}, {})

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import lpx
-from lpx._api.linprog import to_problem
+from lpx._api.scipy_like.linprog import to_problem
 from lpx._backends.numpy.ops import NumpyOps
 from lpx._backends.portable.ops import DenseMatrix
 from lpx._core import doubled

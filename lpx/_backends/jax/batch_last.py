@@ -186,6 +186,9 @@ class BatchLastOps(Ops):
     def take(self, vector: BatchLast, indices: BatchLast) -> BatchLast:
         return BatchLast(_take(vector.array, indices.array))
 
+    def placed(self, values: BatchLast, places: BatchLast) -> BatchLast:
+        return BatchLast(jnp.take_along_axis(values.array, jnp.argsort(places.array, axis=0), 0))
+
     def row_sums(
         self,
         matrix: Matrix,

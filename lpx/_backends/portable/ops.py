@@ -106,6 +106,10 @@ class ArrayOps(Ops):
         vector, indices = self._aligned([vector, self.positions(indices, vector.shape[-1])])
         return self.namespace.take_along_axis(vector, indices, axis=-1)
 
+    def placed(self, values: Array, places: Array) -> Array:
+        values, order = self._aligned([values, self.namespace.argsort(places, axis=-1)])
+        return self.namespace.take_along_axis(values, order, axis=-1)
+
     def rows(self, matrix: Array, positions: Array) -> Array:
         matrix, positions = self._aligned([matrix, positions[..., None]])
         positions = self.namespace.broadcast_to(positions, (matrix.shape[0], 1, matrix.shape[2]))

@@ -299,12 +299,17 @@ class Function:
         )
 
     def as_indices(self, values: Value, last: Index) -> list[Value]:
-        """Each lane's, kept between zero and `last`."""
-        zero, limit = self.module.constant(0.0), self.as_real(last)
+        """Each lane's. One that is negative, too large or NaN gives some index up to `last`."""
+        module = self.module
+        if module.lanes == 1:
+            whole = self.value(f"freeze i64 {self.value(f'fptosi {module.real} {values} to i64')}")
+            inside = self.value(f"icmp ult i64 {whole}, {last}")
+            return [self.value(f"select i1 {inside}, i64 {whole}, i64 {last}")]
+        zero, limit = module.constant(0.0), self.as_real(last)
         values = self.select(self.compare("ogt", values, zero), values, zero)
         values = self.select(self.compare("olt", values, limit), values, limit)
-        whole = self.value(f"fptosi {self.module.real} {values} to {self.module.vector('i32')}")
-        narrow = (self.lane(whole, lane, "i32") for lane in range(self.module.lanes))
+        whole = self.value(f"fptosi {module.real} {values} to {module.vector('i32')}")
+        narrow = (self.lane(whole, lane, "i32") for lane in range(module.lanes))
         return [self.value(f"zext i32 {index} to i64") for index in narrow]
 
     def splat(self, scalar: Index, element: str) -> Value:

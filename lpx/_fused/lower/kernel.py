@@ -69,7 +69,8 @@ class Lowering(ABC):
     def _write(self, vector: Buffer, slot: int, size: Length) -> None: ...
 
     @abstractmethod
-    def _take(self, out: Buffer, source: Buffer, indices: Buffer, node: Node) -> None: ...
+    def _index(self, out: Buffer, source: Buffer, indices: Buffer, node: Node) -> None:
+        """A `take` or a `place`."""
 
     @abstractmethod
     def _dense_routine(self, name: str) -> Callable[..., None]: ...
@@ -177,8 +178,8 @@ class Lowering(ABC):
                 starts = accumulate((arg.size for arg in node.args), initial=0)
                 for start, arg, source in zip(starts, node.args, args, strict=False):
                     self._copy(out, start, source, 0, arg.size)
-            case "take":
-                self._take(out, args[0], args[1], node)
+            case "take" | "place":
+                self._index(out, args[0], args[1], node)
             case _:
                 entrywise = node.op in ENTRYWISE
                 name = "entrywise" if entrywise else node.op

@@ -9,7 +9,7 @@ from lpx._fused.lower.schedule import Pass, Schedule, Step, While
 from lpx._fused.trace.graph import Graph, Node
 
 # Routines that may write their result over their first operand.
-_IN_PLACE = {"minus_outer"}
+_IN_PLACE = {"minus_outer", "one_more_change"}
 
 
 class Place(NamedTuple):
@@ -27,7 +27,10 @@ class Memory:
         self._aliases: dict[Node, Node] = {}
         self._free: defaultdict[Length, list[Place]] = defaultdict(list)
         kept = [node for step in order.per_group for node in step.reads]
-        self._allocate(order.once, [node for node in kept if node.region is graph.shared])
+        kept = [node for node in kept if node.region is graph.shared]
+        self._spare_copies(order.once, kept)
+        self._spare_copies(order.per_group, [])
+        self._allocate(order.once, kept)
         self._allocate(order.per_group, [])
 
     def owner(self, node: Node) -> Node:
@@ -39,6 +42,24 @@ class Memory:
     def _last_reads(self, steps: list[Step], kept: list[Node]) -> dict[Node, int]:
         last = {self.owner(n): at for at, s in enumerate(steps) for n in s.reads}
         return last | {self.owner(node): len(steps) for node in kept}
+
+    def _spare_copies(self, steps: list[Step], kept: list[Node], first_in_step: int = 0) -> None:
+        """A loop works on its operand itself if it leaves that unchanged, or if that is spent."""
+        copiers = {n: s for s in steps if isinstance(s, Pass) for n in s.stored if n.op == "copy"}
+        for at, step in enumerate(steps):
+            if not isinstance(step, While) or not copiers:
+                continue
+            loop = step.node.detail
+            for copy, old, new in zip(step.node.args, loop.carried, loop.updated, strict=False):
+                (source,), copier = copy.args, copiers.get(copy)
+                if not copier or source not in copier.reads or source.size != copy.size:
+                    continue
+                later = {self.owner(n) for n in (*kept, *(n for s in steps[at:] for n in s.reads))}
+                # A test may run when the step does not, so it must leave what is carried alone.
+                spent = at >= first_in_step and source.region is copy.region
+                if new is old or (spent and self.owner(source) not in later):
+                    self._aliases[copy] = source
+                    copier.stored.remove(copy)
 
     def _allocate(self, steps: list[Step], kept: list[Node]) -> list[Node]:
         """Place what the steps write, and return those nodes that are still needed."""
@@ -59,6 +80,8 @@ class Memory:
         loop = step.node.detail
         steps = step.test + step.body
         self._aliases.update(zip(loop.carried, step.node.args, strict=False))
+        kept = [loop.running, *loop.updated]
+        self._spare_copies(steps, kept, len(step.test))
         last_read = self._last_reads(steps, [])
         written = {node: at for at, s in enumerate(steps) for node in s.writes}
         for old, new in zip(loop.carried, loop.updated, strict=True):
@@ -68,7 +91,7 @@ class Memory:
                 safely = isinstance(steps[at], Pass) or new.op in _IN_PLACE
                 if last_read.get(self.owner(old), -1) < at + safely:
                     self._aliases[new] = old
-        self._release(self._allocate(steps, [loop.running, *loop.updated]))
+        self._release(self._allocate(steps, kept))
 
     def _claim(self, node: Node) -> None:
         size = self._bytes_of(node)

@@ -36,7 +36,8 @@ def in_lanes(program: Program, batch: Batch, sparse: bool, lanes: int, tile: int
 
 
 def along_axes(program: Program, batch: Batch, sparse: bool, lanes: int, shares: bool) -> Signature:
-    """Unless it `shares`, it reads every array anew for each member, and so serves any batch."""
-    shared = [name for name in batch.arrays if shares and batch.is_shared(name)]
+    """Unless it `shares`, it reads most arrays anew for each member, and so serves more batches."""
+    wanted = batch.arrays if shares else program.best_shared
+    shared = [name for name in batch.arrays if name in wanted and batch.is_shared(name)]
     names, (m, n) = (*batch.arrays, *batch.numbers), batch.matrix_shape
     return Signature(program, names, (*shared, *batch.numbers), batch.dtype, lanes, sparse, m > n)

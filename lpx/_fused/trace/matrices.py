@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from lpx._core.primitives import Array, Factor, Matrix
+from lpx._core.primitives import FEW, Array, Factor, Matrix
 from lpx._core.sizes import Length
 from lpx._fused.trace.storage import Storage
-from lpx._fused.trace.vectors import Traced
+from lpx._fused.trace.vectors import Traced, TraceError
 
 
 @dataclass
@@ -65,6 +65,15 @@ class TracedMatrix(Matrix):
         storage = self.storage.dense(by_columns=True)
         return TracedMatrix(self._call("turn", storage.count), storage)
 
+    def for_few_changes(self) -> Matrix:
+        space, storage = self.values.space, self.storage
+        if not storage.padding or self.values.node.region is not space.graph.shared:
+            return self
+        turned = self._call("turn", storage.dense(not storage.flipped).count)
+        size = storage.padding + FEW * sum(map(storage.padded, storage.shape))
+        log = space.graph.place("no_changes", [], size, False, space.graph.group, storage)
+        return ChangedMatrix(Traced(space, log), storage, (self.values, turned))
+
     def row(self, index: Array) -> Array:
         return self._call("row", self.shape[1], (index, 1))
 
@@ -83,3 +92,35 @@ class TracedMatrix(Matrix):
 
         # A factor starts with its inverse pivots, which are zero where one was dropped.
         return Factor(solve, factor.space.all(factor[..., :m] > 0.0, axis=-1, keepdims=True))
+
+
+@dataclass
+class ChangedMatrix(TracedMatrix):
+    """A shared matrix, stored both ways. Its `values` are the log of one member's changes."""
+
+    shared: tuple[Traced, Traced]
+
+    @property
+    def T(self) -> Matrix:
+        return replace(self, storage=self.storage.transposed())
+
+    def __abs__(self) -> Matrix:
+        raise TraceError("a matrix that is kept for few changes has no abs")
+
+    def for_few_changes(self) -> Matrix:
+        return self
+
+    def _read(self, op: str, size: Length, vector: Array, length: Length) -> Traced:
+        return self._call(
+            op, size, *((part, part.node.size) for part in self.shared), (vector, length)
+        )
+
+    def __matmul__(self, vector: Array) -> Array:
+        return self._read("changed_product", self.shape[0], vector, self.shape[1])
+
+    def row(self, index: Array) -> Array:
+        return self._read("changed_row", self.shape[1], index, 1)
+
+    def minus_outer(self, column: Array, row: Array) -> Matrix:
+        (m, n), size = self.shape, self.values.node.size
+        return self.with_values(self._call("one_more_change", size, (column, m), (row, n)))

@@ -53,6 +53,9 @@ class TracingOps(Ops):
     def take(self, vector: Array, indices: Array) -> Array:
         return self.namespace.call("take", [vector, indices], indices.node.size)
 
+    def placed(self, values: Array, places: Array) -> Array:
+        return self.namespace.call("place", [values, places], places.node.size)
+
     def loop(
         self, running: Callable[[State], Mask], step: Callable[[State], State], state: State
     ) -> State:

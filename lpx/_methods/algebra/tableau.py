@@ -10,6 +10,24 @@ from lpx._core.primitives import Array, Mask, Matrix, Ops
 from lpx._methods.algebra.stacked import Stacked
 
 
+class Pivot(NamedTuple):
+    i: Array
+    j: Array
+    row: Array
+    column: Array
+
+
+def exchange(xp: Ops, T: Matrix, pivot: Pivot, wanted: Mask) -> Matrix:
+    """Jordan's exchange, written as one change of rank one.
+
+    Rounded zeros are left out of it, so that a sparse tableau stays so.
+    """
+    (m, n), (i, j, row, column) = T.shape, pivot
+    across = (row - xp.as_float(xp.arange(n) == j)) * (1.0 / xp.take(row, j))
+    down = xp.where(xp.abs(column) > xp.eps**0.9, column, 0.0) + xp.as_float(xp.arange(m) == i)
+    return xp.minus_outer(T, down, across, wanted)
+
+
 class Tableau(NamedTuple):
     T: Matrix
     # The entries that T's rows and columns stand for, and each entry's place: columns first.
@@ -25,6 +43,12 @@ class Tableau(NamedTuple):
         return cls(
             A.dense(), xp.arange(m) + xp.number(n), xp.arange(n), xp.arange(n + m), xp.number(n)
         )
+
+    @classmethod
+    def labelled(cls, xp: Ops, T: Matrix, basic: Array, nonbasic: Array) -> "Tableau":
+        m, n = T.shape
+        place = xp.placed(xp.arange(n + m), xp.concat([nonbasic, basic]))
+        return cls(T, basic, nonbasic, place, xp.number(n))
 
     @property
     def held(self) -> Mask:
@@ -62,11 +86,7 @@ class Tableau(NamedTuple):
         return self._pivoted(xp, i, j, self.T.row(i), wanted & (released != caught))
 
     def _pivoted(self, xp: Ops, i: Array, j: Array, row: Array, wanted: Mask) -> "Tableau":
-        """Jordan's exchange, written as one change of rank one."""
-        m, n = self.T.shape
-        at_i, at_j = wanted & (xp.arange(m) == i), wanted & (xp.arange(n) == j)
-        scaled_row = (row - xp.as_float(at_j)) * (1.0 / xp.take(row, j))
-        T = xp.minus_outer(self.T, self.T.T.row(j) + xp.as_float(at_i), scaled_row, wanted)
+        T = exchange(xp, self.T, Pivot(i, j, row, self.T.T.row(j)), wanted)
         return self._relabelled(xp, T, i, j, wanted)
 
     def rewritten(
@@ -100,9 +120,9 @@ class Tableau(NamedTuple):
         )
 
 
-def preferred_basis(xp: Ops, form: Stacked, preference: Array) -> Tableau:
+def preferred_basis(xp: Ops, tableau: Tableau, preference: Array) -> Tableau:
     """Gaussian elimination that makes the preferred entries basic, as far as rank allows."""
-    m, n = form.A.shape
+    m, n = tableau.T.shape
 
     def unsettled(state: tuple[Tableau, Array, Array]) -> Mask:
         return xp.smallest(state[1]) < xp.largest(state[2])
@@ -118,5 +138,5 @@ def preferred_basis(xp: Ops, form: Stacked, preference: Array) -> Tableau:
         of_columns = xp.where(better & (xp.arange(n) == j), own, of_columns)
         return tableau._pivoted(xp, i, j, row, better), of_rows, of_columns
 
-    start = Tableau.of(xp, form.A), form.s_of(preference), form.x_of(preference)
+    start = tableau, xp.take(preference, tableau.basic), xp.take(preference, tableau.nonbasic)
     return xp.loop(unsettled, settle_row, start)[0]

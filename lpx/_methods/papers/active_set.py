@@ -67,7 +67,7 @@ class Dax(Algorithm):
         return Effort(factorisations=2.0 * (rows + columns))
 
     def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
-        form, tolerances = Stacked.of(xp, scaled.lp), Tolerances.of(scaled.standards)
+        form, tolerances = Stacked.of(xp, scaled.lp), Tolerances.of(xp, scaled.standards)
         v, zero = form.first_point(xp, scaled.start.x), xp.full(1, 0.0)
         active = xp.abs(form.distance(xp, v)) <= tolerances.primal(xp, v)
         steepness = xp.max_norm(form.cost)

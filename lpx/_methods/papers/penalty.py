@@ -117,7 +117,7 @@ class Conn(Algorithm):
     ) -> tuple[Data, State]:
         zeros, no = xp.full(form.size, 0.0), xp.full(1, False)
         state = State(v, face, xp.full(1, self.mu), xp.full(1, 0.5), zeros, zeros, no, no)
-        return Data(form, Tolerances.of(scaled.standards)), state
+        return Data(form, Tolerances.of(xp, scaled.standards)), state
 
     def step(self, xp: Ops, data: Data, state: State) -> State:
         # Step 1: the multipliers, and the constraint whose multiplier's sign is most wrong.

@@ -33,4 +33,4 @@ def likeliest_basis(xp: Ops, form: Stacked, start: Start) -> tuple[Tableau, Arra
         on_bound = (xp.abs(start.basis) == 1.0) & xp.isfinite(named)
         target = xp.where(on_bound, named, target)
         preference = xp.where(known, xp.where(start.basis == BASIC, 1.0, floor), preference)
-    return preferred_basis(xp, form, preference), target
+    return preferred_basis(xp, Tableau.of(xp, form.A), preference), target

@@ -18,11 +18,15 @@ class Lines:
         self.registers = f.vectors(self.length)
         self.pitch = f.quotient(f.size(storage.pitch), f.module.lanes)
 
+    @property
+    def are_near(self) -> Value:
+        return self._f.before(self._f.times(self.count, self.registers), _MOST_NEAR)
+
     def __getitem__(self, line: Index) -> Buffer:
         return self._f.at(self._matrix, self._f.times(line, self.pitch))
 
 
-def _is_not_zero(f: Function, vector: Buffer, at: Index) -> Value:
+def is_not_zero(f: Function, vector: Buffer, at: Index) -> Value:
     with f.module.narrowed():
         return f.compare("une", f.load(elements(vector), at), f.module.constant(0.0))
 
@@ -47,7 +51,7 @@ def _dot_each_line(
 
 def _add_up_lines(f: Function, storage: Storage, out: Buffer, lines: Lines, vector: Buffer) -> None:
     zero, last = f.module.constant(0.0), f.plus(lines.registers, -1)
-    near = f.before(f.times(lines.count, lines.registers), _MOST_NEAR)
+    near = lines.are_near
     with f.branch(near), f.loop(0, lines.registers, _ACCUMULATORS, surely=True) as j:
         places = [f.lesser(f.plus(j.index, k), last) for k in range(_ACCUMULATORS)]
         with f.loop(0, lines.count, carry=[zero] * _ACCUMULATORS, surely=True) as i:
@@ -62,7 +66,7 @@ def _add_up_lines(f: Function, storage: Storage, out: Buffer, lines: Lines, vect
     with f.branch(f.value(f"xor i1 {near}, true")):
         with f.loop(0, lines.registers, surely=True) as j:
             f.store(out, j.index, zero)
-        with f.loop(0, lines.count, surely=True) as i, f.branch(_is_not_zero(f, vector, i.index)):
+        with f.loop(0, lines.count, surely=True) as i, f.branch(is_not_zero(f, vector, i.index)):
             line, factor = lines[i.index], f.load(elements(vector), i.index)
             with f.loop(0, lines.registers, surely=True) as j:
                 value = entry(f, storage, line, j.index)
@@ -102,7 +106,7 @@ def minus_outer(
     always = f.value(f"or i1 {moved}, {f.before(lines.registers, 8)}")
     with f.loop(0, lines.count, surely=True) as i:
         line, target, factor = lines[i.index], targets[i.index], f.load(elements(per_line), i.index)
-        needed = f.value(f"or i1 {always}, {_is_not_zero(f, per_line, i.index)}")
+        needed = f.value(f"or i1 {always}, {is_not_zero(f, per_line, i.index)}")
         with f.branch(needed), f.loop(0, lines.registers, surely=True) as j:
             value = f.add_product(f.load(line, j.index), factor, f.load(along, j.index), "fsub")
             f.store(target, j.index, value)

@@ -6,7 +6,7 @@ from typing import Any
 
 from lpx._core.sizes import Length, Size
 from lpx._fused.lower import elementwise
-from lpx._fused.lower.axes import dense, factor, transfer
+from lpx._fused.lower.axes import changes, dense, factor, transfer
 from lpx._fused.lower.axes.vectors import across, elements
 from lpx._fused.lower.ir import Buffer, Module, Value
 from lpx._fused.lower.kernel import Lowering
@@ -100,17 +100,18 @@ class AlongAxes(Lowering):
         f = self._f
         f.call(transfer.write, (), elements(vector), slot, self._coordinates, f.size(size))
 
-    def _take(self, out: Buffer, source: Buffer, indices: Buffer, node: Node) -> None:
-        f = self._f
+    def _index(self, out: Buffer, source: Buffer, indices: Buffer, node: Node) -> None:
+        f, routine = self._f, getattr(transfer, node.op)
+        operands = *map(elements, (out, source, indices)), f.size(node.size)
         last = f.size(node.args[0].size - 1)
-        if node.size != 1:
-            f.call(transfer.take, (), out, source, indices, f.size(node.size), last)
-            return
         with self._module.narrowed():
-            f.store(out, 0, f.load(source, *f.as_indices(f.load(indices), last)))
+            if node.size == 1:
+                routine(f, *operands, last)
+            else:
+                f.call(routine, (), *operands, last)
 
     def _dense_routine(self, name: str) -> Callable[..., None]:
-        return getattr(factor if name in ("factor", "solve") else dense, name)
+        return next(getattr(home, name) for home in (dense, factor, changes) if hasattr(home, name))
 
     def _call_sparse(
         self, routine: Callable[..., None], fixed: tuple[Any, ...], *args: Any

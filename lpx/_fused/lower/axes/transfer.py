@@ -51,6 +51,13 @@ def copy(f: Function, out: Buffer, source: Buffer, size: Index) -> None:
 def take(
     f: Function, out: Buffer, source: Buffer, indices: Buffer, size: Index, last: Index
 ) -> None:
-    with f.loop(0, f.vectors(size), surely=True) as j:
-        places = f.as_indices(f.load(indices, j.index), last)
-        f.store(out, j.index, f.gather([f.at(elements(source), at).pointer for at in places]))
+    with f.loop(0, size, surely=True) as j:
+        f.store(out, j.index, f.load(source, *f.as_indices(f.load(indices, j.index), last)))
+
+
+def place(
+    f: Function, out: Buffer, source: Buffer, indices: Buffer, size: Index, last: Index
+) -> None:
+    with f.loop(0, size, surely=True) as j:
+        (at,) = f.as_indices(f.load(indices, j.index), last)
+        f.store(out, at, f.load(source, j.index))

@@ -53,8 +53,9 @@ class InLanes(Lowering):
     def _write(self, vector: Buffer, slot: int, size: Length) -> None:
         self._f.call(transfer.write, (), vector, slot, self._coordinates, size)
 
-    def _take(self, out: Buffer, source: Buffer, indices: Buffer, node: Node) -> None:
-        self._f.call(transfer.take, (), out, source, indices, node.size, node.args[0].size - 1)
+    def _index(self, out: Buffer, source: Buffer, indices: Buffer, node: Node) -> None:
+        routine = getattr(transfer, node.op)
+        self._f.call(routine, (), out, source, indices, node.size, node.args[0].size - 1)
 
     def _dense_routine(self, name: str) -> Callable[..., None]:
         return getattr(dense, name)

@@ -40,3 +40,12 @@ def take(
 ) -> None:
     with f.loop(0, size) as j:
         f.store(out, j.index, f.gather(own_entries(f, source, f.load(indices, j.index), last, 1)))
+
+
+def place(
+    f: Function, out: Buffer, source: Buffer, indices: Buffer, size: Index, last: Index
+) -> None:
+    with f.loop(0, size) as j:
+        values = f.load(source, j.index)
+        for lane, pointer in enumerate(own_entries(f, out, f.load(indices, j.index), last, 1)):
+            f.do(f"store {f.module.scalar} {f.lane(values, lane)}, ptr {pointer}")

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from lpx._api.linprog_alone import linprog_alone
-from lpx._api.linprog_fields import from_solution
-from lpx._api.linprog_options import read_options
+from lpx._api.scipy_like.alone import linprog_alone
+from lpx._api.scipy_like.fields import from_solution
+from lpx._api.scipy_like.options import read_options
 from lpx._api.settings import Settings
 from lpx._api.solver import Solver
 from lpx._core.libraries import library_of, namespace_of, to_numpy

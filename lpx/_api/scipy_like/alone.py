@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lpx._api.linprog_fields import for_one
+from lpx._api.scipy_like.fields import for_one
 from lpx._api.solver import Solver
 from lpx._core.primitives import Array
 from lpx._data.linprog_result import LinprogResult

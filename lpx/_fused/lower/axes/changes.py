@@ -1,0 +1,111 @@
+"""Routines for a shared matrix less one member's own changes of rank one: T − Σ u vᵀ.
+
+The log of changes starts with their number. The matrix comes with its lines running both ways.
+"""
+
+from lpx._core.primitives import FEW
+from lpx._fused.lower.axes import dense
+from lpx._fused.lower.axes.vectors import across, elements, positions
+from lpx._fused.lower.ir import Buffer, Function, Index, Value
+from lpx._fused.trace.storage import Storage
+
+
+class _Log:
+    def __init__(self, f: Function, storage: Storage, log: Buffer) -> None:
+        self._f, self._log, self._flipped = f, log, storage.flipped
+        self._first, second = (f.size(storage.padded(side)) for side in storage.stored_shape)
+        self._pitch, self._header = f.plus(self._first, second), storage.padding
+        self.height, self.width = map(f.size, storage.shape)
+        self.count = f.word(0, log.pointer)
+
+    def __getitem__(self, change: Index) -> list[Buffer]:
+        """Its column and its row."""
+        f = self._f
+        start = f.plus(f.times(change, self._pitch), self._header)
+        halves = (f.at(elements(self._log), at) for at in (start, f.plus(start, self._first)))
+        return [Buffer(half.pointer) for half in halves][:: -1 if self._flipped else 1]
+
+
+def _copy(f: Function, target: Buffer, source: Buffer, size: Index) -> None:
+    with f.loop(0, f.vectors(size), surely=True) as j:
+        f.store(target, j.index, f.load(source, j.index))
+
+
+def _dot(f: Function, first: Buffer, second: Buffer, size: Index) -> Value:
+    last = f.plus(f.vectors(size), -1)
+    inside = f.compare("olt", positions(f, last), f.as_real(size))
+    end = f.real("fmul", f.load(first, last), f.load(second, last))
+    with f.loop(0, last, carry=[f.select(inside, end, f.module.constant(0.0))]) as j:
+        j.values = [f.add_product(j.values[0], f.load(first, j.index), f.load(second, j.index))]
+    return across(f, "sum", j.values[0])
+
+
+def _subtract(f: Function, out: Buffer, multiple: Value, vector: Buffer, size: Index) -> None:
+    matters = f.any_lane(f.compare("une", multiple, f.module.constant(0.0)))
+    with f.branch(matters), f.loop(0, f.vectors(size), surely=True) as j:
+        value = f.add_product(f.load(out, j.index), multiple, f.load(vector, j.index), "fsub")
+        f.store(out, j.index, value)
+
+
+def no_changes(f: Function, storage: Storage, out: Buffer) -> None:
+    f.do(f"store i64 0, ptr {out.pointer}")
+
+
+def one_more_change(
+    f: Function, storage: Storage, out: Buffer, earlier: Buffer, column: Buffer, row: Buffer
+) -> None:
+    before, log = _Log(f, storage, earlier), _Log(f, storage, out)
+
+    def record(change: Index, parts: list[Buffer]) -> None:
+        for target, source, size in zip(log[change], parts, (log.height, log.width), strict=True):
+            _copy(f, target, source, size)
+
+    moved = f.value(f"icmp ne ptr {out.pointer}, {earlier.pointer}")
+    with f.branch(moved), f.loop(0, before.count) as k:
+        record(k.index, before[k.index])
+    record(f.lesser(before.count, FEW - 1), [column, row])
+    # A change by nothing is not kept.
+    size = _dot(f, column, column, log.height)
+    real = f.value(f"zext i1 {f.any_lane(f.compare('une', size, f.module.constant(0.0)))} to i64")
+    f.do(f"store i64 {f.lesser(f.plus(before.count, real), FEW)}, ptr {out.pointer}")
+
+
+def changed_row(
+    f: Function,
+    storage: Storage,
+    out: Buffer,
+    changes: Buffer,
+    own: Buffer,
+    turned: Buffer,
+    index: Buffer,
+) -> None:
+    by_rows, matrix = (storage.dense(False), turned) if storage.flipped else (storage, own)
+    f.call(dense.row, (by_rows,), out, matrix, index)
+    log = _Log(f, storage, changes)
+    with f.module.narrowed():
+        (place,) = f.as_indices(f.load(index), f.plus(log.height, -1))
+    with f.loop(0, log.count) as k:
+        column, row = log[k.index]
+        _subtract(f, out, f.load(elements(column), place), row, log.width)
+
+
+def changed_product(
+    f: Function,
+    storage: Storage,
+    out: Buffer,
+    changes: Buffer,
+    own: Buffer,
+    turned: Buffer,
+    vector: Buffer,
+) -> None:
+    # A large matrix is read by columns, so that those for the vector's zeros are not read at all.
+    as_it_is = "true" if storage.flipped else dense.Lines(f, storage, own).are_near
+    with f.branch(as_it_is):
+        f.call(dense.product, (storage,), out, own, vector)
+    if not storage.flipped:
+        with f.branch(f.value(f"xor i1 {as_it_is}, true")):
+            f.call(dense.product, (storage.dense(True),), out, turned, vector)
+    log = _Log(f, storage, changes)
+    with f.loop(0, log.count) as k:
+        column, row = log[k.index]
+        _subtract(f, out, _dot(f, row, vector, log.width), column, log.height)

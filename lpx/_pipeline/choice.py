@@ -1,0 +1,68 @@
+"""Which method goes first. The rule reads only the batch's structure; docs/methods.md states it."""
+
+from typing import Any
+
+from lpx._core.libraries import library_of, namespace_of
+from lpx._core.primitives import Array
+from lpx._core.program import Batch
+from lpx._methods.base import Algorithm
+from lpx._methods.pivoting.dual_simplex import Dual
+from lpx._pipeline.structure import REFERENCE_FIELDS, REFERENCE_PREFIX, START_PREFIX
+
+# Fewer members than this do not repay solving a reference.
+_FEWEST_FOR_A_REFERENCE = 4
+_SAMPLE = 15
+
+
+def pivots_pay(shape: tuple[int, int], vertex: bool) -> bool:
+    """Whether the dual simplex method from nothing beats the interior-point method."""
+    import os
+
+    if "PIV" in os.environ:
+        return os.environ["PIV"] == "1"
+    short, long = sorted(shape)
+    return (short <= 8 and long >= 100) or (vertex and short <= 16)
+
+
+def wants_reference(batch: Batch, vertex: bool, named: bool) -> bool:
+    basis = START_PREFIX + "basis"
+    if not batch.is_shared("A") or batch.count < _FEWEST_FOR_A_REFERENCE:
+        return False
+    if basis in batch.arrays:
+        return not batch.is_shared(basis)
+    m, n = batch.matrix_shape
+    import os
+
+    if "REF" in os.environ:
+        return os.environ["REF"] == "1"
+    return named or vertex or m * n > 1000
+
+
+def with_reference(batch: Batch) -> Batch:
+    """The reference is the entry-by-entry median of some evenly spaced members."""
+    typical = {REFERENCE_PREFIX + name: _median(batch.arrays[name]) for name in REFERENCE_FIELDS}
+    return batch.including(typical)
+
+
+def _median(array: Array) -> Array:
+    xp, leading = namespace_of(array), array.shape[:-1]
+    if library_of(array) == "dask" or max(leading, default=1) == 1:
+        return array[(*[0] * len(leading), ...)]
+    each = round(_SAMPLE ** (1 / sum(length > 1 for length in leading)))
+    key: Any = tuple(slice(None, None, -(-length // each)) for length in leading)
+    sample = xp.reshape(array[(*key, ...)], (-1, array.shape[-1]))
+    return xp.sort(sample, axis=0)[sample.shape[0] // 2, ...]
+
+
+def has_reference(batch: Batch) -> bool:
+    """Under vmap, the matrix may turn out to vary after all."""
+    return REFERENCE_PREFIX + "c" in batch.arrays
+
+
+def leader(batch: Batch, vertex: bool, named: bool) -> Algorithm | None:
+    """The pivoting method that goes before the plan's own, if any does."""
+    if START_PREFIX + "basis" in batch.arrays or (has_reference(batch) and (batch.on_cpu or named)):
+        return Dual(nearby=True, to_vertex=vertex)
+    if not named and batch.on_cpu and pivots_pay(batch.matrix_shape, vertex):
+        return Dual(to_vertex=vertex)
+    return None
