@@ -12,6 +12,7 @@ from lpx._api.scipy_like.linprog import linprog
 from lpx._api.solve import solve, solve_smoothed
 from lpx._backends.registry import backends
 from lpx._data.linprog_result import LinprogResult
+from lpx._data.patched import Patched
 from lpx._data.problem import Problem
 from lpx._data.pytrees import register_with_jax as _register_with_jax
 from lpx._data.solution import History, Solution
@@ -24,7 +25,7 @@ from lpx._methods.papers.affine_scaling import AffineScaling
 from lpx._methods.papers.entropic import Entropic
 from lpx._methods.papers.penalty import Penalty
 from lpx._methods.papers.primal_affine import PrimalAffine
-from lpx._methods.pivoting.dual_simplex import DualSimplex
+from lpx._methods.simplex.dual_simplex import DualSimplex
 from lpx._pickles import publish as _publish
 
 __version__ = "0.1.0"
@@ -36,6 +37,7 @@ __all__ = [
     "History",
     "InteriorPoint",
     "LinprogResult",
+    "Patched",
     "Penalty",
     "PrimalAffine",
     "Problem",

@@ -6,20 +6,33 @@ from typing import Any
 import numpy as np
 
 from lpx._backends.portable.backend import Backend
+from lpx._core.entries import Entries
 from lpx._core.libraries import namespace_of, readable, unbroadcast
+from lpx._core.patching import PATCH, PATCH_COLUMNS, PATCH_ROWS, PATCH_VALUES
 from lpx._core.primitives import Array
 from lpx._core.program import Batch, Results, broadcast_shapes, own_axes
 from lpx._data.assembly import dense
-from lpx._data.problem import OWN_AXES, Problem, is_number
+from lpx._data.patched import is_listed
+from lpx._data.problem import (
+    OWN_AXES,
+    Problem,
+    is_number,
+    matrix_parts,
+    matrix_shape,
+    stored_matrix,
+)
 from lpx._data.solution import History, Solution
 from lpx._methods.pivoting.first_basis import BETWEEN
 from lpx._pipeline.attempts import SCALAR_RESULTS
 from lpx._pipeline.history import HISTORY_SCALARS
 from lpx._pipeline.verdict import is_optimal
 
+# A sparse matrix of so few entries in all is no burden dense.
+_MOST_MADE_DENSE = 2000
+
 
 def data_of(problem: Problem) -> dict[str, Any]:
-    return {name: getattr(problem, name) for name in OWN_AXES}
+    return {name: vars(problem)[name] for name in OWN_AXES} | matrix_parts(stored_matrix(problem))
 
 
 def to_batch(problem: Problem, backend: Backend, extras: Mapping[str, Array]) -> Batch:
@@ -31,7 +44,16 @@ def to_batch(problem: Problem, backend: Backend, extras: Mapping[str, Array]) ->
     A = data.pop("A")
     m, n = A.shape[-2:]
     leading = [tuple(A.shape[:-2])]
-    arrays = {"A": backend.prepare(unbroadcast(dense(A), 2))}
+    if PATCH_VALUES in data:
+        patch = stored_matrix(problem)
+        data |= {PATCH_ROWS: patch.rows, PATCH_COLUMNS: patch.columns}
+        if not len(patch.rows):
+            leading.append(tuple(patch.values.shape[:-1]))
+            data = {name: value for name, value in data.items() if name not in PATCH}
+    if is_listed(A) and backend.takes_entries and m * n > _MOST_MADE_DENSE:
+        arrays = {"A": backend.prepare_entries(Entries.of(A))}
+    else:
+        arrays = {"A": backend.prepare(unbroadcast(dense(A), 2))}
     for name, value in data.items():
         size, lower = m if name.startswith("row") else n, name.replace("upper", "lower")
         if lower != name and value is data[lower]:
@@ -60,8 +82,10 @@ def _padded(array: Array, axes: int) -> Array:
     return xp.broadcast_to(xp.sum(array), shape)
 
 
-def to_solution(results: Results, problem: Problem, vertex: bool = False) -> Solution:
-    m, n = problem.A.shape[-2:]
+def to_solution(
+    results: Results, problem: Problem, vertex: bool = False, dropped: tuple[str, ...] = ()
+) -> Solution:
+    m, n = matrix_shape(problem)
     xp = namespace_of(results["status"])
     astype = np.ndarray.astype if xp is np else xp.astype
     values = {name: results[name][..., 0] for name in SCALAR_RESULTS}
@@ -69,8 +93,11 @@ def to_solution(results: Results, problem: Problem, vertex: bool = False) -> Sol
         values[name] = astype(values[name], xp.int32)
     for size, names in ((n, ("x", "reduced_cost", "ray")), (m, ("row_dual", "farkas"))):
         for name in names:
-            values[name] = results[name] if size else results[name][..., :0]
-    if vertex:
+            if name in dropped:
+                values[name] = None
+            else:
+                values[name] = results[name] if size else results[name][..., :0]
+    if vertex and "basis" not in dropped:
         no_vertex = is_optimal(results["status"]) & (results["pivoted"] == 0)
         codes = astype(results["basis"], xp.int8)
         if xp is not np or no_vertex.any():

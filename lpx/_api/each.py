@@ -1,21 +1,24 @@
 """Problems of different shapes, which cannot be one batch."""
 
 import inspect
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
+from lpx._api.batching import data_of
 from lpx._api.progress import progress_bar
 from lpx._api.settings import Settings
 from lpx._api.solve import solve
 from lpx._api.solver import Solver
-from lpx._core.libraries import is_sparse, library_of
-from lpx._data.problem import OWN_AXES, Problem
+from lpx._core.libraries import library_of
+from lpx._data.problem import OWN_AXES, Problem, matrix_shape
 from lpx._data.solution import Solution
 from lpx._fused.run.threads import Work, share, usable_cores
 
 # Below this many entries, a problem takes less time to solve than Python takes to pass it on.
 _FEWEST_FOR_THREADS = 1000
+_OF_THE_SOLVER = ("method", "vertex", "history", "keep")
 
 
 def solve_each(problems: Iterable[Problem], **options: Any) -> list[Solution]:
@@ -35,7 +38,7 @@ def solve_each(problems: Iterable[Problem], **options: Any) -> list[Solution]:
     starts = [None] * len(problems) if starts is None else starts
     if not isinstance(starts, Sequence) or len(starts) != len(problems):
         raise ValueError(f"warm_start must be a list of {len(problems)}, one for each problem")
-    own = {name: options.pop(name) for name in ("method", "vertex", "history") if name in options}
+    own = {name: options.pop(name) for name in _OF_THE_SOLVER if name in options}
     settings = Settings(**options)
     solver = Solver(replace(settings, threads=1, progress=False), **own)
     work = Work(len(problems), 1, _threads(problems, settings))
@@ -68,9 +71,9 @@ def _checked(problems: Iterable[Problem]) -> list[Problem]:
 
 def _threads(problems: list[Problem], settings: Settings) -> int:
     """Other libraries keep their state, such as a trace or a stream, with the calling thread."""
-    entries = sum(problem.A.shape[0] * problem.A.shape[1] for problem in problems)
+    entries = sum(math.prod(matrix_shape(problem)) for problem in problems)
     if settings.threads == 1 or entries < _FEWEST_FOR_THREADS * len(problems):
         return 1
-    libraries = {library_of(v) for p in problems for v in vars(p).values() if not is_sparse(v)}
+    libraries = {library_of(v) for p in problems for v in data_of(p).values()}
     on_host = libraries <= {"numpy", None} and settings.backend in (None, "numpy")
     return (settings.threads or usable_cores()) if on_host else 1

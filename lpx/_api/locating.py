@@ -10,7 +10,7 @@ from lpx._api.settings import Settings, per_member, whole_number
 from lpx._core.primitives import Array
 from lpx._data.assembly import constant_like, dense, joined
 from lpx._data.inputs import as_arrays
-from lpx._data.problem import Problem, require_problem
+from lpx._data.problem import Problem, matrix_shape, require_problem, stored_matrix
 from lpx._data.solution import Solution, noting
 from lpx._pipeline.indicators import Indicator, Preference
 from lpx._pipeline.plans import Solve
@@ -75,7 +75,7 @@ def locate_vertex(
     """
     require_problem(problem)
     settings = Settings(backend, engine, tol, max_iter, threads)
-    m, n = problem.A.shape[-2:]
+    m, n = matrix_shape(problem)
     x = as_arrays({"c": problem.c, "x": per_member("x", x, problem, n)})["x"]
     start = {START_PREFIX + "x": x}
     if m and n:
@@ -88,13 +88,13 @@ def locate_vertex(
 
 def _with_slacks(problem: Problem, x: Array) -> Problem:
     """The matrix and the bounds of (x, s), with x in the place of the costs."""
-    (m, n), like = problem.A.shape[-2:], problem.c
+    (m, n), like = matrix_shape(problem), problem.c
 
     def side(of_x: Any, of_s: Any) -> Array:
         parts = (of_x, n), (of_s, m)
         return joined([bound + constant_like(np.zeros(size), like) for bound, size in parts])
 
-    K = joined([dense(problem.A), constant_like(-np.identity(m), like)], own_axes=2)
+    K = joined([dense(stored_matrix(problem)), constant_like(-np.identity(m), like)], own_axes=2)
     v = joined([x, constant_like(np.zeros(m), x)])
     return Problem(
         v,

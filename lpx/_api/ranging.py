@@ -5,7 +5,7 @@ from typing import NamedTuple
 from lpx._api.settings import Settings, per_member
 from lpx._core.libraries import namespace_of
 from lpx._core.primitives import Array
-from lpx._data.problem import Problem, require_problem
+from lpx._data.problem import Problem, matrix_shape, require_problem
 from lpx._data.solution import Solution
 from lpx._pipeline.ranges import Ranges
 
@@ -45,7 +45,9 @@ def ranging(
     require_problem(problem)
     if not isinstance(solution, Solution) or solution.basis is None:
         raise ValueError("ranging needs a Solution with a basis: solve with vertex=True")
-    m, n = problem.A.shape[-2:]
+    if solution.x is None:
+        raise ValueError('ranging needs the solution\'s x: solve with "x" in keep')
+    m, n = matrix_shape(problem)
     known = {
         "x": per_member("solution.x", solution.x, problem, n),
         "basis": per_member("solution.basis", solution.basis, problem, n + m),

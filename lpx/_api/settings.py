@@ -14,7 +14,6 @@ from lpx._core.program import EngineOptions, Plan, Results, broadcast_shapes
 from lpx._data.advice import Tried
 from lpx._data.inputs import as_numeric, leading_array
 from lpx._data.problem import Problem
-from lpx._pipeline.plans import Solve
 
 ENGINES = ("auto", "array", "fused")
 
@@ -82,10 +81,8 @@ class Settings:
         leader = leading_array(data_of(problem))
         library = choose_backend(self.backend, leading_array(extras) if leader is None else leader)
         batch = to_batch(problem, library, extras)
-        batch = plan.completed(batch) if isinstance(plan, Solve) else batch
-        batch.numbers.update(
-            self.numbers(is_double=namespace_of(batch.arrays["A"]).finfo(batch.dtype).bits == 64)
-        )
+        bits = namespace_of(batch.arrays["c"]).finfo(batch.dtype).bits
+        batch.numbers.update(self.numbers(is_double=bits == 64))
         with progress_bar(self.progress, batch.count) as advance:
             threads = self.threads and int(self.threads)
             return library.run(plan, batch, EngineOptions(self.engine, threads, advance))

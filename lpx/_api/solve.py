@@ -1,5 +1,6 @@
 """The main front doors."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -7,7 +8,7 @@ from lpx._api.batching import to_solution
 from lpx._api.settings import Settings, per_member
 from lpx._api.solver import Solver, start_arrays
 from lpx._core.libraries import readable, to_numpy
-from lpx._data.problem import Problem, require_problem
+from lpx._data.problem import Problem, matrix_shape, require_problem
 from lpx._data.solution import Solution, noting
 from lpx._methods.base import Options
 from lpx._methods.papers.entropic import Entropic
@@ -28,14 +29,15 @@ def solve(
     threads: int | None = None,
     history: bool = False,
     progress: bool = False,
+    keep: Iterable[str] | None = None,
 ) -> Solution:
     """Solve every member of the batch. No member raises: read `Solution.status`.
 
     Args:
         problem: One LP, or a batch of them.
-        method: `"auto"`, `"interior-point"`, `"affine-scaling"`, `"primal-affine"`,
-            `"entropic"`, `"penalty"`, `"active-set"`, or an instance of a method's options.
-            Only `"auto"` hands uncertified members to a second method.
+        method: `"auto"`, `"interior-point"`, `"dual-simplex"`, `"affine-scaling"`,
+            `"primal-affine"`, `"entropic"`, `"penalty"`, `"active-set"`, or an instance of a
+            method's options. Only `"auto"` hands uncertified members to a second method.
         backend: `"numpy"`, `"jax"`, `"cupy"`, `"torch"` or an Array API namespace, for the
             work and the results. By default, the problem's own.
         engine: `"array"` for the library's own operations, `"fused"` for one compiled kernel,
@@ -46,14 +48,16 @@ def solve(
         atol: A violation of each row and bound, in your own units, that is not INFEASIBLE.
             It never loosens a problem that is feasible as it stands.
         max_iter: The most iterations for a member, over all methods.
-        warm_start: An earlier solution, for each member or one for all. `"auto"` and
-            `"interior-point"` pivot from it first. The other methods take it as `start`.
+        warm_start: An earlier solution, for each member or one for all. The papers' methods
+            take it as `start`, and the others pivot from it first.
         threads: For the fused engine. By default, all usable cores.
         history: Record every iterate in `Solution.history`.
         progress: Show a progress bar.
+        keep: Which of `x`, `row_dual`, `reduced_cost`, `farkas`, `ray` and `basis` to store. The
+            others are None, and every member is certified all the same. By default, all.
     """
     settings = Settings(backend, engine, tol, max_iter, threads, progress, atol)
-    return Solver(settings, method, vertex, history)(problem, warm_start)
+    return Solver(settings, method, vertex, history, keep)(problem, warm_start)
 
 
 def solve_smoothed(
@@ -92,7 +96,7 @@ def solve_smoothed(
             f"mu must be positive and finite, not {to_numpy(mu)}. For mu = 0, use solve."
         )
     entries = (
-        history_entries(options._algorithms(), problem.A.shape[-2:], max_iter) if history else 0
+        history_entries(options._algorithms(), matrix_shape(problem), max_iter) if history else 0
     )
     plan = SolveSmoothed(replace(options, start=None), problem.maximize, entries)
     results = settings.run(plan, problem, {"mu": mu} | start_arrays(problem, options, warm_start))

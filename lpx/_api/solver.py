@@ -1,5 +1,6 @@
 """`solve`, with its options checked once for any number of problems."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ from lpx._api.settings import Settings, per_member
 from lpx._backends.numpy import host
 from lpx._core.primitives import Array
 from lpx._core.program import Program, Results
-from lpx._data.problem import OWN_AXES, Problem, require_problem
+from lpx._data.problem import OWN_AXES, Problem, matrix_shape, require_problem, stored_matrix
 from lpx._data.solution import Solution, noting
 from lpx._methods.base import Options
+from lpx._pipeline.attempts import SCALAR_RESULTS, VECTOR_RESULTS
 from lpx._pipeline.choice import pivots_pay
 from lpx._pipeline.plans import Solve, history_entries, options_for
 from lpx._pipeline.structure import START_PREFIX
@@ -26,7 +28,9 @@ class Solver:
         method: str | Options = "auto",
         vertex: bool = False,
         history: bool = False,
+        keep: Iterable[str] | None = None,
     ) -> None:
+        self._dropped = _dropped(keep, vertex)
         self._settings, self._options = settings, options_for(method)
         self._is_auto, self._vertex, self._history = method == "auto", bool(vertex), history
         self._algorithms = self._options._algorithms()
@@ -39,21 +43,20 @@ class Solver:
         require_problem(problem)
         results = None
         if warm_start is None and (vectors := _plain_vectors(problem)):
-            results = self.alone(problem.A, vectors, problem.maximize)
+            results = self.alone(stored_matrix(problem), vectors, problem.maximize)
         if results is None:
-            plan = self._plan(problem.maximize, problem.A.shape[-2:], warm_start is not None)
+            plan = self._plan(problem.maximize, matrix_shape(problem), warm_start is not None)
             start = start_arrays(problem, self._options, warm_start)
             results = self._settings.run(plan, problem, start)
-        return noting(to_solution(results, problem, self._vertex), self._tried)
+        return noting(to_solution(results, problem, self._vertex, self._dropped), self._tried)
 
     def _plan(self, maximize: bool, shape: tuple[int, int], warm: bool) -> Solve:
         algorithms, entries = self._algorithms, 0
         if self._history:
             entries = history_entries(algorithms, shape, self._settings.max_iter)
         pivots_first = warm and self._options._starts_from is None
-        return Solve(
-            algorithms, maximize, self._vertex, pivots_first, self._is_auto, entries, self._is_auto
-        )
+        vertex, auto = self._vertex, self._is_auto
+        return Solve(algorithms, maximize, vertex, pivots_first, auto, entries, auto, self._dropped)
 
     def alone(self, A: Array, vectors: Results, maximize: bool) -> Results | None:
         """The short path for one small NumPy problem. None if it does not apply."""
@@ -64,6 +67,19 @@ class Solver:
         if key not in self._general:
             self._general[key] = self._plan(maximize, A.shape, False).for_one(A.shape)
         return host.run_alone(self._general[key], A, vectors, settings.numbers(A.itemsize == 8))
+
+
+def _dropped(keep: Iterable[str] | None, vertex: bool) -> tuple[str, ...]:
+    if keep is None:
+        return ()
+    if not isinstance(keep, Iterable):
+        raise TypeError(f"keep must be a list of names, or None for all, not {keep!r}")
+    kept, vectors = [keep] if isinstance(keep, str) else list(keep), (*VECTOR_RESULTS, "basis")
+    if unknown := [name for name in kept if name not in (*vectors, *SCALAR_RESULTS)]:
+        raise ValueError(f"keep names {unknown[0]!r}, but may name only some of {vectors}")
+    if "basis" in kept and not vertex:
+        raise ValueError('keep names "basis", which needs vertex=True')
+    return tuple(name for name in vectors if name not in kept)
 
 
 def _plain_vectors(problem: Problem) -> Results | None:
@@ -80,7 +96,7 @@ def _plain_vectors(problem: Problem) -> Results | None:
 
 
 def start_arrays(problem: Problem, options: Options, warm_start: Solution | None) -> dict[str, Any]:
-    (m, n), field = problem.A.shape[-2:], options._starts_from
+    (m, n), field = matrix_shape(problem), options._starts_from
     sizes = {"x": n, "row_dual": m, "reduced_cost": n, "basis": n + m}
     if (start := getattr(options, "start", None)) is not None and field:
         if warm_start is not None:
@@ -94,6 +110,10 @@ def start_arrays(problem: Problem, options: Options, warm_start: Solution | None
             "To start from a bare x, use lpx.locate_vertex(problem, x)."
         )
     given = {name: getattr(warm_start, name) for name in ([field] if field else sizes)}
+    if given[field or "x"] is None and given.get("basis") is None:
+        raise ValueError(f"warm_start has no {field or 'x or basis'}: name it in keep")
+    if not field and (given["row_dual"] is None or given["reduced_cost"] is None):
+        given |= {"row_dual": None, "reduced_cost": None}
     return {
         START_PREFIX + name: per_member(f"warm_start.{name}", values, problem, sizes[name])
         for name, values in given.items()

@@ -13,7 +13,7 @@ from lpx._backends.portable.cholesky import CholeskyOps
 from lpx._backends.portable.differentiation import TransposableOps, changes_in_results
 from lpx._backends.portable.eager import STEPS_BETWEEN_LOOKS_ON_A_GPU, EagerOps
 from lpx._core.primitives import Array
-from lpx._core.program import Batch, EngineOptions, Plan, Results
+from lpx._core.program import Batch, Differentiable, EngineOptions, Plan, Results
 
 
 class TorchOps(CholeskyOps, EagerOps):
@@ -76,6 +76,8 @@ class TorchBackend(BridgedBackend):
         given = batch.with_full_rank().arrays
         fixed = {name: tensor.detach() for name, tensor in given.items()}
         names: list[str] = []
+        if varied := isinstance(plan, Differentiable) and any(map(_is_varied, given.values())):
+            plan = plan.with_every_result()
 
         def solve(*tensors: Array) -> tuple[Array, ...]:
             plain = Batch.of(dict(zip(fixed, tensors, strict=True)), batch.numbers)
@@ -85,7 +87,7 @@ class TorchBackend(BridgedBackend):
 
         values = _OnPlainTensors.apply(solve, *fixed.values())
         results = dict(zip(names, values, strict=True))
-        if not any(map(_is_varied, given.values())):
+        if not varied:
             return results
         # Each change is zero, but has the input's derivative.
         changes = {k: torch.where(torch.isfinite(t), t - fixed[k], 0.0) for k, t in given.items()}

@@ -10,7 +10,7 @@ from lpx._api.progress import BAR_IF_SLOW
 from lpx._api.settings import ENGINES
 from lpx._backends.registry import NAMES, choose_backend
 from lpx._core.libraries import to_numpy
-from lpx._data.problem import Problem
+from lpx._data.problem import Problem, matrix_shape
 from lpx._data.solution import Solution
 from lpx._pipeline.plans import METHODS
 
@@ -47,7 +47,7 @@ def solver_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def describe(problem: Problem) -> str:
-    (m, n), shape = problem.A.shape[-2:], problem.batch_shape
+    (m, n), shape = matrix_shape(problem), problem.batch_shape
     return f"{f'{np.prod(shape):,} LPs of ' if shape else ''}{m} rows and {n} columns"
 
 

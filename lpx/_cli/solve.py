@@ -7,6 +7,7 @@ from pathlib import Path
 from lpx._api.progress import BAR_IF_SLOW, progress_bar
 from lpx._api.solve import solve
 from lpx._cli import common, formats
+from lpx._core.entries import TooLargeError
 from lpx._core.libraries import to_numpy
 from lpx._data.problem import Problem
 from lpx._data.solution import Solution, meaning_and_advice, status_counts, summary
@@ -84,7 +85,11 @@ def run(arguments: argparse.Namespace) -> int:
             except common.USER_ERRORS as error:
                 common.complain(error)
                 continue
-            solved.append((path, problem, solve(problem, **options)))
+            try:
+                solved.append((path, problem, solve(problem, **options)))
+            except TooLargeError as error:
+                common.complain(ValueError(f"{path}: {error}"))
+                continue
             if not arguments.json:
                 _print_summary(*solved[-1])
             if advance:

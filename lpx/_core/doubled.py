@@ -61,7 +61,12 @@ def product(xp: Ops, A: Matrix, v: Doubled) -> Doubled:
     if v.low is None:
         return Doubled(A @ v.high)
     bound = 4.0 * (abs(A) @ xp.abs(v.high))
-    return Doubled(*xp.row_sums(A, lambda *operands: _parts(xp, *operands), v, bound))
+    (m, n), pattern = A.shape, A.nonzero()
+    # Each operand is laid out as the entries are, so that their products are elementwise.
+    operands = [pattern.scaled(xp.full(m, 1.0), part) for part in v]
+    operands.append(pattern.scaled(bound, xp.full(n, 1.0)))
+    parts = _parts(xp, A.values, *(operand.values for operand in operands))
+    return Doubled(*(A.with_values(part) @ xp.full(n, 1.0) for part in parts))
 
 
 def dot(xp: Ops, a: Array, v: Doubled) -> Doubled:

@@ -74,6 +74,10 @@ class Matrix(ABC):
         """The magnitudes that exceed their row's threshold or their column's. The rest are zero."""
 
     @abstractmethod
+    def patched(self, rows: Array, columns: Array, values: Array) -> Matrix:
+        """With the entries at these positions, which all members share, replaced."""
+
+    @abstractmethod
     def factor_gram(self, weights: Array, diagonal: Array) -> Factor:
         """Factorise self · diag(weights) · selfᵀ + diag(diagonal)."""
 
@@ -193,24 +197,6 @@ class Ops(ABC):
         """The one way to change a matrix in a loop. Masking the vectors spares a pass over it."""
         wanted = both(self.live, wanted)
         return matrix.minus_outer(self.where(wanted, column, 0.0), self.where(wanted, row, 0.0))
-
-    def row_sums(
-        self,
-        matrix: Matrix,
-        terms: Callable[..., tuple[Array, Array]],
-        of_columns: Sequence[Array],
-        of_rows: Array,
-    ) -> tuple[Array, Array]:
-        """Two sums over j, of the elementwise `terms(matrix[i, j], *of_columns[j], of_rows[i])`."""
-        (m, n), columns = matrix.shape, matrix.dense().T
-
-        def add_column(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            j = state[2]
-            first, second = terms(columns.row(j), *(self.take(v, j) for v in of_columns), of_rows)
-            return state[0] + first, state[1] + second, j + 1.0
-
-        zeros = self.full(m, 0.0)
-        return self.repeat(n, add_column, (zeros, zeros, self.full(1, 0.0)))[:2]
 
     def frozen(self, tree: State) -> State:
         """The same values, as constants to a library that takes derivatives."""

@@ -4,8 +4,11 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Protocol, Self, runtime_checkable
+from typing import Any, Protocol, Self, runtime_checkable
 
+from lpx._core.effort import Effort
+from lpx._core.entries import Entries
+from lpx._core.patching import PATCH_VALUES
 from lpx._core.primitives import Array, Mask, Ops
 from lpx._core.sizes import Length, evaluate
 
@@ -17,7 +20,7 @@ Derivative = Callable[[Results], Results]
 class Batch:
     """Arrays whose leading axes broadcast to `shape`, and numbers common to all members.
 
-    The matrix is called "A". Every other array is a vector.
+    The matrix is called "A", and may be `Entries`. Every other array is a vector.
     """
 
     shape: tuple[int, ...]
@@ -40,9 +43,23 @@ class Batch:
         rows, columns = self.arrays["A"].shape[-2:]
         return rows, columns
 
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The values of the named lengths."""
+        (m, n), patch = self.matrix_shape, self.arrays.get(PATCH_VALUES)
+        return {"rows": m, "columns": n, "patches": 0 if patch is None else patch.shape[-1]}
+
+    @property
+    def shares_matrix(self) -> bool:
+        return all(self.is_shared(name) for name in ("A", PATCH_VALUES) if name in self.arrays)
+
     def sized(self, lengths: Mapping[str, Length]) -> dict[str, int]:
-        shape = dict(zip(("rows", "columns"), self.matrix_shape, strict=True))
-        return {name: evaluate(length, shape) for name, length in lengths.items()}
+        sizes = self.sizes
+        return {name: evaluate(length, sizes) for name, length in lengths.items()}
+
+    def densified(self) -> Self:
+        A = self.arrays["A"]
+        return self.including({"A": A.toarray()}) if isinstance(A, Entries) else self
 
     def leading_shape(self, name: str) -> tuple[int, ...]:
         """An array's batch axes, padded with ones to the batch's rank."""
@@ -58,8 +75,9 @@ class Batch:
     def with_full_rank(self) -> Self:
         """Every array gets all the batch's axes, so that one more can be put before them."""
         rank = len(self.shape)
+        arrays = {k: a for k, a in self.arrays.items() if not isinstance(a, Entries)}
         return self.including(
-            {k: a[(None,) * (rank + own_axes(k) - a.ndim)] for k, a in self.arrays.items()}
+            {k: a[(None,) * (rank + own_axes(k) - a.ndim)] for k, a in arrays.items()}
         )
 
     def including(self, arrays: Mapping[str, Array]) -> Self:
@@ -81,11 +99,6 @@ def broadcast_shapes(shapes: list[tuple[int, ...]]) -> tuple[int, ...]:
     if any(len(lengths) > 1 for lengths in axes):
         raise ValueError("shapes do not broadcast")
     return tuple(lengths.pop() if lengths else 1 for lengths in axes)
-
-
-class Effort(NamedTuple):
-    factorisations: float = 0.0
-    pivots: float = 0.0
 
 
 class Program(Hashable, Protocol):
@@ -113,8 +126,11 @@ class Program(Hashable, Protocol):
     def best_shared(self) -> tuple[str, ...]:
         """Inputs on which so much depends that their sharing must never be ignored."""
 
-    def effort(self, shape: tuple[int, int]) -> Effort:
-        """What a member typically takes, for choosing an engine."""
+    @property
+    def is_preliminary(self) -> bool:
+        """Whether most members go on to a later program that reads its vectors."""
+
+    def effort(self, shape: tuple[int, int]) -> Effort: ...
 
     def most_steps(self, shape: tuple[int, int], numbers: Mapping[str, Any]) -> float: ...
 
@@ -134,6 +150,12 @@ class Plan(Hashable, Protocol):
     def unreported(self) -> tuple[str, ...]:
         """Results that only pass between its programs."""
 
+    def specialised(self, batch: Batch) -> "Plan":
+        """The same plan, holding what can now be read of the values, for when they are hidden."""
+
+    def completed(self, batch: Batch) -> Batch:
+        """With any further inputs that its programs will want."""
+
     def programs(self, batch: Batch) -> tuple[Program, ...]:
         """May specialise them on those of the batch's values that can be read."""
 
@@ -141,6 +163,9 @@ class Plan(Hashable, Protocol):
 @runtime_checkable
 class Differentiable(Protocol):
     """A plan whose results have derivatives."""
+
+    def with_every_result(self) -> Plan:
+        """The same plan, reporting all that its derivative reads."""
 
     def has_derivative(self, results: Results) -> Mask: ...
 
@@ -159,6 +184,7 @@ class SingleProgram(ABC):
     reads: tuple[str, ...] = ()
     unreported: tuple[str, ...] = ()
     best_shared: tuple[str, ...] = ()
+    is_preliminary = False
 
     @property
     @abstractmethod
@@ -181,6 +207,12 @@ class SingleProgram(ABC):
 
     def selects(self, results: Results, numbers: Mapping[str, Any]) -> Mask:
         return False
+
+    def specialised(self, batch: Batch) -> Plan:
+        return self
+
+    def completed(self, batch: Batch) -> Batch:
+        return batch
 
     def programs(self, batch: Batch) -> tuple[Program, ...]:
         return (self,)

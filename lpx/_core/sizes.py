@@ -67,4 +67,4 @@ def evaluate(length: Length, values: Mapping[str, int]) -> int:
     return sum(factor * math.prod(map(values.__getitem__, names)) for names, factor in length.terms)
 
 
-ROWS, COLUMNS = Size.named("rows"), Size.named("columns")
+ROWS, COLUMNS, PATCHES = map(Size.named, ("rows", "columns", "patches"))

@@ -6,13 +6,24 @@ from typing import Any
 import array_api_compat as compat
 import numpy as np
 
-from lpx._core.libraries import is_sparse, namespace_of
+from lpx._core.entries import Entries
+from lpx._core.libraries import library_of, namespace_of
+from lpx._core.patching import with_entries
 from lpx._core.primitives import Array
 from lpx._core.program import broadcast_shapes
+from lpx._data.patched import Patched, is_listed
 
 
 def dense(matrix: Array) -> Array:
-    return matrix.toarray() if is_sparse(matrix) else matrix
+    if not isinstance(matrix, Patched):
+        return Entries.of(matrix).toarray() if is_listed(matrix) else matrix
+    base, values = dense(matrix.base), matrix.values
+    if not len(matrix.rows):
+        return base
+    xp = namespace_of(base if isinstance(values, np.ndarray) else values)
+    device = None if library_of(values) in ("numpy", "jax") else compat.device(values)
+    places = xp.asarray(matrix.rows * base.shape[1] + matrix.columns, device=device)
+    return with_entries(xp, base, places, values, device)
 
 
 def constant_like(values: Any, like: Array) -> Array:

@@ -6,24 +6,23 @@ from typing import Any
 import array_api_compat as compat
 import numpy as np
 
+from lpx._core.entries import Entries, check_dense_size, check_sparse_size
 from lpx._core.libraries import is_sparse, library_of, namespace_of
 from lpx._core.primitives import Array
 
 # These take NumPy arrays as their own constants.
 _ACCEPT_NUMPY = ("jax", "dask")
 _DOUBLE = np.dtype(float)
-MOST_ENTRIES = 25_000_000
-_COPIES_OF_THE_MATRIX = 8
 
 
-def check_size(rows: int, columns: int) -> None:
-    if rows * columns > MOST_ENTRIES:
-        gigabytes = rows * columns * 8 * _COPIES_OF_THE_MATRIX / 1e9
-        raise ValueError(
-            f"A is too large: lpx works on dense matrices, and {rows:,} rows by {columns:,} "
-            f"columns would need about {gigabytes:,.1f} GB of memory. The limit is "
-            f"{MOST_ENTRIES:,} entries. Use a sparse solver such as HiGHS for this problem."
-        )
+def check_size(matrix: Any) -> None:
+    """Before anything is copied."""
+    if len(shape := getattr(matrix, "shape", ())) < 2:
+        return
+    if isinstance(matrix, Entries) or is_sparse(matrix):
+        check_sparse_size(matrix.shape[0], matrix.shape[1], matrix.nnz)
+    else:
+        check_dense_size(*shape[-2:])
 
 
 def leading_array(values: Mapping[str, Any]) -> Array | None:
@@ -57,6 +56,8 @@ def as_numeric(name: str, value: Any) -> Array:
     """An array of booleans, integers or real floats, in the value's own library if it has one."""
     if isinstance(value, np.ma.MaskedArray):
         value = np.ma.filled(value.astype(np.result_type(value, 0.0)), np.nan)
+    if isinstance(value, Entries):
+        return value
     if is_sparse(value) or library_of(value) not in ("numpy", None):
         array = value
     elif value is None:
@@ -128,10 +129,12 @@ def as_arrays(values: Mapping[str, Any]) -> dict[str, Array]:
     dtype = "float32" if 0 < bits <= 32 else "float64"
 
     def convert(array: Array) -> Array:
-        if is_sparse(array):
-            if library == "numpy":
-                return array.tocsr().astype(dtype)
-            array = array.toarray()
+        if is_sparse(array) and library == "numpy":
+            return array.tocsr().astype(dtype)
+        if is_sparse(array) or isinstance(array, Entries):
+            if library in ("numpy", "jax"):
+                return Entries.of(array).astype(dtype)
+            array = Entries.of(array).toarray(f"{library} takes it dense")
         if isinstance(array, np.ndarray):
             array = _cast_numpy(array, dtype)
             if leader is None or library in _ACCEPT_NUMPY:

@@ -3,15 +3,19 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 
-from lpx._core.libraries import library_of, namespace_of
+from lpx._core.entries import MOST_STORED, Entries
+from lpx._core.libraries import library_of, namespace_of, to_numpy
+from lpx._core.patching import PATCH_VALUES
 from lpx._core.primitives import Array
 from lpx._core.program import broadcast_shapes
 from lpx._data.indexing import index_batch
 from lpx._data.inputs import as_arrays, check_size
+from lpx._data.patched import Patched, is_listed, restored, storable, unchecked
 
 # Each data field, and how many axes a single member's value has.
 OWN_AXES = {"c": 1, "A": 2, "row_lower": 1, "row_upper": 1, "lower": 1, "upper": 1, "offset": 0}
@@ -27,7 +31,7 @@ class Problem:
 
     Args:
         c: Costs, `(..., n)`.
-        A: The matrix, `(..., m, n)`, or a SciPy sparse matrix.
+        A: The matrix, `(..., m, n)`, a SciPy sparse matrix, or a `Patched` one.
         row_lower: `(..., m)` or a number. A magnitude of 1e20 or more means no bound.
         row_upper: Likewise. Equal to `row_lower` for an equality.
         lower: `(..., n)` or a number.
@@ -68,13 +72,13 @@ class Problem:
     ) -> None:
         if not isinstance(maximize, bool | np.bool_):
             raise TypeError(f"maximize must be True or False for the whole batch, not {maximize!r}")
-        if len(shape := getattr(A, "shape", ())) >= 2:
-            check_size(*shape[-2:])
         given = dict(zip(OWN_AXES, (c, A, row_lower, row_upper, lower, upper, offset), strict=True))
         numbers = {k: float(v) for k, v in given.items() if is_number(v) and k not in ("c", "A")}
-        data: dict[str, Any] = (
-            as_arrays({k: v for k, v in given.items() if k not in numbers}) | numbers
-        )
+        arrays = {k: v for k, v in given.items() if k not in numbers} | matrix_parts(A)
+        check_size(arrays["A"])
+        data: dict[str, Any] = as_arrays(arrays) | numbers
+        if isinstance(A, Patched):
+            data["A"] = unchecked(A.rows, A.columns, data["A"], data.pop(PATCH_VALUES))
         if data["A"].shape == (0,) and data["c"].ndim:
             data["A"] = namespace_of(data["A"]).reshape(data["A"], (0, data["c"].shape[-1]))
         m, n = _check_shapes(data)
@@ -89,7 +93,7 @@ class Problem:
     @property
     def batch_shape(self) -> tuple[int, ...]:
         """The leading axes, after broadcasting. Empty for a single problem."""
-        return broadcast_shapes([_leading(name, getattr(self, name)) for name in OWN_AXES])
+        return broadcast_shapes([_leading(name, vars(self)[name]) for name in OWN_AXES])
 
     def __getitem__(self, key: Any) -> "Problem":
         """The members at that index of the batch."""
@@ -97,22 +101,31 @@ class Problem:
         if not shape:
             raise IndexError("this Problem is a single LP: it has no batch axis to index")
         picked: dict[int, Array] = {}
-        for name, axes in OWN_AXES.items():
-            value = getattr(self, name)
-            if leading := _leading(name, value):
-                whole = namespace_of(value).broadcast_to(value, shape + value.shape[len(leading) :])
-                picked.setdefault(id(value), index_batch(whole, key, axes))
-        values = {name: getattr(self, name) for name in OWN_AXES}
-        return replace(self, **{name: picked.get(id(v), v) for name, v in values.items()})
+
+        def members(value: Any, axes: int) -> Any:
+            if isinstance(value, Patched):
+                return unchecked(value.rows, value.columns, value.base, members(value.values, 1))
+            if (rank := getattr(value, "ndim", 0) - axes) > 0 and id(value) not in picked:
+                whole = namespace_of(value).broadcast_to(value, shape + value.shape[rank:])
+                picked[id(value)] = index_batch(whole, key, axes)
+            return picked[id(value)] if rank > 0 else value
+
+        return replace(self, **{k: members(vars(self)[k], axes) for k, axes in OWN_AXES.items()})
 
     def __iter__(self) -> Iterator["Problem"]:
         if not self.batch_shape:
             raise TypeError("this Problem is a single LP: it has no batch axis to iterate over")
         return (self[index] for index in range(self.batch_shape[0]))
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"A": storable(stored_matrix(self))}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, A=restored(state["A"]))
+
     def __repr__(self) -> str:
         try:
-            (m, n), shape = self.A.shape[-2:], self.batch_shape
+            (m, n), shape = matrix_shape(self), self.batch_shape
         except (AttributeError, ValueError):
             # JAX fills pytrees with axes, shardings and placeholders.
             return f"Problem({', '.join(f'{k}={getattr(self, k)!r}' for k in OWN_AXES)})"
@@ -120,6 +133,41 @@ class Problem:
         parts += ["maximise" if self.maximize else "minimise", f"{m} rows", f"{n} columns"]
         parts += [f"batch {shape}"] if shape else []
         return f"Problem({', '.join(parts)}, {library_of(self.c)} {self.c.dtype})"
+
+
+def _matrix_for_callers(problem: Problem) -> Any:
+    """Listed entries are shown as a dense array, which then takes their place, as it may change."""
+    if isinstance(A := stored_matrix(problem), Entries):
+        if math.prod(A.shape) > MOST_STORED and find_spec("scipy"):
+            from scipy.sparse import csr_array
+
+            A = csr_array((A.values, (A.rows, A.columns)), A.shape)
+        else:
+            A = A.toarray()
+        vars(problem)["A"] = A
+    return A
+
+
+Problem.A = property(_matrix_for_callers)
+
+
+def stored_matrix(problem: Problem) -> Any:
+    return vars(problem)["A"]
+
+
+def matrix_shape(problem: Problem) -> tuple[int, int]:
+    rows, columns = stored_matrix(problem).shape[-2:]
+    return rows, columns
+
+
+def entries_of(problem: Problem) -> Entries:
+    """Of a single problem's matrix."""
+    A = stored_matrix(problem)
+    return Entries.of(A if is_listed(A) else to_numpy(A))
+
+
+def matrix_parts(A: Any) -> dict[str, Any]:
+    return {"A": A.base, PATCH_VALUES: A.values} if isinstance(A, Patched) else {"A": A}
 
 
 def require_problem(problem: Any) -> None:

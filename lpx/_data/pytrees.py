@@ -9,8 +9,12 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-from lpx._core.libraries import is_sparse
+import numpy as np
+
+from lpx._core.entries import Entries
+from lpx._data.assembly import dense
 from lpx._data.linprog_result import LinprogResult, message_for
+from lpx._data.patched import Patched, is_listed, unchecked
 from lpx._data.problem import OWN_AXES, Problem
 from lpx._data.solution import Solution
 
@@ -22,10 +26,10 @@ def _is_structural(value: Any) -> bool:
 
 def _register(jax: ModuleType) -> None:
     def flatten(problem: Problem) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
-        values = {field.name: getattr(problem, field.name) for field in fields(problem)}
+        values = {field.name: vars(problem)[field.name] for field in fields(problem)}
         traced = tuple(name for name in OWN_AXES if not _is_structural(values[name]))
         leaves = [values.pop(name) for name in traced]
-        leaves = [leaf.toarray() if is_sparse(leaf) else leaf for leaf in leaves]
+        leaves = [dense(leaf) if is_listed(leaf) else leaf for leaf in leaves]
         keys = map(jax.tree_util.GetAttrKey, traced)
         return list(zip(keys, leaves, strict=True)), (traced, tuple(values.items()))
 
@@ -36,8 +40,20 @@ def _register(jax: ModuleType) -> None:
         return problem
 
     jax.tree_util.register_pytree_with_keys(Problem, flatten, unflatten)
+    jax.tree_util.register_pytree_node(Patched, _flatten_patched, _unflatten_patched)
     jax.tree_util.register_dataclass(Solution, [field.name for field in fields(Solution)], [])
     jax.tree_util.register_pytree_node(LinprogResult, _flatten_result, _unflatten_result)
+
+
+def _flatten_patched(A: Patched) -> tuple[list[Any], tuple[Any, ...]]:
+    """A sparse base is static, like the positions."""
+    listed = Entries.of(A.base) if is_listed(A.base) else None
+    return [None if listed else A.base, A.values], (listed, A.rows.tobytes(), A.columns.tobytes())
+
+
+def _unflatten_patched(static: tuple[Any, ...], leaves: Sequence[Any]) -> Patched:
+    rows, columns = (np.frombuffer(positions, np.int64) for positions in static[1:])
+    return unchecked(rows, columns, static[0] or leaves[0], leaves[1])
 
 
 def _flatten_result(result: LinprogResult) -> tuple[list[Any], tuple[str, ...]]:

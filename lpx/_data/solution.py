@@ -14,7 +14,7 @@ from lpx._core.tree import tree_map
 from lpx._data.advice import Tried, advice
 from lpx._data.conflict import conflict
 from lpx._data.indexing import index_batch
-from lpx._data.problem import Problem, require_problem
+from lpx._data.problem import Problem, matrix_shape, require_problem
 from lpx._lp.status import MEANINGS, SolveError, Status
 
 _MEMBERS_NAMED = 8
@@ -41,6 +41,8 @@ class History(NamedTuple):
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
     """Arrays with the batch's leading axes, in the problem's library and float type.
+
+    A vector that `keep` left out is None.
 
     Attributes:
         x: The solution, `(..., n)`. NaN if infeasible, unbounded or invalid.
@@ -133,7 +135,10 @@ class Solution:
         require_problem(problem)
         if self.status.ndim or problem.batch_shape:
             raise ValueError("explain takes one member: call solution[i].explain(problem[i])")
-        if tuple(problem.A.shape) != (*self.farkas.shape, *self.x.shape):
+        if self.farkas is None:
+            raise ValueError('explain needs the certificate: solve with "farkas" in keep')
+        shape = (*self.farkas.shape, *(() if self.x is None else self.x.shape))
+        if matrix_shape(problem)[: len(shape)] != shape:
             raise ValueError("this solution is for a problem of another shape")
         if (status := Status(int(to_numpy(self.status)))) != Status.INFEASIBLE:
             raise ValueError(f"only an INFEASIBLE member has a conflict, and this is {status.name}")

@@ -11,8 +11,9 @@ from typing import NamedTuple
 from lpx._core import doubled
 from lpx._core.doubled import Doubled
 from lpx._core.primitives import Array, Ops
+from lpx._core.tree import tree_map
 from lpx._lp.model import LP, Bounds
-from lpx._lp.standards import Standards, nearby, rounding
+from lpx._lp.standards import VISIBLE, Standards, nearby, rounding
 
 
 class Point(NamedTuple):
@@ -80,8 +81,8 @@ def _distance(xp: Ops, bounds: Bounds, value: Doubled, multiplier: Array, atol: 
 
 def _row_gap(
     xp: Ops, lp: LP, standards: Standards, point: Point, y: Doubled
-) -> tuple[Doubled, Array]:
-    """The duals that are kept, and their part of the gap.
+) -> tuple[Doubled, Array, Array]:
+    """The duals that are kept, their part of the gap, and the further part that is rounding.
 
     One whose bound is absent or far is dropped, and its loss shows in the reduced costs.
     """
@@ -89,12 +90,11 @@ def _row_gap(
     distance = _distance(xp, lp.rows, point.activity, y.high, standards.forgiven().rows)
     beyond = (distance - 2.0 * xp.abs(point.activity.high)) * units.rows
     kept = (beyond <= nearby(xp) * standards.bounds.small) & (xp.max_norm(lp.c) > 0.0)
-    if y.low is None:
-        y, distance = Doubled(xp.where(kept, y.high, 0.0)), distance + xp.eps * point.terms
-    else:
-        y = Doubled(*(xp.where(kept, part, 0.0) for part in y))
-        distance = xp.maximum(distance - rounding(xp) * point.terms, 0.0)
-    return y, xp.dot(xp.abs(y.high), xp.where(kept, distance, 0.0))
+    y = tree_map(lambda part: xp.where(kept, part, 0.0), y)
+    distance = xp.where(kept, distance, 0.0)
+    rounded = xp.minimum(distance, rounding(xp) * point.terms)
+    weights = xp.abs(y.high)
+    return y, xp.dot(weights, distance - rounded), xp.dot(weights, rounded + xp.eps * point.terms)
 
 
 def measure_optimality(
@@ -102,7 +102,7 @@ def measure_optimality(
 ) -> Optimality:
     """Neumaier and Shcherbina (2004): each reduced cost is charged its distance from its bound."""
     units, columns = standards.units, lp.columns
-    dual, gap = _row_gap(xp, lp, standards, point, Doubled(y, low))
+    dual, gap, doubt = _row_gap(xp, lp, standards, point, Doubled(y, low))
     y = dual.high
     z, terms = 0.0 - doubled.product(xp, lp.A.T, dual).minus(lp.c), abs(lp.A).T @ xp.abs(y)
     distance = _distance(xp, columns, point.x, z, standards.forgiven().x)
@@ -119,20 +119,25 @@ def measure_optimality(
         error = xp.where(unexplained <= 0.0, 0.0, unexplained / (terms + xp.abs(lp.c)))
 
     # An error that is slight beside its own terms, or that no bound pays for, is a dual residual.
-    # The gap still answers for it across a distance like that of x and the data.
+    # The gap still answers for the worst, across a distance like that of x and the data.
     data = standards.bounds
     reach = xp.maximum(data.small, xp.minimum(data.largest, 10.0 * standards.callers.x))
     reach = xp.abs(point.x.high) + reach * units.per_x
     slight = xp.abs(z) <= standards.level * (terms + xp.abs(lp.c))
-    unpaid = (distance > reach) & (slight | (distance == math.inf))
-    dual_residual = xp.largest(xp.where(unpaid, error, 0.0))
-    gap = gap + xp.dot(charged, xp.where(unpaid, reach, distance))
+    residual = (distance == math.inf) | (slight & (error <= standards.level) & (distance > reach))
+    dual_residual = xp.largest(xp.where(residual, error, 0.0))
+    charged = charged * xp.where(residual, reach, distance)
+    gap = gap + xp.total(xp.where(residual | slight, 0.0, charged))
+    doubt = doubt if low is None else 0.0
+    doubt = doubt + xp.largest(xp.where(residual | slight, charged, 0.0))
 
     value = doubled.dot(xp, lp.c, point.x)
     objective = value.minus(-lp.offset)
     size = xp.minimum(xp.abs(value.minus(0.0)), xp.abs(objective))
     if low is None:
-        gap = gap + xp.eps * xp.dot(xp.abs(lp.c), xp.abs(point.x.high))
+        doubt = doubt + xp.eps * xp.dot(xp.abs(lp.c), xp.abs(point.x.high))
+    # Terms that cancel may add their rounding to the error, but never so that it would be noticed.
+    gap = gap + doubt * xp.minimum(standards.tol / VISIBLE, 1.0)
     gap = gap / (size + standards.objective_floor / units.objective)
     return Optimality(y, z, objective, point.residual, dual_residual, gap)
 

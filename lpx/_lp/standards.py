@@ -7,7 +7,7 @@ from lpx._core.primitives import Array, Matrix, Ops
 from lpx._lp.model import Units
 
 # An error of this size in the caller's units would be noticed.
-_VISIBLE = 1e-6
+VISIBLE = 1e-6
 # Noise in the matrix is excused for an x or a y of up to this many times the small data.
 _NOISY_RANGE = 64.0
 
@@ -84,7 +84,7 @@ class Standards(NamedTuple):
         floor = xp.where((self.matrix_noise > 0.0) & (share == 1.0), xp.eps * floor, floor)
         # Terms that cancel may hide a real error, the more so if it is large to the caller.
         ceiling = xp.maximum(near, 100.0 * data.natural)
-        ceiling = xp.clip(_VISIBLE / rounding(xp) * unit, 4.0 * data.natural, ceiling)
+        ceiling = xp.clip(VISIBLE / rounding(xp) * unit, 4.0 * data.natural, ceiling)
         return xp.minimum(own + floor, ceiling)
 
     def row_noise(self, xp: Ops, A: Matrix) -> Array:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, ClassVar, NamedTuple
 
+from lpx._core.effort import Effort
 from lpx._core.primitives import Array, Mask, Ops
-from lpx._core.program import Effort
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled, Style
 

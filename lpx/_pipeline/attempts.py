@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
+from lpx._core.effort import Effort
+from lpx._core.patching import PATCH
 from lpx._core.primitives import Array, Mask, Ops, both, either, negated
-from lpx._core.program import Effort, Results
+from lpx._core.program import Results
 from lpx._core.sizes import COLUMNS, Length
 from lpx._lp.model import LP, Start
 from lpx._lp.scaling import Scaled, scale
@@ -58,6 +60,7 @@ class Attempt:
     # Whether it reports a basis, or else erases the one that an earlier attempt left.
     writes_basis: bool = False
     has_reference: bool = False
+    is_preliminary: bool = False
 
     @property
     def outputs(self) -> dict[str, Length]:
@@ -81,7 +84,7 @@ class Attempt:
     @property
     def best_shared(self) -> tuple[str, ...]:
         typical = (REFERENCE_PREFIX + name for name in REFERENCE_FIELDS)
-        return ("A", START_PREFIX + "basis", *typical) if self.algorithm.nearby else ()
+        return ("A", *PATCH, START_PREFIX + "basis", *typical) if self.algorithm.nearby else ()
 
     def effort(self, shape: tuple[int, int]) -> Effort:
         return self.algorithm.effort(*shape)

@@ -1,17 +1,23 @@
 """Which method goes first. The rule reads only the batch's structure; docs/methods.md states it."""
 
+import math
 from typing import Any
 
-from lpx._core.libraries import library_of, namespace_of
+from lpx._core.entries import MOST_STORED
+from lpx._core.libraries import namespace_of
 from lpx._core.primitives import Array
 from lpx._core.program import Batch
 from lpx._methods.base import Algorithm
-from lpx._methods.pivoting.dual_simplex import Dual
+from lpx._methods.simplex.dual_simplex import Simplex
 from lpx._pipeline.structure import REFERENCE_FIELDS, REFERENCE_PREFIX, START_PREFIX
 
 # Fewer members than this do not repay solving a reference.
 _FEWEST_FOR_A_REFERENCE = 4
 _SAMPLE = 15
+
+
+def tableau_fits(shape: tuple[int, int]) -> bool:
+    return math.prod(shape) <= MOST_STORED
 
 
 def pivots_pay(shape: tuple[int, int], vertex: bool) -> bool:
@@ -26,7 +32,9 @@ def pivots_pay(shape: tuple[int, int], vertex: bool) -> bool:
 
 def wants_reference(batch: Batch, vertex: bool, named: bool) -> bool:
     basis = START_PREFIX + "basis"
-    if not batch.is_shared("A") or batch.count < _FEWEST_FOR_A_REFERENCE:
+    if not batch.shares_matrix or batch.count < _FEWEST_FOR_A_REFERENCE:
+        return False
+    if not tableau_fits(batch.matrix_shape) or not (batch.on_cpu or named):
         return False
     if basis in batch.arrays:
         return not batch.is_shared(basis)
@@ -46,7 +54,7 @@ def with_reference(batch: Batch) -> Batch:
 
 def _median(array: Array) -> Array:
     xp, leading = namespace_of(array), array.shape[:-1]
-    if library_of(array) == "dask" or max(leading, default=1) == 1:
+    if max(leading, default=1) == 1:
         return array[(*[0] * len(leading), ...)]
     each = round(_SAMPLE ** (1 / sum(length > 1 for length in leading)))
     key: Any = tuple(slice(None, None, -(-length // each)) for length in leading)
@@ -55,14 +63,15 @@ def _median(array: Array) -> Array:
 
 
 def has_reference(batch: Batch) -> bool:
-    """Under vmap, the matrix may turn out to vary after all."""
     return REFERENCE_PREFIX + "c" in batch.arrays
 
 
 def leader(batch: Batch, vertex: bool, named: bool) -> Algorithm | None:
     """The pivoting method that goes before the plan's own, if any does."""
-    if START_PREFIX + "basis" in batch.arrays or (has_reference(batch) and (batch.on_cpu or named)):
-        return Dual(nearby=True, to_vertex=vertex)
+    if START_PREFIX + "basis" in batch.arrays or has_reference(batch):
+        primal = has_reference(batch) and all(map(batch.is_shared, REFERENCE_FIELDS[1:]))
+        primal = primal and START_PREFIX + "basis" not in batch.arrays
+        return Simplex(vertex, True, primal, large=math.prod(batch.matrix_shape) > 100_000)
     if not named and batch.on_cpu and pivots_pay(batch.matrix_shape, vertex):
-        return Dual(to_vertex=vertex)
+        return Simplex(to_vertex=vertex)
     return None

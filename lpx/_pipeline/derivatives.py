@@ -6,13 +6,14 @@ Each function returns a linear map with no data-dependent loop, which a library 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from lpx._core.patching import PATCH
 from lpx._core.primitives import Array, Ops
 from lpx._core.program import Derivative, Results
 from lpx._lp.scaling import scale
 from lpx._methods.algebra.projection import Projection
 from lpx._methods.algebra.stacked import LeastSquares, Stacked
 from lpx._methods.papers.entropy import entropy_at, respond, without_free_rows
-from lpx._pipeline.statement import Statement
+from lpx._pipeline.statement import Statement, matrix_in
 from lpx._pipeline.structure import Structure
 
 
@@ -39,8 +40,9 @@ def _read(
         sides = [
             xp.concat([changes[p + side] for p in ("", "row_")]) for side in ("lower", "upper")
         ]
-        dc, moved = sign * changes["c"], changes["A"] @ x
-        price = xp.concat([dc - changes["A"].T @ y, 0.0 * y])
+        dA = matrix_in(changes | {name: inputs[name] for name in PATCH[:2] if name in inputs})
+        dc, moved = sign * changes["c"], dA @ x
+        price = xp.concat([dc - dA.T @ y, 0.0 * y])
         imbalance = xp.concat([0.0 * x, moved])
         return _Change(sides[0], sides[1], price, imbalance, xp.dot(dc, x) - xp.dot(y, moved))
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
+from lpx._core.entries import check_dense_size
 from lpx._core.primitives import Mask, Ops
 from lpx._core.program import Batch, Derivative, Program, Results
 from lpx._methods.base import Algorithm, Options
@@ -14,8 +15,8 @@ from lpx._methods.papers.entropic import Entropic, Smoothing
 from lpx._methods.papers.penalty import Penalty
 from lpx._methods.papers.primal_affine import PrimalAffine
 from lpx._methods.pivoting.crossover import Crossover
-from lpx._methods.pivoting.dual_simplex import Dual, DualSimplex
 from lpx._methods.pivoting.refinement import Refinement
+from lpx._methods.simplex.dual_simplex import DualSimplex, Simplex
 from lpx._pipeline import choice
 from lpx._pipeline.attempts import Attempt, Continuation
 from lpx._pipeline.derivatives import linearise_optimum, linearise_smoothed
@@ -64,14 +65,19 @@ class Solve:
     history_entries: int = 0
     # Whether the batch's structure may put the dual simplex method first.
     chooses: bool = False
+    dropped: tuple[str, ...] = ()
+    structure: Structure | None = None
 
     @property
     def unreported(self) -> tuple[str, ...]:
-        return () if self.vertex else ("pivoted", "basis")
+        return self.dropped if self.vertex else (*self.dropped, "pivoted", "basis")
 
     @property
     def _is_dual_simplex(self) -> bool:
-        return self.algorithms == (Dual(),)
+        return self.algorithms == (Simplex(),)
+
+    def specialised(self, batch: Batch) -> "Solve":
+        return replace(self, structure=Structure.of(batch, self.maximize))
 
     def completed(self, batch: Batch) -> Batch:
         """With a reference member, if one is called for."""
@@ -80,22 +86,35 @@ class Solve:
         return choice.with_reference(batch) if wanted else batch
 
     def programs(self, batch: Batch) -> tuple[Program, ...]:
-        named, leader = self._is_dual_simplex, None
-        if self.chooses or named:
-            leader = choice.leader(batch, self.vertex, named)
-        return self.given(Structure.of(batch, self.maximize), leader, choice.has_reference(batch))
+        named, shape = self._is_dual_simplex, batch.matrix_shape
+        structure = self.structure or Structure.of(batch, self.maximize)
+        if not choice.tableau_fits(shape):
+            return self._without_a_tableau(structure, shape)
+        leader = choice.leader(batch, self.vertex, named) if self.chooses or named else None
+        return self.given(structure, leader, choice.has_reference(batch))
+
+    def _without_a_tableau(
+        self, structure: Structure, shape: tuple[int, int]
+    ) -> tuple[Program, ...]:
+        if (
+            self.vertex
+            or self.pivots_first
+            or any(a.effort(*shape).pivots for a in self.algorithms)
+        ):
+            check_dense_size(*shape, "a vertex, a warm start and any pivots need a dense tableau")
+        return replace(self, rescues=False).given(structure)
 
     def for_one(self, shape: tuple[int, int]) -> tuple[Program, ...]:
         """General programs for one problem on a processor, with no start."""
         pivots = self.chooses and choice.pivots_pay(shape, self.vertex)
-        return self.given(Structure(self.maximize), Dual(to_vertex=self.vertex) if pivots else None)
+        return self.given(Structure(self.maximize), Simplex(self.vertex) if pivots else None)
 
     @lru_cache(maxsize=64)  # noqa: B019
     def given(
         self, structure: Structure, leader: Algorithm | None = None, has_reference: bool = False
     ) -> tuple[Program, ...]:
         entries, crossover = self.history_entries, Crossover(to_vertex=self.vertex)
-        own = (Dual(to_vertex=self.vertex),) if self._is_dual_simplex else self.algorithms
+        own = (Simplex(self.vertex),) if self._is_dual_simplex else self.algorithms
         if self.pivots_first and not (leader and leader.nearby):
             leader = crossover
         pivots = bool(leader) or self._is_dual_simplex
@@ -103,8 +122,12 @@ class Solve:
             Attempt(algorithm, structure, history_entries=entries, writes_basis=pivots)
             for algorithm in ((leader, *own) if leader else own)
         ]
-        has_reference = has_reference and attempts[0].algorithm.nearby
-        attempts[0] = replace(attempts[0], is_first=True, has_reference=has_reference)
+        attempts[0] = replace(
+            attempts[0],
+            is_first=True,
+            has_reference=has_reference and attempts[0].algorithm.nearby,
+            is_preliminary=self.vertex and not pivots,
+        )
         attempts[-1] = replace(attempts[-1], is_last=not self.rescues)
         if self.vertex or self.rescues or self._is_dual_simplex:
             for algorithm in (crossover, Refinement(self.vertex)):
@@ -118,6 +141,9 @@ class Solve:
                 attempts += [more] * _PIVOTING_ROUNDS
         return tuple(attempts)
 
+    def with_every_result(self) -> "Solve":
+        return replace(self, dropped=())
+
     def has_derivative(self, results: Results) -> Mask:
         return is_optimal(results["status"])
 
@@ -130,10 +156,18 @@ class SolveSmoothed:
     options: Entropic
     maximize: bool
     history_entries: int = 0
+    structure: Structure | None = None
+
     unreported = ()
 
+    def specialised(self, batch: Batch) -> "SolveSmoothed":
+        return replace(self, structure=Structure.of(batch, self.maximize))
+
+    def completed(self, batch: Batch) -> Batch:
+        return batch
+
     def programs(self, batch: Batch) -> tuple[Program, ...]:
-        return self.given(Structure.of(batch, self.maximize))
+        return self.given(self.structure or Structure.of(batch, self.maximize))
 
     @lru_cache(maxsize=64)  # noqa: B019
     def given(self, structure: Structure) -> tuple[Program, ...]:
@@ -141,6 +175,9 @@ class SolveSmoothed:
             SmoothedAttempt(Smoothing(self.options), structure, True, True, self.history_entries),
             InfeasibilityProof(Crossover(to_vertex=False), structure),
         )
+
+    def with_every_result(self) -> "SolveSmoothed":
+        return self
 
     def has_derivative(self, results: Results) -> Mask:
         return is_optimal(results["status"])

@@ -3,10 +3,15 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from lpx._core.primitives import Array, Mask, Ops, either
+from lpx._core.patching import PATCH
+from lpx._core.primitives import Array, Mask, Matrix, Ops, either
 from lpx._lp.model import INFINITE_BOUND, LP, Bounds, Form
 from lpx._lp.standards import noise_level, rounding
 from lpx._pipeline.structure import Structure
+
+
+def matrix_in(inputs: Mapping[str, Any]) -> Matrix:
+    return inputs["A"].patched(*map(inputs.get, PATCH)) if PATCH[0] in inputs else inputs["A"]
 
 
 class Statement(NamedTuple):
@@ -19,7 +24,7 @@ class Statement(NamedTuple):
 
     @classmethod
     def read(cls, xp: Ops, structure: Structure, inputs: Mapping[str, Any]) -> "Statement":
-        c, A, offset = inputs["c"], inputs["A"], inputs["offset"]
+        c, A, offset = inputs["c"], matrix_in(inputs), inputs["offset"]
         finite_rows = xp.isfinite(abs(A) @ xp.full(A.shape[1], 1.0))
         invalid = ~(xp.every(xp.isfinite(c)) & xp.every(finite_rows) & xp.isfinite(offset))
         pairs = [

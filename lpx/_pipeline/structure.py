@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lpx._core.libraries import namespace_of, readable
+from lpx._core.patching import PATCH
 from lpx._core.primitives import Array
 from lpx._core.program import Batch
-from lpx._core.sizes import COLUMNS, ROWS, Length
+from lpx._core.sizes import COLUMNS, PATCHES, ROWS, Length
 from lpx._lp.model import INFINITE_BOUND, Form
 
 # The caller's own start comes under these names, and an earlier program's under the plain ones.
@@ -21,6 +22,7 @@ _LENGTHS: dict[str, Length] = dict.fromkeys(
 )
 _LENGTHS |= dict.fromkeys(("row_lower", "row_upper", "row_dual", "farkas"), ROWS)
 _LENGTHS |= dict.fromkeys(("basis", "preference"), COLUMNS + ROWS)
+_LENGTHS |= dict.fromkeys(PATCH, PATCHES)
 
 
 def length_of(name: str) -> Length:

@@ -1,7 +1,5 @@
 """SciPy's own installed tests of `linprog`, run against lpx's."""
 
-from functools import partial
-
 import pytest
 from scipy.optimize.tests import test_linprog as theirs
 
@@ -22,7 +20,7 @@ EXCLUDED = {
 def in_scipys_place(request, monkeypatch):
     if request.node.name in EXCLUDED:
         pytest.skip(EXCLUDED[request.node.name])
-    monkeypatch.setattr(theirs, "linprog", partial(lpx.linprog, engine="fused"))
+    monkeypatch.setattr(theirs, "linprog", lpx.linprog)
 
 
 class TestHighs(theirs.LinprogHiGHSTests):

@@ -144,7 +144,7 @@ def assert_matrix_operations(m, n, storage, layout, dtype=float, vector_bytes=No
     arrays = {"A": A, "a": rng.uniform(1, 2, (11, m)), "b": rng.uniform(1, 2, (11, n))}
     batch = Batch.of({name: values.astype(dtype) for name, values in arrays.items()}, {})
     program = Function(_matrix_operations, (ROWS,) * 7 + (COLUMNS,) * 4)
-    pattern = Pattern(mask) if "sparse" in storage else None
+    pattern = Pattern.of(mask) if "sparse" in storage else None
     assert_compiles_to_numpy(program, batch, layout, pattern, 200, vector_bytes)
 
 

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from lpx._backends.registry import backend_of
+from lpx._core.entries import Entries
 from lpx._core.libraries import namespace_of
 from lpx._core.primitives import Array
 from lpx._data.assembly import dense
 from lpx._data.linprog_result import LinprogResult, message_for
-from lpx._data.problem import Problem
+from lpx._data.problem import Problem, stored_matrix
 from lpx._data.solution import Solution
 
 _PARTS = ("ineqlin", "eqlin", "lower", "upper")
@@ -17,6 +18,8 @@ _NO_BRANCHING = {"mip_node_count": 0, "mip_dual_bound": 0.0, "mip_gap": 0.0}
 
 
 def _activity(A: Array, x: Array) -> Array:
+    if isinstance(A, Entries):
+        return A.dot(x)
     if isinstance(x, np.ndarray):
         return (A @ x[..., None])[..., 0]
     # A failed member's NaN must not reach a shared matrix's derivative, and JAX's @ may be TF32.
@@ -66,16 +69,18 @@ def for_one(
 
 
 def from_solution(solution: Solution, problem: Problem, inequalities: int) -> LinprogResult:
-    assert solution.basis is not None
     x, y, z, status = solution.x, solution.row_dual, solution.reduced_cost, solution.status
     xp, library = namespace_of(x), backend_of(x)
-    A, limits, lower, upper = data = tuple(
-        value if isinstance(value, float) else library.prepare(dense(value), x)
-        for value in (problem.A, problem.row_upper, problem.lower, problem.upper)
+    A = stored_matrix(problem)
+    A = A if isinstance(A, Entries) and xp is np else library.prepare(dense(A), x)
+    limits, lower, upper = (
+        value if isinstance(value, float) else library.prepare(value, x)
+        for value in (problem.row_upper, problem.lower, problem.upper)
     )
-    sides = solution.basis[..., : x.shape[-1]]
+    basis = xp.full_like(x, 2) if solution.basis is None else solution.basis
+    sides, data = basis[..., : x.shape[-1]], (A, limits, lower, upper)
     # Where no vertex was found, the sign alone says which bound a reduced cost belongs to.
-    no_vertex = xp.all(solution.basis == 2, axis=-1, keepdims=True)
+    no_vertex = xp.all(basis == 2, axis=-1, keepdims=True)
     if isinstance(x, np.ndarray) and x.ndim == 1:
         scalars = status, solution.objective, solution.iterations
         return for_one(*scalars, x, y, z, None if no_vertex else sides, data, inequalities)

@@ -12,13 +12,16 @@ from lpx._api.scipy_like.fields import from_solution
 from lpx._api.scipy_like.options import read_options
 from lpx._api.settings import Settings
 from lpx._api.solver import Solver
+from lpx._core.entries import Entries, TooLargeError, check_dense_size
 from lpx._core.libraries import library_of, namespace_of, to_numpy
 from lpx._core.primitives import Array
 from lpx._data.assembly import constant_like, dense, joined
 from lpx._data.inputs import as_arrays, check_size
 from lpx._data.linprog_result import LinprogResult
-from lpx._data.problem import Problem
+from lpx._data.patched import is_listed
+from lpx._data.problem import Problem, matrix_shape
 from lpx._methods.base import Options
+from lpx._pipeline.choice import tableau_fits
 
 _SCIPY_METHODS = {"highs", "highs-ds", "highs-ipm", "interior-point", "revised simplex", "simplex"}
 
@@ -57,9 +60,9 @@ def linprog(
     if isinstance(method, str):
         method = "auto" if method.lower() in _SCIPY_METHODS else method.lower()
     options = options or {}
+    settings = read_options(options)
     if options or not isinstance(method, str) or (backend, engine, threads) != (None, "auto", None):
-        settings = Settings(backend, engine, threads=threads, **read_options(options))
-        solver = Solver(settings, method, vertex=True)
+        solver = Solver(Settings(backend, engine, threads=threads, **settings), method, vertex=True)
     else:
         solver = _default_solver(method)
     if not options.get("disp") and (
@@ -71,6 +74,8 @@ def linprog(
         # SciPy works in float64 whatever it is given.
         in_double = to_numpy(c).astype(float)
         problem, inequalities = to_problem(in_double, A_ub, b_ub, A_eq, b_eq, bounds)
+    if not tableau_fits(matrix_shape(problem)):
+        solver = Solver(Settings(backend, engine, threads=threads, **settings), method)
     solution = solver(problem)
     if options.get("disp"):
         print(solution)
@@ -97,23 +102,30 @@ def to_problem(
 ) -> tuple[Problem, int]:
     """The problem, and how many of its rows, from the first, are inequalities."""
     given = {"c": c, "A_ub": A_ub, "b_ub": b_ub, "A_eq": A_eq, "b_eq": b_eq}
-    for name in ("A_ub", "A_eq"):
-        if len(shape := getattr(given[name], "shape", ())) >= 2:
-            check_size(*shape[-2:])
+    check_size(A_ub)
+    check_size(A_eq)
     arrays = as_arrays({k: v for k, v in given.items() if v is not None or k == "c"})
     widths = [A.shape[-1] for name, A in arrays.items() if name[0] == "A" and A.ndim > 1]
     c = _as_vector(arrays["c"], (*widths, *arrays["c"].shape, 1)[0])
-    n = c.shape[-1]
     (A_ub, b_ub), (A_eq, b_eq) = (_constraints(arrays, kind, c) for kind in ("ub", "eq"))
     m_ub = A_ub.shape[-2]
-    check_size(m_ub + A_eq.shape[-2], n)
     try:
-        A, row_upper = joined([A_ub, A_eq], 2, -2), joined([b_ub, b_eq])
+        A, row_upper = _stacked(A_ub, A_eq), joined([b_ub, b_eq])
+    except TooLargeError:
+        raise
     except ValueError:
         shapes = ", ".join(f"{name} is {tuple(array.shape)}" for name, array in arrays.items())
         raise ValueError(f"the batch axes do not broadcast: {shapes}") from None
     row_lower = joined([constant_like(np.full(m_ub, -math.inf), c), b_eq]) if m_ub else row_upper
     return Problem(c, A, row_lower, row_upper, *_bounds(bounds, c)), m_ub
+
+
+def _stacked(*parts: Array) -> Any:
+    plain = all(is_listed(A) or (type(A) is np.ndarray and A.ndim == 2) for A in parts)
+    if plain and any(map(is_listed, parts)):
+        return Entries.stacked(parts)
+    check_dense_size(sum(A.shape[-2] for A in parts), parts[0].shape[-1])
+    return joined(list(map(dense, parts)), 2, -2)
 
 
 def _as_vector(array: Array, size: int) -> Array:
@@ -138,7 +150,7 @@ def _constraints(arrays: dict[str, Array], kind: str, c: Array) -> tuple[Array, 
         raise ValueError(
             f"b_{kind} has shape {tuple(b.shape)}, but A_{kind} has {m} rows: it must be (..., {m})"
         )
-    return dense(A), b
+    return A, b
 
 
 def _as_pairs(bounds: Any, c: Array) -> Array:

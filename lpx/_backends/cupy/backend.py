@@ -1,5 +1,6 @@
 """CuPy. Only calls that are truly batched are used, and none that reads back a value."""
 
+from dataclasses import replace
 from typing import Any
 
 import array_api_compat.cupy as namespace
@@ -11,10 +12,10 @@ from lpx._backends.portable.backend import Backend
 from lpx._backends.portable.cholesky import CholeskyOps
 from lpx._backends.portable.eager import STEPS_BETWEEN_LOOKS_ON_A_GPU, EagerOps
 from lpx._backends.portable.ops import working_floats
-from lpx._backends.portable.stages import run_in_place
+from lpx._backends.portable.stages import run_whole
 from lpx._core.libraries import library_of, to_numpy
 from lpx._core.primitives import Array
-from lpx._core.program import Batch, EngineOptions, Plan, Results
+from lpx._core.program import Batch, EngineOptions, Plan, Results, all_outputs
 
 # Batched routines of other libraries have failed past this many members.
 _MOST_MEMBERS = 65_535
@@ -62,7 +63,10 @@ class CupyBackend(Backend):
             engine_choice.require_compiler()
             from lpx._backends.cupy.kernel import fill
 
-            return run_in_place(plan, plan.programs(batch), batch, fill, library=cupy)
+            programs = plan.programs(batch := replace(batch, on_cpu=False))
+            sizes = batch.sized(all_outputs(programs)).items()
+            results = {k: cupy.zeros((*batch.shape, size), batch.dtype) for k, size in sizes}
+            return run_whole(programs, batch, fill, options, results)
 
 
 def load() -> Backend:

@@ -16,10 +16,17 @@ from lpx._backends.jax.sharding import is_sharded, where_it_lies
 from lpx._backends.numpy import host
 from lpx._backends.portable.backend import Backend
 from lpx._backends.portable.differentiation import TransposableOps, changes_in_results
+from lpx._core.entries import Entries
 from lpx._core.libraries import is_traced, library_of, to_numpy
 from lpx._core.primitives import Array, State, map_arrays
-from lpx._core.program import Batch, EngineOptions, Plan, Program, Results, reported_outputs
-from lpx._core.sizes import Length
+from lpx._core.program import (
+    Batch,
+    Differentiable,
+    EngineOptions,
+    Plan,
+    Results,
+    reported_outputs,
+)
 
 _LOST_PRECISION = (
     "JAX solves this float64 problem in float32. For float64, first call "
@@ -31,15 +38,16 @@ class _Call(NamedTuple):
     """Everything about a call but its arrays, which all have the batch's rank."""
 
     plan: Plan
-    programs: tuple[Program, ...]
     numbers: tuple[tuple[str, float], ...]
     options: EngineOptions
+    # The matrix, if it is sparse. It is then not among the arrays.
+    matrix: Entries | None
 
-    @property
-    def outputs(self) -> dict[str, Length]:
-        return reported_outputs(self.plan, self.programs)
+    def outputs(self, batch: Batch) -> dict[str, int]:
+        return batch.sized(reported_outputs(self.plan, self.plan.programs(batch)))
 
     def batch(self, arrays: Results) -> Batch:
+        arrays = arrays | ({"A": self.matrix} if self.matrix else {})
         return Batch.of(dict(sorted(arrays.items())), dict(self.numbers))
 
 
@@ -54,18 +62,21 @@ def _in_callback(call: _Call, batch: Batch) -> Results:
     def solve(_: Any, results: Results, arrays: Results) -> None:
         given, into = ({k: np.asarray(v) for k, v in part.items()} for part in (arrays, results))
         on_host = call.batch(given)
-        host.run_plan(call.plan, on_host, call.options, into)
+        for name, values in host.run_plan(call.plan, on_host, call.options).items():
+            if name in into:
+                into[name][...] = values
 
+    arrays = {k: a for k, a in batch.arrays.items() if a is not call.matrix}
     shapes = {
         k: jax.ShapeDtypeStruct((*batch.shape, size), batch.dtype)
-        for k, size in batch.sized(call.outputs).items()
+        for k, size in call.outputs(batch).items()
     }
-    return varying_like(batch, buffer_callback(solve, shapes)(batch.arrays))
+    return varying_like(batch, buffer_callback(solve, shapes)(arrays))
 
 
 def _in_xla(call: _Call, batch: Batch, on_cpu: bool) -> Results:
-    results = run_in_xla(call.programs, batch, on_cpu)
-    return {name: results[name] for name in call.outputs}
+    results = run_in_xla(call.plan, batch, on_cpu)
+    return {name: results[name] for name in call.outputs(batch)}
 
 
 def _on_any_platform(call: _Call, arrays: Results) -> Results:
@@ -109,9 +120,10 @@ def _differentiable(call: _Call, arrays: Results) -> Results:
 @partial(jax.jit, static_argnums=0)
 def _changes(call: _Call, arrays: Results, results: Results, changes: Results) -> Results:
     def locally(parts: tuple[Results, Results, Results]) -> Results:
-        batch = call.batch(parts[0])
+        batch, changes = call.batch(parts[0]).densified(), parts[2]
+        changes = changes | ({"A": jnp.zeros_like(batch.arrays["A"])} if call.matrix else {})
         xp = _DerivativeOps(batch.dtype, jax.default_backend() == "cpu")
-        return changes_in_results(xp, call.plan, batch, *parts[1:])
+        return changes_in_results(xp, call.plan, batch, parts[1], changes)
 
     return where_it_lies(locally, (arrays, results, changes), call.batch(arrays).shape)
 
@@ -128,6 +140,11 @@ def _with_changes(
 
 
 class JaxBackend(Backend):
+    takes_entries = True
+
+    def prepare_entries(self, matrix: Entries) -> Entries:
+        return matrix.astype(self.prepare(matrix.values[:0]).dtype)
+
     def adopt(self, array: Array, device: Any = None) -> Array:
         return array if library_of(array) == self.name else jnp.asarray(to_numpy(array))
 
@@ -141,18 +158,19 @@ class JaxBackend(Backend):
         return (array if library_of(array) == self.name else to_numpy(array)).astype(like.dtype)
 
     def run(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
-        arrays = batch.arrays
+        arrays = {k: a for k, a in batch.arrays.items() if not isinstance(a, Entries)}
         if any(map(is_traced, arrays.values())) or is_sharded(arrays):
             options = replace(options, advance=None)
-            call = _Call(plan, plan.programs(batch), tuple(batch.numbers.items()), options)
-            return _differentiable(call, batch.with_full_rank().arrays)
+            plan = plan.with_every_result() if isinstance(plan, Differentiable) else plan
+            matrix = None if "A" in arrays else batch.arrays["A"]
+            call = _Call(plan.specialised(batch), tuple(batch.numbers.items()), options, matrix)
+            full = batch.with_full_rank().arrays
+            return _differentiable(call, {name: full[name] for name in arrays})
         placed = [a for a in arrays.values() if getattr(a, "committed", False)]
-        device = next(iter((placed or [arrays["A"]])[0].devices()))
+        device = next(iter((placed or [arrays.get("A", jnp.zeros(()))])[0].devices()))
         if options.engine == "array" or (options.engine == "auto" and device.platform != "cpu"):
-            return run_in_xla(plan.programs(batch), batch, device.platform == "cpu")
-        on_host = Batch.of(
-            {name: np.asarray(array) for name, array in arrays.items()}, batch.numbers
-        )
+            return run_in_xla(plan.specialised(batch), batch, device.platform == "cpu")
+        on_host = batch.including({name: np.asarray(array) for name, array in arrays.items()})
         return jax.device_put(host.run_plan(plan, on_host, options), device if placed else None)
 
 

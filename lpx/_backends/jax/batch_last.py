@@ -134,6 +134,10 @@ class BatchLastMatrix(Matrix):
         size = jnp.abs(self.values.array)
         return self._with(jnp.where((size > rows.array[:, None]) | (size > columns.array), size, 0))
 
+    def patched(self, rows: BatchLast, columns: BatchLast, values: BatchLast) -> Matrix:
+        operands = (jnp.moveaxis(v.array, -1, 0) for v in (self.values, rows, columns, values))
+        return self._with(jnp.moveaxis(self.xp.plain.with_entries(*operands), 0, -1))
+
     def dense(self) -> Matrix:
         return self
 
@@ -188,16 +192,6 @@ class BatchLastOps(Ops):
 
     def placed(self, values: BatchLast, places: BatchLast) -> BatchLast:
         return BatchLast(jnp.take_along_axis(values.array, jnp.argsort(places.array, axis=0), 0))
-
-    def row_sums(
-        self,
-        matrix: Matrix,
-        terms: Callable[..., tuple[Array, Array]],
-        of_columns: Sequence[BatchLast],
-        of_rows: BatchLast,
-    ) -> tuple[Array, Array]:
-        first, second = terms(matrix.values, *of_columns, BatchLast(of_rows.array[:, None]))
-        return BatchLast(first.array.sum(axis=1)), BatchLast(second.array.sum(axis=1))
 
     def loop(
         self, running: Callable[[State], Mask], step: Callable[[State], State], state: State

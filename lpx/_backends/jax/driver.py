@@ -1,5 +1,6 @@
 """Run programs in pure XLA."""
 
+from dataclasses import replace
 from functools import partial
 from itertools import groupby
 
@@ -12,7 +13,7 @@ from lpx._backends.jax.ops import JaxOps, tied_to
 from lpx._backends.portable.ops import working_floats
 from lpx._core.libraries import is_traced
 from lpx._core.primitives import Array
-from lpx._core.program import Batch, Program, Results, all_outputs
+from lpx._core.program import Batch, Plan, Program, Results, all_outputs
 from lpx._core.tree import Tree
 
 _FLOATS_PER_CPU_CHUNK = 1_500_000
@@ -26,7 +27,9 @@ def varying_like(batch: Batch, tree: Tree) -> Tree:
     return jax.tree.map(tied_to([jnp.ravel(array)[:1] for array in batch.arrays.values()]), tree)
 
 
-def run_in_xla(programs: tuple[Program, ...], batch: Batch, on_cpu: bool) -> Results:
+def run_in_xla(plan: Plan, batch: Batch, on_cpu: bool) -> Results:
+    batch = plan.completed(replace(batch.densified(), on_cpu=on_cpu))
+    programs = plan.programs(batch)
     arrays = jax.tree.map(jnp.asarray, batch.arrays)
     numbers = {name: np.asarray(value, batch.dtype) for name, value in batch.numbers.items()}
     results = _zeros(tuple(batch.sized(all_outputs(programs)).items()), arrays)

@@ -12,6 +12,8 @@ from lpx._core.program import Batch, EngineOptions, Plan, Results
 
 
 class NumpyBackend(Backend):
+    takes_entries = True
+
     def adopt(self, array: Array, device: Any = None) -> Array:
         return to_numpy(array)
 

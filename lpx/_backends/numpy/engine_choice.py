@@ -1,25 +1,26 @@
 """Which engine, and which kernel, repays itself. The estimates are right to a factor of two."""
 
+import math
 import threading
 from collections import OrderedDict
-from functools import cache, lru_cache
+from functools import cache
 
-import numpy as np
-
-from lpx._core.program import Batch, Effort, Program
+from lpx._core.effort import Effort
+from lpx._core.entries import MOST_STORED
+from lpx._core.program import Batch, Program
 from lpx._fused.run.signature import Signature, along_axes, in_lanes
 from lpx._fused.trace.pattern import Pattern
 
 _COMPILE_SECONDS = 0.3
 # Time that has been lost for want of a kernel is taken to be followed by this many times as much.
 _FUTURE = 8.0
-_MOST_DENSITY = 0.35
 # A product driven by index tables costs about this many dense ones.
 _SPARSE_PENALTY = 4
-_LEAST_SECONDS_FOR_A_PATTERN = 0.005
 # A group's matrices leave the cache past so many entries each, and BLAS wins past so many products.
 _MOST_ENTRIES_IN_LANES = 250_000
 _MOST_DENSE_PRODUCTS = 1e8
+# Lanes pivot well only while their tableaus stay in the nearest cache.
+_MOST_TABLEAU_IN_LANES = 400
 _REMEMBERED = 256
 
 _lost: OrderedDict[Signature, float] = OrderedDict()
@@ -46,13 +47,14 @@ def require_compiler() -> None:
         raise kind(f'engine="fused" {reason}, or pass engine="array".')
 
 
-def _products(effort: Effort, shape: tuple[int, int], pattern: Pattern | None) -> float:
+def products(effort: Effort, shape: tuple[int, int], pattern: Pattern | None) -> float:
     """The multiplications that a member takes."""
     small, large = sorted(shape)
     factorising: float = small * small * (large / 2 + small / 6) + 8 * small * large
     if pattern and effort.factorisations:
-        factorising = pattern.elimination(shape[0] > shape[1]).multiplications
-        factorising = _SPARSE_PENALTY * (factorising + 6 * pattern.count)
+        elimination = pattern.elimination(shape[0] > shape[1])
+        terms = elimination.multiplications if elimination else math.inf
+        factorising = _SPARSE_PENALTY * (terms + 6 * pattern.count)
     checking = 25 * (_SPARSE_PENALTY * pattern.count if pattern else small * large)
     return effort.factorisations * factorising + effort.pivots * 4 * small * large + checking
 
@@ -60,44 +62,22 @@ def _products(effort: Effort, shape: tuple[int, int], pattern: Pattern | None) -
 def _seconds(signature: Signature, batch: Batch, pattern: Pattern | None, count: int) -> float:
     shape, general = batch.matrix_shape, signature.program == signature.program.general()
     effort, lanes = signature.program.effort(shape), signature.lanes
-    products = _products(effort, shape, pattern)
+    work = products(effort, shape, pattern)
     passes = (1.6 if general else 1.0) * (effort.factorisations + 2) + 0.12 * effort.pivots
     if signature.shape:
         # Lanes wait for the slowest, and gather their pivots' rows one by one.
         passes += 0.5 * effort.pivots
-        return -(-count // lanes) * (0.25e-9 * products + 30e-9 * passes * sum(shape))
-    products *= 1.0 if pattern else 1.5 / lanes
-    return count * (0.25e-9 * products + passes * (0.9e-6 + 30e-9 * sum(shape) / lanes))
-
-
-def useful_pattern(program: Program, batch: Batch) -> Pattern | None:
-    """The members' common sparsity pattern, if kernels should work on it."""
-    effort, A = program.effort(batch.matrix_shape), batch.arrays["A"]
-    if (
-        0.05e-9 * batch.count * _products(effort, batch.matrix_shape, None)
-        < _LEAST_SECONDS_FOR_A_PATTERN
-    ):
-        return None
-    first = A[(0,) * (A.ndim - 2)]
-    if np.count_nonzero(first) > _MOST_DENSITY * first.size:
-        return None
-    mask = A.any(axis=tuple(range(A.ndim - 2)))
-    return _if_cheaper(Pattern(mask), effort) if 0 < mask.mean() <= _MOST_DENSITY else None
-
-
-@lru_cache(maxsize=16)
-def _if_cheaper(pattern: Pattern, effort: Effort) -> Pattern | None:
-    """Cached, so that an equal pattern's tables are worked out once."""
-    sparse, dense = (_products(effort, pattern.shape, own) for own in (pattern, None))
-    return pattern if sparse < dense else None
+        return -(-count // lanes) * (0.25e-9 * work + 30e-9 * passes * sum(shape))
+    work *= 1.0 if pattern else 1.5 / lanes
+    return count * (0.25e-9 * work + passes * (0.9e-6 + 30e-9 * sum(shape) / lanes))
 
 
 def suits_blas(program: Program, batch: Batch, pattern: Pattern | None) -> bool:
     """Whether NumPy's own routines are faster, as they are for large dense factorisations."""
     shape = batch.matrix_shape
-    if not program.effort(shape).factorisations:
+    if not program.effort(shape).factorisations or math.prod(shape) > MOST_STORED:
         return False
-    return _products(Effort(1.0), shape, pattern) * (8 if pattern else 1) > _MOST_DENSE_PRODUCTS
+    return products(Effort(1.0), shape, pattern) * (8 if pattern else 1) > _MOST_DENSE_PRODUCTS
 
 
 def best_kernel(
@@ -113,7 +93,9 @@ def best_kernel(
     if count == 1:
         return general
     candidates = [general, along_axes(program, batch, sparse, lanes, batch.is_shared("A"))]
-    if (pattern.count if pattern else m * n) <= _MOST_ENTRIES_IN_LANES:
+    pivots = program.effort((m, n)).pivots
+    stored = pattern.count if pattern and not pivots else m * n
+    if stored <= (_MOST_TABLEAU_IN_LANES if pivots else _MOST_ENTRIES_IN_LANES):
         candidates.append(in_lanes(program, batch, sparse, lanes, processor.widest_tile))
     seconds = {signature: _seconds(signature, batch, pattern, count) for signature in candidates}
     fastest = min(seconds, key=seconds.__getitem__)

@@ -8,8 +8,9 @@ import numpy as np
 
 from lpx._backends.numpy import engine_choice
 from lpx._backends.numpy.ops import NumpyOps, chunk_size
+from lpx._backends.numpy.sparsity import stored_for, useful_pattern
 from lpx._backends.portable.ops import quiet_arithmetic
-from lpx._backends.portable.stages import Fill, later_stages, run_in_place
+from lpx._backends.portable.stages import later_stages, run_in_place
 from lpx._core.primitives import Array
 from lpx._core.program import Batch, EngineOptions, Plan, Program, Results
 from lpx._fused.run.threads import usable_cores
@@ -18,22 +19,20 @@ from lpx._fused.trace.pattern import Pattern
 _MOST_PACKED_ENTRIES, _MOST_PACKED_STEPS = 20_000, 20_000
 
 
-def kernel_fill(first: Program, batch: Batch, options: EngineOptions) -> Fill | None:
-    """None if the array engine is to be used."""
+def uses_kernels(batch: Batch, options: EngineOptions) -> bool:
     if options.engine == "fused":
         engine_choice.require_compiler()
-    if options.engine == "array" or not batch.count or engine_choice.obstacle():
-        return None
-    return partial(_fill_by_kernel, engine_choice.useful_pattern(first, batch), options)
+    return bool(options.engine != "array" and batch.count and not engine_choice.obstacle())
 
 
-def run_plan(
-    plan: Plan, batch: Batch, options: EngineOptions, into: Results | None = None
-) -> Results:
-    """The results that `into` names are written there."""
+def run_plan(plan: Plan, batch: Batch, options: EngineOptions) -> Results:
+    batch = plan.completed(batch)
     programs = plan.programs(batch)
-    fill = kernel_fill(programs[0], batch, options) or partial(_fill_by_numpy, options)
-    return run_in_place(plan, programs, batch, fill, into)
+    if not uses_kernels(batch, options):
+        return run_in_place(plan, programs, batch.densified(), _fill_by_numpy, options)
+    pattern = useful_pattern(programs[0], batch)
+    batch = batch if pattern else batch.densified()
+    return run_in_place(plan, programs, batch, partial(_fill_by_kernel, pattern), options)
 
 
 def suits_alone(entries: int, engine: str, max_iter: int | None) -> bool:
@@ -78,19 +77,20 @@ def _fill_by_kernel(
     signature = engine_choice.best_kernel(program, batch, pattern, count, options.engine == "fused")
     threads = options.threads or (usable_cores() if count > 1 else 1)
     advance = options.advance if members is None else None
-    cpu.run(signature, batch, pattern, results, members, threads, advance)
+    cpu.run(signature, stored_for(pattern, batch), pattern, results, members, threads, advance)
 
 
 def _fill_by_numpy(
     options: EngineOptions, program: Program, batch: Batch, results: Results, members: Array | None
 ) -> None:
-    xp, size = NumpyOps(batch.dtype), chunk_size(batch)
+    xp, size, batch = NumpyOps(batch.dtype), chunk_size(batch), batch.densified()
     count = batch.count if members is None else len(members)
     for start in range(0, count, size):
         stop = min(count, start + size)
         chunk = np.arange(start, stop) if members is None else members[start:stop]
         with quiet_arithmetic():
             for name, values in xp.run(program, batch, chunk).items():
-                results[name].reshape(batch.count, -1)[chunk] = values
+                if name in results:
+                    results[name].reshape(batch.count, -1)[chunk] = values
         if options.advance and members is None:
             options.advance(len(chunk))

@@ -1,5 +1,6 @@
 """A backend, and the eager driver that serves any Array API namespace."""
 
+from dataclasses import replace
 from typing import Any
 
 import array_api_compat as compat
@@ -7,6 +8,7 @@ import array_api_compat as compat
 from lpx._backends.portable.eager import EagerOps
 from lpx._backends.portable.ops import quiet_arithmetic, working_floats
 from lpx._backends.portable.stages import later_stages
+from lpx._core.entries import Entries
 from lpx._core.libraries import library_of, to_numpy
 from lpx._core.primitives import Array
 from lpx._core.program import Batch, EngineOptions, Plan, Program, Results, all_outputs
@@ -15,6 +17,9 @@ _FLOATS_PER_CHUNK = 8_000_000
 
 
 class Backend:
+    # Whether its batches may hold `Entries`.
+    takes_entries = False
+
     def __init__(self, name: str, namespace: Any) -> None:
         self.name = name
         self.namespace = namespace
@@ -33,8 +38,15 @@ class Backend:
             return self.adopt(array)
         return self.namespace.astype(self.adopt(array, self.device(like)), like.dtype, copy=False)
 
+    def prepare_entries(self, matrix: Entries) -> Entries:
+        return matrix
+
     def device(self, array: Array) -> Any:
         return compat.device(array)
+
+    def is_on_host(self, batch: Batch) -> bool:
+        """Whether the processor's kernel can read the batch where it lies."""
+        return False
 
     def ops(self, batch: Batch) -> EagerOps:
         return EagerOps(self.namespace, batch.dtype, self.device(batch.arrays["A"]))
@@ -44,6 +56,7 @@ class Backend:
 
     def run(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
         """Each result has the batch's axes, and then one of its own."""
+        batch = plan.completed(replace(batch, on_cpu=self.is_on_host(batch)))
         programs = plan.programs(batch)
         xp, reshape = self.ops(batch), self.namespace.reshape
 

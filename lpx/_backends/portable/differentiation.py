@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from lpx._backends.portable.cholesky import CholeskyOps
 from lpx._backends.portable.ops import DenseMatrix
+from lpx._core.patching import PATCH_COLUMNS, PATCH_ROWS
 from lpx._core.primitives import DIAGONAL_SHIFT, Array, Factor, State
 from lpx._core.program import Batch, Differentiable, Plan, Results, own_axes
 
@@ -44,6 +45,8 @@ def changes_in_results(
     def harmless(name: str, array: Array) -> Array:
         if name == "A":
             return DenseMatrix(xp.where(xp.isfinite(flat(name, array)), flat(name, array), 0.0), xp)
+        if name in (PATCH_ROWS, PATCH_COLUMNS):
+            return flat(name, array)
         return xp.where(solved, flat(name, array), 1.0)
 
     results = {name: values for name, values in results.items() if name not in plan.unreported}

@@ -5,12 +5,13 @@ Every array has one batch axis, of length one if the members share it.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from lpx._core.patching import with_entries
 from lpx._core.primitives import DIAGONAL_SHIFT, Array, Factor, Matrix, Ops
 from lpx._core.program import Batch, Program, Results
 
@@ -44,6 +45,9 @@ class DenseMatrix(Matrix):
         size = self.xp.abs(self.values)
         kept = (size > rows[..., None]) | (size > columns[..., None, :])
         return self.with_values(self.xp.where(kept, size, 0.0))
+
+    def patched(self, rows: Array, columns: Array, values: Array) -> Matrix:
+        return self.with_values(self.xp.with_entries(self.values, rows, columns, values))
 
     def dense(self) -> Matrix:
         return self
@@ -115,17 +119,9 @@ class ArrayOps(Ops):
         positions = self.namespace.broadcast_to(positions, (matrix.shape[0], 1, matrix.shape[2]))
         return self.namespace.take_along_axis(matrix, positions, axis=1)[:, 0, :]
 
-    def row_sums(
-        self,
-        matrix: Matrix,
-        terms: Callable[..., tuple[Array, Array]],
-        of_columns: Sequence[Array],
-        of_rows: Array,
-    ) -> tuple[Array, Array]:
-        first, second = terms(
-            matrix.values, *(v[:, None, :] for v in of_columns), of_rows[..., None]
-        )
-        return self.namespace.sum(first, axis=-1), self.namespace.sum(second, axis=-1)
+    def with_entries(self, matrix: Array, rows: Array, columns: Array, values: Array) -> Array:
+        places = self.as_indices(rows[0, :]) * matrix.shape[-1] + self.as_indices(columns[0, :])
+        return with_entries(self.namespace, matrix, places, values, self.device)
 
     def subtract_outer(self, matrix: Array, column: Array, row: Array) -> Array:
         return matrix - column[..., None] * row[:, None, :]

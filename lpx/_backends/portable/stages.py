@@ -1,15 +1,18 @@
 """Run a plan's programs in turn."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from lpx._core.primitives import Array, Mask
-from lpx._core.program import Batch, Plan, Program, Results, all_outputs
+from lpx._core.program import Batch, EngineOptions, Plan, Program, Results, all_outputs, own_axes
 
-# Writes the results of the listed members, or of all.
-Fill = Callable[[Program, Batch, Results, Array | None], None]
+# Writes the results of the listed members, or of all, as far as there are arrays for them.
+Fill = Callable[[EngineOptions, Program, Batch, Results, Array | None], None]
+_FLOATS_PER_BLOCK = 8_000_000
 
 
 def later_stages(
@@ -28,25 +31,73 @@ def later_stages(
 
 
 def run_in_place(
-    plan: Plan,
+    plan: Plan, programs: tuple[Program, ...], batch: Batch, fill: Fill, options: EngineOptions
+) -> Results:
+    """Each program writes over the results of the members that it selects.
+
+    A vector that is not reported is stored only for a block of members at a time, and only where
+    a later program may read it.
+    """
+    sizes = batch.sized(outputs := all_outputs(programs))
+    dropped = {name for name in plan.unreported if outputs.get(name, 1) != 1}
+    inputs = sum(math.prod(batch.own_shape(k)) for k in batch.arrays if not batch.is_shared(k))
+    block = max(1, _FLOATS_PER_BLOCK // (inputs + sum(sizes.values())))
+    first_alone = not (
+        programs[0].is_preliminary or any(dropped & {*p.reads} for p in programs[:2])
+    )
+    if not dropped or (batch.count <= block and not first_alone):
+        return run_whole(programs, batch, fill, options, _zeros(sizes, programs[0], batch))
+    results = _zeros({k: v for k, v in sizes.items() if k not in dropped}, programs[0], batch)
+    members = np.arange(batch.count)
+    if first_alone:
+        fill(options, programs[0], batch, results, None)
+        programs, options = programs[1:], replace(options, advance=None)
+        members = np.flatnonzero(programs[0].selects(results, batch.numbers) if programs else ())
+    for start in range(0, len(members), block):
+        part = _gathered(batch, at := members[start : start + block])
+        flat = {name: values.reshape(batch.count, -1) for name, values in results.items()}
+        own = _zeros(sizes, programs[0], part)
+        own |= {name: values[at] for name, values in flat.items() if first_alone}
+        for name, values in run_whole(programs, part, fill, options, own).items():
+            if name in flat:
+                flat[name][at] = values
+    return results
+
+
+def _zeros(sizes: dict[str, int], first: Program, batch: Batch) -> Results:
+    """Those that the first program writes are left as they come."""
+    written = first.outputs
+    return {
+        name: (np.empty if name in written else np.zeros)((*batch.shape, size), batch.dtype)
+        for name, size in sizes.items()
+    }
+
+
+def _gathered(batch: Batch, members: Array) -> Batch:
+    at = np.unravel_index(members, batch.shape or 1)
+
+    def own(name: str, array: Array) -> Array:
+        if batch.is_shared(name):
+            return array[(0,) * extra] if (extra := array.ndim - own_axes(name)) else array
+        return np.broadcast_to(array, batch.shape + batch.own_shape(name))[at]
+
+    arrays = {name: own(name, array) for name, array in batch.arrays.items()}
+    return replace(batch, shape=(len(members),), arrays=arrays)
+
+
+def run_whole(
     programs: tuple[Program, ...],
     batch: Batch,
     fill: Fill,
-    into: Results | None = None,
-    library: Any = np,
+    options: EngineOptions,
+    results: Results,
 ) -> Results:
-    """Each program writes over the results of the members that it selects."""
-    results, written = dict(into or {}), programs[0].outputs
-    for name, size in batch.sized(all_outputs(programs)).items():
-        # Pages of zeros cost nothing until they are touched, and then cost twice.
-        seldom_used = name in plan.unreported and name not in written
-        if name not in results:
-            allocate = library.zeros if seldom_used else library.empty
-            results[name] = allocate((*batch.shape, size), batch.dtype)
-        if not seldom_used and name not in written:
-            results[name].fill(0)
-    fill(programs[0], batch, results, None)
-    for program, selected in later_stages(programs, results, batch.numbers, library.any):
-        informed = batch.including({name: results[name] for name in program.reads})
-        fill(program, informed, results, selected.ravel().nonzero()[0])
+    def informed(program: Program) -> Batch:
+        return batch.including({name: results[name] for name in program.reads})
+
+    fill(options, programs[0], informed(programs[0]), results, None)
+    for program, selected in later_stages(
+        programs, results, batch.numbers, lambda mask: mask.any()
+    ):
+        fill(options, program, informed(program), results, selected.ravel().nonzero()[0])
     return results

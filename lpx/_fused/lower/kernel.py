@@ -178,6 +178,10 @@ class Lowering(ABC):
                 starts = accumulate((arg.size for arg in node.args), initial=0)
                 for start, arg, source in zip(starts, node.args, args, strict=False):
                     self._copy(out, start, source, 0, arg.size)
+            case "patch":
+                self._copy(out, 0, args[0], 0, node.size)
+                count = self._f.size(node.args[1].size)
+                self._call_sparse(sparse.patch, (node.detail,), out, *args[1:], count)
             case "take" | "place":
                 self._index(out, args[0], args[1], node)
             case _:

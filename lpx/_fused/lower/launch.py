@@ -1,7 +1,8 @@
 """The 64-bit words that describe a launch to a kernel.
 
 First come those named here. The batch's shape follows, without its axes of length one. Each array
-then has its address, its two own strides and its batch strides, in bytes.
+then has its address, its two own strides and its batch strides, in bytes. A result whose address
+is zero is not stored.
 """
 
 # The address of the chosen members' numbers (or zero, for all), a flag that ends all loops, the

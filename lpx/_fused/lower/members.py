@@ -35,6 +35,7 @@ class CallersArray:
         start = f.plus(f.times(f.plus(rank, ARRAY_HEADER), slot), f.plus(rank, SHAPE))
         words = f.offset(f.launch, start, "i64")
         base = f.value(f"inttoptr i64 {f.word(0, words)} to ptr")
+        self.exists = f.value(f"icmp ne ptr {base}, null")
         self.down, self.across, self.pointers = f.word(1, words), f.word(2, words), [base]
         if group:
             with f.loop(0, rank, carry=[base] * group, types=["ptr"] * group) as axis:

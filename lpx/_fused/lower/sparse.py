@@ -3,7 +3,7 @@
 The launch gives their index tables, so their code depends on no pattern.
 """
 
-from lpx._core.sizes import Size
+from lpx._core.sizes import Length, Size
 from lpx._fused.lower.entries import ENTRYWISE, entry, inverse_pivot, shifted
 from lpx._fused.lower.ir import Buffer, Function, Index, Value
 from lpx._fused.lower.members import CallersArray
@@ -49,13 +49,37 @@ def _scatter_products(
 
 
 def read(f: Function, storage: Storage, out: Buffer, slot: Index, coordinates: Buffer) -> None:
-    """The pattern's entries of a dense array."""
+    """The pattern's entries of a dense array, or of a list of just those."""
     array = CallersArray(f, slot, coordinates, 0 if out.kind == "shared" else f.module.lanes)
-    tables = _positions(f, storage)
+    tables, listed = _positions(f, storage), f.before(0, f.size(Size.named("listed")))
     with f.loop(0, f.size(ENTRIES)) as e:
         i, j = (f.lookup(table, e.index) for table in tables)
+        j = f.value(f"select i1 {listed}, i64 {e.index}, i64 {j}")
         offset = f.plus(f.times(i, array.down), f.times(j, array.across))
         f.store(out, e.index, f.gather(array.pointers, offset))
+
+
+def patch(
+    f: Function,
+    storage: Storage,
+    out: Buffer,
+    rows: Buffer,
+    columns: Buffer,
+    values: Buffer,
+    count: Index,
+) -> None:
+    """Replace some entries of any matrix. For a sparse one, `rows` holds their own numbers."""
+    with f.loop(0, count, surely=True) as k:
+
+        def index(vector: Buffer, size: Length) -> Index:
+            return f.as_indices(f.load(vector, k.index), f.size(size - 1))[0]
+
+        if storage.sparse:
+            at = index(rows, ENTRIES)
+        else:
+            places = map(index, (rows, columns), storage.shape)
+            at = f.plus(*map(f.times, places, map(f.size, storage.strides)))
+        f.store(out, at, f.load(values, k.index))
 
 
 def product(f: Function, storage: Storage, out: Buffer, matrix: Buffer, vector: Buffer) -> None:

@@ -28,7 +28,11 @@ def translate(signature: Signature) -> tuple[Module, Lowering]:
     xp = TracingOps(signature.dtype, module.eps, along_axes=not shape)
 
     def sized(length: Length) -> Length:
-        return evaluate(length, {"rows": shape[0], "columns": shape[1]}) if shape else length
+        if not shape:
+            return length
+        return evaluate(
+            length, {"rows": shape[0], "columns": shape[1], "patches": signature.patches}
+        )
 
     inputs: dict[str, Any] = {}
     for slot, name in enumerate(signature.inputs):

@@ -9,7 +9,7 @@ from lpx._core.primitives import Array
 from lpx._core.program import Batch, Results
 from lpx._fused.lower.launch import CANCELLED
 from lpx._fused.run import cache
-from lpx._fused.run.launch import launch_words, symbol_words
+from lpx._fused.run.launch import launch_words, symbol_values
 from lpx._fused.run.signature import Signature
 from lpx._fused.run.threads import Work, share
 from lpx._fused.trace.pattern import Pattern
@@ -37,7 +37,7 @@ def run(
     """Write the results of the listed members, or of all."""
     kernel, program, shape = cache.kernel_for(signature), signature.program, batch.matrix_shape
     numbers = np.array(list(batch.numbers.values()), batch.dtype)
-    symbols = symbol_words(kernel.symbols, shape, signature.lanes, pattern)
+    symbols = symbol_values(kernel.symbols, batch, signature.lanes, pattern)
     words = np.array(
         launch_words(program, batch, symbols, numbers, results, members, address), "i8"
     )

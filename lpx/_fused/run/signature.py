@@ -19,6 +19,7 @@ class Signature(NamedTuple):
     # The matrix's shape and the factorisation's tile, for a lane kernel. A general one has neither.
     shape: tuple[int, int] | None = None
     tile: int = 0
+    patches: int = 0
 
     @property
     def group(self) -> int:
@@ -29,10 +30,9 @@ class Signature(NamedTuple):
 def in_lanes(program: Program, batch: Batch, sparse: bool, lanes: int, tile: int) -> Signature:
     # A lone member's arrays are read as lanes, so that its kernel serves batches too.
     shared = [name for name in batch.arrays if batch.count > 1 and batch.is_shared(name)]
-    names, shape = (*batch.arrays, *batch.numbers), batch.matrix_shape
-    return Signature(
-        program, names, (*shared, *batch.numbers), batch.dtype, lanes, sparse, False, shape, tile
-    )
+    names = (*batch.arrays, *batch.numbers), (*shared, *batch.numbers)
+    shape, patches = batch.matrix_shape, batch.sizes["patches"]
+    return Signature(program, *names, batch.dtype, lanes, sparse, False, shape, tile, patches)
 
 
 def along_axes(program: Program, batch: Batch, sparse: bool, lanes: int, shares: bool) -> Signature:

@@ -52,6 +52,12 @@ class TracedMatrix(Matrix):
     def sifted(self, rows: Array, columns: Array) -> Matrix:
         return self._entrywise("sift", rows, columns)
 
+    def patched(self, rows: Array, columns: Array, values: Array) -> Matrix:
+        operands = [self.values, rows, columns, values]
+        return self.with_values(
+            self.values.space.call("patch", operands, self.storage.count, self.storage)
+        )
+
     def dense(self) -> Matrix:
         if not self.storage.sparse:
             return self
@@ -69,10 +75,12 @@ class TracedMatrix(Matrix):
         space, storage = self.values.space, self.storage
         if not storage.padding or self.values.node.region is not space.graph.shared:
             return self
-        turned = self._call("turn", storage.dense(not storage.flipped).count)
+        other = storage.dense(not storage.flipped)
+        both_ways = self, TracedMatrix(self._call("turn", other.count), other)
+        shared = [v for A in both_ways for v in (A.values, A._call("index_lines", A.storage.count))]
         size = storage.padding + FEW * sum(map(storage.padded, storage.shape))
         log = space.graph.place("no_changes", [], size, False, space.graph.group, storage)
-        return ChangedMatrix(Traced(space, log), storage, (self.values, turned))
+        return ChangedMatrix(Traced(space, log), storage, shared)
 
     def row(self, index: Array) -> Array:
         return self._call("row", self.shape[1], (index, 1))
@@ -98,7 +106,7 @@ class TracedMatrix(Matrix):
 class ChangedMatrix(TracedMatrix):
     """A shared matrix, stored both ways. Its `values` are the log of one member's changes."""
 
-    shared: tuple[Traced, Traced]
+    shared: list[Traced]
 
     @property
     def T(self) -> Matrix:
@@ -111,9 +119,12 @@ class ChangedMatrix(TracedMatrix):
         return self
 
     def _read(self, op: str, size: Length, vector: Array, length: Length) -> Traced:
-        return self._call(
-            op, size, *((part, part.node.size) for part in self.shared), (vector, length)
-        )
+        space = self.values.space
+        vector, log = space.broadcast_to(space.traced(vector), (length,)), self.values
+        if log.node.op == "no_changes":
+            # Any empty log will do, and this one lets work that members share be done once.
+            log = space.call("no_changes", [], self.storage.padding, self.storage)
+        return space.call(op, [log, *self.shared, vector], size, self.storage)
 
     def __matmul__(self, vector: Array) -> Array:
         return self._read("changed_product", self.shape[0], vector, self.shape[1])

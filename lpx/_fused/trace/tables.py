@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from lpx._core.entries import USE_HIGHS, TooLargeError
 from lpx._fused.trace.pattern import Indices, Pattern
 
 
@@ -29,7 +30,10 @@ def _build(pattern: Pattern, kind: str, flipped: bool) -> Any:
             return rows if kind == "row of" else columns
         case "product":
             return _interleaved(np.stack([rows, np.arange(pattern.count), columns], axis=1))
-    elimination = pattern.elimination(flipped)
+    if (elimination := pattern.elimination(flipped)) is None:
+        raise TooLargeError(
+            f"A is too large: its factor fills in beyond the size limit. {USE_HIGHS}"
+        )
     below, pivots, ends = elimination.triangle
     slots = np.arange(elimination.height, elimination.filled)
     builders: dict[str, Any] = {

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterator
 
 import numpy as np
 
-from lpx._data.inputs import check_size
+from lpx._core.entries import Entries
 from lpx._data.problem import Problem
 from lpx._io.mps.fields import LineError, limit, number, other_end, without_comment
 
@@ -149,13 +149,13 @@ class Model:
         objective = self.objective or next(iter(free_rows), "")
         kept = (row for row, kind in self.row_kinds.items() if kind != "N")
         rows, columns = {row: i for i, row in enumerate(kept)}, self._columns
-        check_size(len(rows), len(columns))
-        c, A = np.zeros(len(columns)), np.zeros((len(rows), len(columns)))
+        c, listed = np.zeros(len(columns)), []
         for (row, column), value in self._entries.items():
             if row in rows:
-                A[rows[row], column] = value
+                listed.append((rows[row], column, value))
             elif row == objective:
                 c[column] = value
+        A = Entries.summed((len(rows), len(columns)), *np.reshape(listed, (-1, 3)).T)
         unbounded = [k for k, upper in self._upper.items() if upper < 0 and k not in self._lower]
         if unbounded:
             self.warnings.append(

@@ -43,6 +43,8 @@ def read_mps(path: str | os.PathLike[str]) -> Problem:
         except _Failure as failure:
             failures.append(failure)
             continue
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
         for note in notes:
             warnings.warn(f"{path}: {note}", stacklevel=2)
         return problem

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from lpx._core.libraries import to_numpy
-from lpx._data.problem import Problem, require_problem
+from lpx._data.problem import Problem, entries_of, matrix_shape, require_problem
 from lpx._io.mps.fields import EXACT, EXACT_RANGE_DIGITS, limit
 from lpx._io.text import write_text
 
@@ -36,7 +36,7 @@ def write_mps(problem: Problem, path: str | os.PathLike[str], *, fixed: bool = F
             f"an MPS file holds one LP, but this is a batch of shape {problem.batch_shape}: "
             "write problem[i]"
         )
-    m, n = problem.A.shape
+    m, n = matrix_shape(problem)
     rows = problem.row_names or tuple(f"R{i + 1}" for i in range(m))
     columns = problem.column_names or tuple(f"C{j + 1}" for j in range(n))
     _check_names(problem.name, rows, columns, fixed)
@@ -143,9 +143,8 @@ def _bounds(group: str, name: str, lower: float, upper: float) -> Iterator[_Reco
 def _records(
     problem: Problem, rows: tuple[str, ...], columns: tuple[str, ...]
 ) -> Iterator[str | _Record]:
-    c, A, offset = (
-        to_numpy(values).astype(float) for values in (problem.c, problem.A, problem.offset)
-    )
+    c, offset = (to_numpy(values).astype(float) for values in (problem.c, problem.offset))
+    A = entries_of(problem).astype(float)
     limits = {}
     for name in ("row_lower", "row_upper", "lower", "upper"):
         values = np.broadcast_to(
@@ -154,7 +153,7 @@ def _records(
         if np.isnan(values).any():
             raise ValueError(f"{name} holds NaN, which MPS cannot")
         limits[name] = [limit(float(value)) for value in values]
-    for name, values in (("c", c), ("A", A), ("offset", offset)):
+    for name, values in (("c", c), ("A", A.values), ("offset", offset)):
         if not np.isfinite(values).all():
             raise ValueError(f"{name} holds NaN or infinity, which MPS cannot")
     forms = dict(zip(rows, map(_row, rows, limits["row_lower"], limits["row_upper"]), strict=True))
@@ -170,10 +169,13 @@ def _records(
     yield "N", objective, "", ""
     yield from ((kind, row, "", "") for row, (kind, _, _) in forms.items())
     yield "COLUMNS"
-    for column, cost, entries in zip(columns, c.tolist(), A.T, strict=True):
-        if cost or not entries.any():
+    by_column: list[list[tuple[str, float]]] = [[] for _ in columns]
+    for i, j, value in zip(A.rows.tolist(), A.columns.tolist(), A.values.tolist(), strict=True):
+        by_column[j] += [(rows[i], value)] if value else []
+    for column, cost, entries in zip(columns, c.tolist(), by_column, strict=True):
+        if cost or not entries:
             yield "", column, objective, cost
-        yield from (("", column, rows[i], float(entries[i])) for i in np.flatnonzero(entries))
+        yield from (("", column, *entry) for entry in entries)
     yield "RHS"
     yield from [("", rhs_set, objective, -float(offset))] if offset else []
     yield from (("", rhs_set, row, rhs) for row, (_, rhs, _) in forms.items() if rhs)

@@ -9,20 +9,11 @@ from lpx._lp.standards import Standards
 class Tolerances(NamedTuple):
     of_bounds: Array
     of_costs: Array
-    # A residual of this share of either is below the floor that certification allows.
-    harmless: Array
 
     @classmethod
-    def of(cls, xp: Ops, standards: Standards) -> "Tolerances":
+    def of(cls, standards: Standards) -> "Tolerances":
         level = standards.level
-        harmless = xp.where(standards.matrix_noise > 0.0, 0.0, 10.0 * xp.eps / level)
-        return cls(
-            0.05 * level * standards.bounds.small, 0.01 * level * standards.costs.small, harmless
-        )
-
-    def beyond_rounding(self, xp: Ops, residual: Array, tolerance: Array) -> Array:
-        """Zeros in a residual spare reading their part of a large tableau."""
-        return xp.where(xp.abs(residual) > self.harmless * tolerance, residual, 0.0)
+        return cls(0.05 * level * standards.bounds.small, 0.01 * level * standards.costs.small)
 
     def primal(self, xp: Ops, v: Array) -> Array:
         return xp.maximum(self.of_bounds, 8.0 * xp.eps * xp.max_norm(v))

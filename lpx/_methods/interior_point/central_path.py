@@ -101,7 +101,7 @@ def _ratio(xp: Ops, changes: tuple[Array, ...], inverses: tuple[Array, ...]) -> 
     return ratio
 
 
-def linearise(xp: Ops, path: Path, point: Iterate, passes: int) -> Newton:
+def linearise(xp: Ops, path: Path, point: Iterate, passes: int, damping: Array = 1.0) -> Newton:
     sides = path.sides
     # One division serves both inverses.
     pairs = list(zip(point.t, point.z, strict=True))
@@ -116,7 +116,7 @@ def linearise(xp: Ops, path: Path, point: Iterate, passes: int) -> Newton:
     theta_x, theta_s = (
         path.gathered(xp, of_rows, theta, signed=False) for of_rows in (False, True)
     )
-    rough_solve = factorise(xp, path.lp, theta_x, theta_s, price_ratio)
+    rough_solve = factorise(xp, path.lp, theta_x, theta_s, price_ratio, damping)
     solve = refined(xp, path.lp, theta_x, theta_s, rough_solve, passes)
 
     def direction(r: Residuals, q: tuple[Array, ...]) -> Iterate:

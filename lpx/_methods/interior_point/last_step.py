@@ -33,7 +33,7 @@ def without_residuals(xp: Ops, data: Data, newton: Newton, point: Iterate, r: Re
     inside = outside <= xp.eps * data.standards.bounds.small
     # A penalty that is not paid must not be paid at all, since its true cost may be anything.
     x, inside = xp.when(
-        either(~inside, xp.some(data.capped)),
+        either(~inside, data.capped is not False and xp.some(data.capped)),
         lambda _: _on_face(xp, data, newton, point),
         (x, inside),
     )

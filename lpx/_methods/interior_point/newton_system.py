@@ -52,13 +52,18 @@ def _by_columns(
     return solve
 
 
-def factorise(xp: Ops, lp: LP, theta_x: Array, theta_s: Array, price_ratio: Array) -> Solver:
-    """`price_ratio` is the size of y over the size of x, which regularisation must follow."""
+def factorise(
+    xp: Ops, lp: LP, theta_x: Array, theta_s: Array, price_ratio: Array, damping: Array = 1.0
+) -> Solver:
+    """`price_ratio` is the size of y over the size of x, which regularisation must follow.
+
+    `damping` lowers the cap on the weights of the entries that are far from their bounds.
+    """
     strong, weak = xp.eps**_STRONG, xp.eps**_WEAK
     if lp.A.is_tall:
         return _by_columns(xp, lp, theta_x, theta_s, weak * price_ratio, strong / price_ratio)
     free = both(negated(lp.columns.has_lower), negated(lp.columns.has_upper))
-    primal = xp.where(free, strong, xp.eps**_MILD) * price_ratio
+    primal = xp.maximum(xp.where(free, strong, 0.0), xp.eps**_MILD * damping) * price_ratio
     return _by_rows(xp, lp, theta_x, theta_s, primal, weak / price_ratio)
 
 

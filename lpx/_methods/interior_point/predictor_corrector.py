@@ -40,12 +40,16 @@ class State(NamedTuple):
     complementarity: Array
     allowed_gap: Array
     short_steps: Array
+    damping: Array
     converged: Mask
     hopeful: Mask
 
 
 @dataclass(frozen=True)
 class PredictorCorrector(Algorithm):
+    """If `damped`, it starts as it would otherwise go on only once rounding has held it up."""
+
+    damped: bool = False
     scaling = Style.CAPPED
 
     def iteration_limit(self, rows: Array, columns: Array) -> Array:
@@ -54,11 +58,12 @@ class PredictorCorrector(Algorithm):
     def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
         data = Data(Path.of(xp, scaled.lp), scaled.standards, scaled.capped)
         state = _assess(xp, data, starting_point(xp, data.path), xp.full(1, 0.0))
-        return data, state._replace(converged=xp.full(1, False), hopeful=xp.full(1, True))
+        damping, no = xp.full(1, xp.eps**-0.32 if self.damped else 1.0), xp.full(1, False)
+        return data, state._replace(damping=damping, converged=no, hopeful=~no)
 
     def step(self, xp: Ops, data: Data, state: State) -> State:
         path, point, gap = data.path, state.point, state.complementarity
-        newton = linearise(xp, path, point, passes=1)
+        newton = linearise(xp, path, point, 1, state.damping)
 
         affine = newton.direction(state.residuals, tuple(-z for z in point.z))
         primal = 1.0 / xp.maximum(newton.primal_ratio(xp, affine), 1.0)
@@ -84,6 +89,11 @@ class PredictorCorrector(Algorithm):
         )
         short_steps = xp.where(xp.minimum(primal, dual) < _SHORT_STEP, state.short_steps + 1.0, 0.0)
         after = _assess(xp, data, moved(xp, path, point, d, primal, dual), short_steps)
+        # Weights that span too much round away the rows with small ones, whose residuals then stay.
+        before, left = (xp.max_norm(s.residuals.primal) for s in (state, after))
+        lost = left - (1.0 - primal) * before > xp.maximum(0.01 * primal * before, xp.eps**0.8)
+        damping = xp.minimum(xp.where(lost, 30.0, 1.0) * state.damping, xp.eps**-0.38)
+        after = after._replace(damping=damping)
         # Settling the state first spares a second pass over it.
         state = xp.select(xp.live, after, state)
         x, y, converged = xp.when(
@@ -124,4 +134,4 @@ def _assess(xp: Ops, data: Data, point: Iterate, short_steps: Array) -> State:
     hopeful = hopeful & (short_steps < _MOST_SHORT_STEPS)
     # With no bounds there is no gap, and the steps only refine the solution of a linear system.
     hopeful = hopeful & ((gap > tol * allowed_gap) | (gap == 0.0))
-    return State(point, r, gap, allowed_gap, short_steps, converged, hopeful)
+    return State(point, r, gap, allowed_gap, short_steps, xp.full(1, 1.0), converged, hopeful)

@@ -6,8 +6,8 @@ The active set is a mask that holds every tight constraint, however dependent th
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from lpx._core.effort import Effort
 from lpx._core.primitives import Array, Mask, Ops
-from lpx._core.program import Effort
 from lpx._lp.certificates import without_noise
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled
@@ -67,7 +67,7 @@ class Dax(Algorithm):
         return Effort(factorisations=2.0 * (rows + columns))
 
     def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
-        form, tolerances = Stacked.of(xp, scaled.lp), Tolerances.of(xp, scaled.standards)
+        form, tolerances = Stacked.of(xp, scaled.lp), Tolerances.of(scaled.standards)
         v, zero = form.first_point(xp, scaled.start.x), xp.full(1, 0.0)
         active = xp.abs(form.distance(xp, v)) <= tolerances.primal(xp, v)
         steepness = xp.max_norm(form.cost)

@@ -11,8 +11,8 @@ a tolerance that slowly widens (Gill, Murray, Saunders and Wright, 1989), so non
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from lpx._core.effort import Effort
 from lpx._core.primitives import Array, Mask, Ops, either
-from lpx._core.program import Effort
 from lpx._lp.certificates import without_noise
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled
@@ -117,7 +117,7 @@ class Conn(Algorithm):
     ) -> tuple[Data, State]:
         zeros, no = xp.full(form.size, 0.0), xp.full(1, False)
         state = State(v, face, xp.full(1, self.mu), xp.full(1, 0.5), zeros, zeros, no, no)
-        return Data(form, Tolerances.of(xp, scaled.standards)), state
+        return Data(form, Tolerances.of(scaled.standards)), state
 
     def step(self, xp: Ops, data: Data, state: State) -> State:
         # Step 1: the multipliers, and the constraint whose multiplier's sign is most wrong.

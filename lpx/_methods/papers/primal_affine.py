@@ -7,8 +7,8 @@ that the method gives for an artificial column, until a whole step makes the poi
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from lpx._core.effort import Effort
 from lpx._core.primitives import Array, Mask, Ops
-from lpx._core.program import Effort
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled
 from lpx._methods.algebra.stacked import LeastSquares, Stacked

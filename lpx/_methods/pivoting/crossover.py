@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from lpx._core.effort import Effort
 from lpx._core.primitives import Array, Mask, Ops
-from lpx._core.program import Effort
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled, Style
 from lpx._methods.algebra.stacked import Stacked

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from lpx._core.doubled import Doubled
+from lpx._core.effort import Effort
 from lpx._core.primitives import Array, Mask, Ops
-from lpx._core.program import Effort
 from lpx._lp.certificates import check_farkas
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled, Style

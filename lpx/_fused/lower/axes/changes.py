@@ -1,6 +1,7 @@
 """Routines for a shared matrix less one member's own changes of rank one: T − Σ u vᵀ.
 
-The log of changes starts with their number. The matrix comes with its lines running both ways.
+The log of changes starts with their number. The matrix comes with its lines running both ways, and
+for each way with an index of the registers that are not zero.
 """
 
 from lpx._core.primitives import FEW
@@ -70,15 +71,46 @@ def one_more_change(
     f.do(f"store i64 {f.lesser(f.plus(before.count, real), FEW)}, ptr {out.pointer}")
 
 
-def changed_row(
-    f: Function,
-    storage: Storage,
-    out: Buffer,
-    changes: Buffer,
-    own: Buffer,
-    turned: Buffer,
-    index: Buffer,
+def _listed(f: Function, lines: dense.Lines, index: Buffer, line: Index) -> Value:
+    """Where a line's number of non-zero registers is kept, followed by their places."""
+    return f.offset(index.pointer, f.times(line, f.plus(lines.registers, 1)), "i32")
+
+
+def index_lines(f: Function, storage: Storage, out: Buffer, matrix: Buffer) -> None:
+    lines = dense.Lines(f, storage, matrix)
+
+    def record(listed: Value, at: Index, number: Index) -> None:
+        narrow = f.value(f"trunc i64 {number} to i32")
+        f.do(f"store i32 {narrow}, ptr {f.offset(listed, at, 'i32')}")
+
+    with f.loop(0, lines.count, surely=True) as i:
+        line, listed = lines[i.index], _listed(f, lines, out, i.index)
+        with f.loop(0, lines.registers, carry=["0"], types=["i64"], surely=True) as j:
+            used = f.any_lane(f.compare("une", f.load(line, j.index), f.module.constant(0.0)))
+            record(listed, f.plus(j.values[0], 1), j.index)
+            j.values = [str(f.plus(j.values[0], f.value(f"zext i1 {used} to i64")))]
+        record(listed, 0, j.values[0])
+
+
+def _add_up_listed(
+    f: Function, storage: Storage, out: Buffer, matrix: Buffer, index: Buffer, vector: Buffer
 ) -> None:
+    """A product that reads neither the matrix's zeros nor the lines for the vector's."""
+    lines = dense.Lines(f, storage, matrix)
+    with f.loop(0, lines.registers, surely=True) as j:
+        f.store(out, j.index, f.module.constant(0.0))
+    with f.loop(0, lines.count, surely=True) as i, f.branch(dense.is_not_zero(f, vector, i.index)):
+        line, listed = lines[i.index], _listed(f, lines, index, i.index)
+        factor = f.load(elements(vector), i.index)
+        with f.loop(0, f.lookup(listed, 0)) as k:
+            at = f.lookup(listed, f.plus(k.index, 1))
+            f.store(out, at, f.add_product(f.load(out, at), f.load(line, at), factor))
+
+
+def changed_row(
+    f: Function, storage: Storage, out: Buffer, changes: Buffer, *operands: Buffer
+) -> None:
+    own, _, turned, _, index = operands
     by_rows, matrix = (storage.dense(False), turned) if storage.flipped else (storage, own)
     f.call(dense.row, (by_rows,), out, matrix, index)
     log = _Log(f, storage, changes)
@@ -90,21 +122,15 @@ def changed_row(
 
 
 def changed_product(
-    f: Function,
-    storage: Storage,
-    out: Buffer,
-    changes: Buffer,
-    own: Buffer,
-    turned: Buffer,
-    vector: Buffer,
+    f: Function, storage: Storage, out: Buffer, changes: Buffer, *operands: Buffer
 ) -> None:
-    # A large matrix is read by columns, so that those for the vector's zeros are not read at all.
-    as_it_is = "true" if storage.flipped else dense.Lines(f, storage, own).are_near
-    with f.branch(as_it_is):
-        f.call(dense.product, (storage,), out, own, vector)
-    if not storage.flipped:
-        with f.branch(f.value(f"xor i1 {as_it_is}, true")):
-            f.call(dense.product, (storage.dense(True),), out, turned, vector)
+    own, turned, vector = operands[:2], operands[2:4], operands[4]
+    near = dense.Lines(f, storage, own[0]).are_near
+    with f.branch(near):
+        f.call(dense.product, (storage,), out, own[0], vector)
+    with f.branch(f.value(f"xor i1 {near}, true")):
+        by_columns = own if storage.flipped else turned
+        f.call(_add_up_listed, (storage.dense(True),), out, *by_columns, vector)
     log = _Log(f, storage, changes)
     with f.loop(0, log.count) as k:
         column, row = log[k.index]

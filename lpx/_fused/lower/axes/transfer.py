@@ -39,8 +39,9 @@ def read_matrix(
 
 
 def write(f: Function, vector: Buffer, slot: Index, coordinates: Buffer, size: Index) -> None:
-    (target,) = CallersArray(f, slot, coordinates, 1).pointers
-    _copy_exactly(f, target, vector.pointer, size, f.module.dtype.itemsize)
+    array = CallersArray(f, slot, coordinates, 1)
+    with f.branch(array.exists):
+        _copy_exactly(f, array.pointers[0], vector.pointer, size, f.module.dtype.itemsize)
 
 
 def copy(f: Function, out: Buffer, source: Buffer, size: Index) -> None:

@@ -1,0 +1,118 @@
+"""A sparse matrix on the host, which needs no SciPy."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+# The most numbers that may be stored for one member's matrix, or for its factor.
+MOST_STORED = 25_000_000
+_COPIES_OF_THE_MATRIX = 8
+USE_HIGHS = "Use a large-scale solver such as HiGHS for this problem."
+
+
+class TooLargeError(ValueError):
+    pass
+
+
+def check_dense_size(rows: int, columns: int, reason: str = "it is dense") -> None:
+    if rows * columns > MOST_STORED:
+        gigabytes = rows * columns * 8 * _COPIES_OF_THE_MATRIX / 1e9
+        raise TooLargeError(
+            f"A is too large: {reason}, and {rows:,} rows by {columns:,} columns would need about "
+            f"{gigabytes:,.1f} GB of memory. The limit is {MOST_STORED:,} stored entries. "
+            + USE_HIGHS
+        )
+
+
+def check_sparse_size(rows: int, columns: int, entries: int) -> None:
+    """Ordering the factorisation takes a bit for each pair on the shorter side."""
+    if (stored := entries + min(rows, columns) ** 2 // 64) > MOST_STORED:
+        raise TooLargeError(
+            f"A is too large: {rows:,} rows by {columns:,} columns with {entries:,} non-zeros "
+            f"would store {stored:,} entries. The limit is {MOST_STORED:,}. {USE_HIGHS}"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """Each position once, in row-major order."""
+
+    shape: tuple[int, int]
+    rows: Any
+    columns: Any
+    values: Any
+    ndim = 2
+
+    @classmethod
+    def summed(cls, shape: tuple[int, int], rows: Any, columns: Any, values: Any) -> Self:
+        """From entries in any order, of which some may share a position."""
+        flat = np.asarray(rows, np.int64) * shape[1] + np.asarray(columns, np.int64)
+        places, which = np.unique(flat, return_inverse=True)
+        values = np.asarray(values)
+        totals = np.bincount(which, values, len(places)).astype(values.dtype)
+        return cls((int(shape[0]), int(shape[1])), *np.divmod(places, max(shape[1], 1)), totals)
+
+    @classmethod
+    def of(cls, matrix: Any) -> Self:
+        """From a dense matrix, one of SciPy's, or one of these."""
+        if isinstance(matrix, cls):
+            return matrix
+        if isinstance(matrix, np.ndarray):
+            (m, n), (rows, columns) = matrix.shape, matrix.nonzero()
+            return cls((m, n), rows, columns, matrix[rows, columns])
+        listed = matrix.tocoo()
+        return cls.summed(matrix.shape, listed.row, listed.col, listed.data)
+
+    @classmethod
+    def stacked(cls, matrices: Sequence[Any]) -> Self:
+        parts = list(map(cls.of, matrices))
+        *starts, height = np.cumsum([0, *(part.shape[0] for part in parts)]).tolist()
+        rows = [part.rows + start for part, start in zip(parts, starts, strict=True)]
+        rest = ([getattr(part, name) for part in parts] for name in ("columns", "values"))
+        return cls((height, parts[0].shape[1]), *map(np.concatenate, (rows, *rest)))
+
+    @property
+    def dtype(self) -> Any:
+        return self.values.dtype
+
+    @property
+    def nnz(self) -> int:
+        return len(self.values)
+
+    @cached_property
+    def _content(self) -> tuple[Any, ...]:
+        return self.shape, *(part.tobytes() for part in (self.rows, self.columns, self.values))
+
+    def __hash__(self) -> int:
+        return hash(self._content)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Entries) and self._content == other._content
+
+    def including(self, rows: Any, columns: Any) -> Self:
+        """With a zero stored at those of these positions that had nothing."""
+        more = np.r_[self.rows, rows], np.r_[self.columns, columns]
+        return self.summed(self.shape, *more, np.pad(self.values, (0, len(rows))))
+
+    def astype(self, dtype: Any) -> Self:
+        return replace(self, values=self.values.astype(dtype, copy=False))
+
+    def dot(self, x: Any) -> Any:
+        """x may have batch axes."""
+        sums = np.zeros((*x.shape[:-1], self.shape[0]), x.dtype)
+        if self.nnz:
+            used, starts = np.unique(self.rows, return_index=True)
+            sums[..., used] = np.add.reduceat(self.values * x[..., self.columns], starts, -1)
+        return sums
+
+    def toarray(self, reason: str = "this use of it needs every entry") -> Any:
+        check_dense_size(*self.shape, reason)
+        array = np.zeros(self.shape, self.dtype)
+        array[self.rows, self.columns] = self.values
+        return array
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+        return self.toarray().astype(dtype or self.dtype, copy=False)

@@ -1,0 +1,128 @@
+"""A basic solution, with each vector in its tableau's order, so that a pivot gathers nothing."""
+
+import math
+from typing import NamedTuple
+
+from lpx._core.primitives import Array, Mask, Matrix, Ops, both
+from lpx._lp.scaling import Scaled
+from lpx._methods.algebra.stacked import Stacked
+from lpx._methods.algebra.tableau import Pivot, Tableau, exchange
+from lpx._methods.algebra.tolerances import Tolerances
+from lpx._methods.pivoting.first_basis import AT_LOWER, AT_UPPER, BETWEEN
+
+
+class Data(NamedTuple):
+    form: Stacked
+    tolerances: Tolerances
+
+    @classmethod
+    def of(cls, xp: Ops, scaled: Scaled) -> "Data":
+        return cls(Stacked.of(xp, scaled.lp), Tolerances.of(scaled.standards))
+
+
+def most_pivots(rows: Array, columns: Array) -> Array:
+    return 100 + 5 * (rows + columns)
+
+
+def least_pivot(xp: Ops) -> float:
+    return float(xp.eps**0.6)
+
+
+def reach(xp: Ops) -> float:
+    """An entry starts within this distance of zero, if its bounds allow."""
+    return float(xp.eps**-0.2)
+
+
+class Part(NamedTuple):
+    """The basic entries of v = (x, Ax), or the others."""
+
+    number: Array
+    value: Array
+    lower: Array
+    upper: Array
+
+    def sides(self, xp: Ops) -> Array:
+        at_upper = xp.where(self.value == self.upper, AT_UPPER, BETWEEN)
+        return xp.where(self.value == self.lower, AT_LOWER, at_upper)
+
+    def at(self, xp: Ops, place: Array) -> "Part":
+        return Part(*(xp.take(vector, place) for vector in self))
+
+    def excess(self, xp: Ops, tolerance: Array) -> Array:
+        excess = self.value - xp.clip(self.value, self.lower, self.upper)
+        return xp.where(xp.abs(excess) > tolerance, excess, 0.0)
+
+
+class Corner(NamedTuple):
+    T: Matrix
+    basics: Part
+    # Their bounds may be artificial.
+    nonbasics: Part
+    z: Array
+
+    @classmethod
+    def of(
+        cls, xp: Ops, form: Stacked, tableau: Tableau | None, side: Array, to_vertex: bool
+    ) -> "Corner":
+        """From the slack basis by default. With no near bound on its `side`, an entry is near 0."""
+        if tableau is None:
+            tableau, z = Tableau.of(xp, form.A), form.x_of(form.cost)
+            (lower, upper), limits = (
+                [of(end) for end in form[2:]] for of in (form.x_of, form.s_of)
+            )
+        else:
+            T, basic, nonbasic = tableau[:3]
+            z = xp.take(form.cost, nonbasic) + T.T @ xp.take(form.cost, basic)
+            (lower, upper), limits = (
+                [xp.take(end, k) for end in form[2:]] for k in (nonbasic, basic)
+            )
+        value = xp.clip(xp.full(form.A.shape[1], 0.0), lower, upper)
+        near_lower, near_upper = value - lower <= reach(xp), upper - value <= reach(xp)
+        if to_vertex:
+            value = xp.where(near_lower, lower, xp.where(near_upper, upper, value))
+        value = xp.where(both(side == AT_UPPER, near_upper), upper, value)
+        value = xp.where(both(side == AT_LOWER, near_lower), lower, value)
+        basics = Part(tableau.basic, tableau.T @ value, *limits)
+        return cls(tableau.T, basics, Part(tableau.nonbasic, value, lower, upper), z)
+
+    def with_values(self, basic: Array, nonbasic: Array) -> "Corner":
+        basics, nonbasics = (
+            self.basics._replace(value=basic),
+            self.nonbasics._replace(value=nonbasic),
+        )
+        return self._replace(basics=basics, nonbasics=nonbasics)
+
+    def pivoted(
+        self, xp: Ops, form: Stacked, pivot: Pivot, to_upper: Mask, price: Array, wanted: Mask
+    ) -> "Corner":
+        """Row i's entry leaves at that bound, and column j's enters at that reduced cost."""
+        (m, n), (i, j, row, column) = self.T.shape, pivot
+        per_pivot = xp.where(wanted, 1.0 / xp.take(row, j), 0.0)
+        leaving, number = self.basics.at(xp, i), xp.take(self.nonbasics.number, j)
+        bound = xp.where(to_upper, leaving.upper, leaving.lower)
+        length = xp.where(wanted, (bound - leaving.value) * per_pivot, 0.0)
+        value = xp.take(self.nonbasics.value, j) + length
+        entering = Part(number, value, xp.take(form.lower, number), xp.take(form.upper, number))
+        moved = self.basics._replace(value=self.basics.value + length * column)
+        at_i, at_j = (
+            xp.arange(size) == xp.where(wanted, k, math.nan) for size, k in ((m, i), (n, j))
+        )
+        return Corner(
+            exchange(xp, self.T, pivot, wanted),
+            xp.select(at_i, entering, moved),
+            xp.select(at_j, leaving._replace(value=bound), self.nonbasics),
+            xp.where(at_j, price * per_pivot, self.z - price * per_pivot * row),
+        )
+
+    def in_order(self, xp: Ops, nonbasic: Array, basic: Array) -> Array:
+        """As a vector like v."""
+        order = xp.concat([self.nonbasics.number, self.basics.number])
+        return xp.placed(xp.concat([nonbasic, basic]), order)
+
+
+def devex(xp: Ops, weights: Array, place: Array, line: Array, wanted: Mask) -> Array:
+    """Harris's estimates of squared norms, after a pivot at this place of the line."""
+    pivot = xp.take(line, place)
+    own = xp.where(wanted, xp.take(weights, place) / (pivot * pivot), 0.0)
+    here = xp.arange(weights.shape[-1]) == xp.where(wanted, place, math.nan)
+    return xp.where(here, xp.maximum(own, 1.0), xp.maximum(weights, line * line * own))
