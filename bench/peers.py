@@ -77,9 +77,16 @@ def highs_cold(problems):
     return lambda: list(map(solve, models))
 
 
-def highs_warm(problems):
-    """Keeps the model and its basis, and changes only what differs between members."""
-    differs = [any(not np.array_equal(p[k], problems[0][k]) for p in problems) for k in range(6)]
+def _are_equal(first, second):
+    return first.ctypes.data == second.ctypes.data or np.array_equal(first, second)
+
+
+def highs_warm(problems, one_basis=False):
+    """Keeps the model, and changes only what differs between members.
+
+    Each starts from the basis of the one before, or else from that of the median member.
+    """
+    differs = [not all(_are_equal(p[k], problems[0][k]) for p in problems) for k in range(6)]
     if differs[1]:
         return None
     solver, (m, n) = quiet_highs(), problems[0][1].shape
@@ -92,9 +99,17 @@ def highs_warm(problems):
             solver.changeRowsBounds(m, rows, row_lower, row_upper)
         if differs[4] or differs[5]:
             solver.changeColsBounds(n, columns, lower, upper)
+        if basis is not None:
+            solver.setBasis(basis)
         return _highs_objective(solver)
 
-    solver.passModel(*highs_arguments(*problems[0]))
+    median = [
+        np.median([p[k] for p in problems], 0) if differs[k] else own
+        for k, own in enumerate(problems[0])
+    ]
+    solver.passModel(*highs_arguments(*median))
+    solver.run()
+    basis = solver.getBasis() if one_basis else None
     return lambda: [solve(*problem) for problem in problems]
 
 
@@ -169,6 +184,7 @@ COMPILED = {
     "scipy": scipy_linprog,
     "HiGHS": highs_cold,
     "HiGHS warm": highs_warm,
+    "HiGHS one basis": partial(highs_warm, one_basis=True),
     "DAQP": daqp_loop,
     "DAQP dual": partial(on_the_dual, daqp_loop),
     "PIQP": piqp_loop,

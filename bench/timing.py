@@ -1,7 +1,11 @@
 """Clocks, cores and tables, for every benchmark."""
 
+import json
 import os
 import platform
+import re
+import subprocess
+import sys
 import time
 from pathlib import Path
 from statistics import median
@@ -32,6 +36,20 @@ def median_times(runs, repeats):
     """The runs take turns, so that a slow spell of the machine falls on all of them."""
     rounds = [[timed(run)[0] for run in runs] for _ in range(repeats)]
     return [median(seconds) for seconds in zip(*rounds, strict=True)]
+
+
+def in_new_process(module, *arguments, **environment):
+    """The JSON on the last line that a benchmark prints."""
+    command = [sys.executable, "-m", module, *map(str, arguments)]
+    done = subprocess.run(command, env=os.environ | environment, stdout=subprocess.PIPE, check=True)
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def peak_megabytes(reset=False):
+    """This process's, on Linux."""
+    if reset:
+        Path("/proc/self/clear_refs").write_text("5")
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1e3
 
 
 def processor():

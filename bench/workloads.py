@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 from numpy.random import default_rng
+from scipy import sparse
 
 from bench.data import arrays
 
@@ -104,6 +105,72 @@ def median_bootstrap(count, households=235):
     return _fields(-data["foodexp"][drawn], design, (0, 0), (-0.5, 0.5))
 
 
+def hull_membership(points, dimension, count):
+    """No objective. Most of the points lie outside the hull."""
+    rng = default_rng(0)
+    corners = np.vstack([rng.standard_normal((dimension, points)), np.ones(points)])
+    asked = np.insert(1.3 * rng.standard_normal((count, dimension)), dimension, 1.0, axis=1)
+    return _fields(np.zeros(points), corners, (asked, asked), (0, INF))
+
+
+def grid_dispatch(count, spread=0.05):
+    """Variables: each generator's output, and the angle at each bus but the first."""
+    grid = arrays("ieee118")
+    buses, lines, units = (len(grid[k]) for k in ("load_mw", "reactance", "capacity_mw"))
+    ends, supply = np.zeros((lines, buses)), np.zeros((buses, units))
+    ends[np.arange(lines), grid["line_from"]], ends[np.arange(lines), grid["line_to"]] = 1, -1
+    supply[grid["generator_bus"], np.arange(units)] = 1
+    flows = ends[:, 1:] * (100 / grid["reactance"])[:, None]
+    A = np.hstack([np.pad(supply, ((0, lines), (0, 0))), np.vstack([-ends.T @ flows, flows])])
+    loads = default_rng(0).normal(1, spread, (count, buses)) * grid["load_mw"]
+    ratings = np.broadcast_to(grid["limit_mw"], (count, lines))
+    rows = np.hstack([loads, -ratings]), np.hstack([loads, ratings])
+    free = np.full(buses - 1, INF)
+    columns = np.r_[np.zeros(units), -free], np.r_[grid["capacity_mw"], free]
+    return _fields(np.pad(grid["cost_per_mwh"], (0, buses - 1)), A, rows, columns)
+
+
+def metabolic_model(name="ecoli_iJO1366"):
+    """The stoichiometry, the bounds on the fluxes, and the growth that each flux gives."""
+    model = arrays(name)
+    S = sparse.csr_array((model["values"], (model["rows"], model["columns"])), model["shape"])
+    return S, model["lower"], model["upper"], model["objective"]
+
+
+def single_deletions(S, lower, upper, growth):
+    bounds = [np.tile(side, (len(side), 1)) for side in (lower, upper)]
+    for side in bounds:
+        np.fill_diagonal(side, 0)
+    return _fields(-growth, S, (0, 0), bounds)
+
+
+def flux_variability(S, lower, upper, growth, least_growth):
+    directions = np.kron([[1.0], [-1.0]], np.identity(len(lower)))
+    return _fields(directions, S, (0, 0), (np.where(growth > 0, least_growth, lower), upper))
+
+
+def generated_efficiency(units, inputs=2, outputs=2):
+    """The parts of a `Patched` matrix, and the rest of the problem."""
+    rng = default_rng(0)
+    used = rng.lognormal(size=(units, inputs))
+    made = np.sqrt(used.prod(axis=1, keepdims=True)) * rng.uniform(0.3, 1, (units, outputs))
+    base = np.insert(np.vstack([used.T, -made.T]), 0, 0.0, axis=1)
+    patch = base, np.arange(inputs), np.zeros(inputs, int), -used
+    c, limits = np.r_[1.0, np.zeros(units)], np.hstack([np.zeros_like(used), -made])
+    return patch, {"c": c, "row_upper": limits}
+
+
+def assorted_polytopes(count):
+    """`linprog`'s arguments for support points, with shapes that differ from call to call."""
+    rng, calls = default_rng(0), []
+    for _ in range(count):
+        dimension = rng.integers(2, 9)
+        normals, offsets = _polytopes(rng, (), 2 * dimension + rng.integers(4, 80), dimension)
+        c = rng.standard_normal(dimension)
+        calls.append({"c": c, "A_ub": normals, "b_ub": offsets, "bounds": (None, None)})
+    return calls
+
+
 RANDOM = {
     f"random_{m}x{n}": partial(random_standard, m, n, count)
     for m, n, count in [(5, 10, 65536), (10, 30, 16384), (25, 100, 2048), (50, 150, 512)]
@@ -116,6 +183,8 @@ MAIN = RANDOM | {
     "shortest_path_25x40": partial(grid_paths, 5, 8192),
     "battery_24x72": partial(battery_trading, 24),
     "knockouts_72x95": partial(double_knockouts, 2048),
+    "hull_6x200": partial(hull_membership, 200, 5, 4096),
+    "dispatch_304x136": partial(grid_dispatch, 4096),
 }
 OTHER_SIZES = {
     "random_3x8": partial(random_standard, 3, 8, 65536),
@@ -127,4 +196,6 @@ OTHER_SIZES = {
     "support_120x10": partial(support_function, 120, 10, 4096),
     "shortest_path_64x112": partial(grid_paths, 8, 2048),
     "battery_48x144": partial(battery_trading, 48),
+    "hull_11x500": partial(hull_membership, 500, 10, 1024),
+    "dispatch_304x136_wide": partial(grid_dispatch, 2048, spread=0.2),
 }

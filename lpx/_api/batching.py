@@ -22,7 +22,7 @@ from lpx._data.problem import (
     stored_matrix,
 )
 from lpx._data.solution import History, Solution
-from lpx._methods.pivoting.first_basis import BETWEEN
+from lpx._lp.model import BETWEEN
 from lpx._pipeline.attempts import SCALAR_RESULTS
 from lpx._pipeline.history import HISTORY_SCALARS
 from lpx._pipeline.verdict import is_optimal

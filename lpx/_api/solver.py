@@ -56,14 +56,18 @@ class Solver:
             entries = history_entries(algorithms, shape, self._settings.max_iter)
         pivots_first = warm and self._options._starts_from is None
         vertex, auto = self._vertex, self._is_auto
-        return Solve(algorithms, maximize, vertex, pivots_first, auto, entries, auto, self._dropped)
+        # A limit on the steps, or a record of them, is of the interior-point method's.
+        chooses = auto and not entries and self._settings.max_iter is None
+        return Solve(
+            algorithms, maximize, vertex, pivots_first, auto, entries, chooses, self._dropped
+        )
 
     def alone(self, A: Array, vectors: Results, maximize: bool) -> Results | None:
         """The short path for one small NumPy problem. None if it does not apply."""
         settings = self._settings
         if not (self._is_plain and host.suits_alone(A.size, settings.engine, settings.max_iter)):
             return None
-        key = maximize, pivots_pay(A.shape, self._vertex)
+        key = maximize, pivots_pay(A.shape, self._vertex, 1)
         if key not in self._general:
             self._general[key] = self._plan(maximize, A.shape, False).for_one(A.shape)
         return host.run_alone(self._general[key], A, vectors, settings.numbers(A.itemsize == 8))

@@ -7,6 +7,8 @@ from lpx._core.primitives import Array, Mask, Matrix, Ops, both
 
 # Bounds of this size or more are infinite, as in most solvers and MPS files.
 INFINITE_BOUND = 1e20
+# The codes that name a basis.
+BASIC, AT_LOWER, AT_UPPER, BETWEEN = 0.0, -1.0, 1.0, 2.0
 
 
 class Form(NamedTuple):
@@ -103,6 +105,7 @@ class Answer(NamedTuple):
     y: Array
     farkas: Array | None = None
     ray: Array | None = None
+    # All zeros if there is none.
     basis: Array | None = None
     # False if a vertex was asked for and this is not one.
     complete: Mask = True

@@ -52,6 +52,15 @@ class Algorithm(ABC):
     @abstractmethod
     def answer(self, xp: Ops, data: Any, state: Any) -> Answer: ...
 
+    @property
+    def resumes(self) -> bool:
+        """Whether `resumed` is worth trying where the answer is not certified."""
+        return False
+
+    def resumed(self, xp: Ops, data: Any, state: Any) -> tuple[Answer, Array]:
+        """A more careful answer, and the further steps that it took."""
+        return self.answer(xp, data, state), 0.0
+
     @abstractmethod
     def snapshot(self, xp: Ops, data: Any, state: Any) -> Snapshot: ...
 

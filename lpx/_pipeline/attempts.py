@@ -11,7 +11,7 @@ from lpx._core.patching import PATCH
 from lpx._core.primitives import Array, Mask, Ops, both, either, negated
 from lpx._core.program import Results
 from lpx._core.sizes import COLUMNS, Length
-from lpx._lp.model import LP, Start
+from lpx._lp.model import BASIC, LP, Answer, Start
 from lpx._lp.scaling import Scaled, scale
 from lpx._methods.base import Algorithm
 from lpx._pipeline.history import Recorder, empty_log, log_size, recorder
@@ -120,8 +120,11 @@ class Attempt:
             running, step = partial(self._running, xp), partial(self._step, xp)
             counted = xp.iterate(running, step, (data, limit), counted)
         ending = Ending(data, counted.state, counted.iterations >= limit)
-        results = self._judge(xp, statement, scaled, ending)
-        return results | {"iterations": counted.iterations, "history": counted.log}
+        results = self._judge(xp, statement, scaled, ending) | {"iterations": counted.iterations}
+        if self.algorithm.resumes and not entries:
+            again = is_uncertified(results["status"]) & (inputs["max_iter"] == math.inf)
+            results = xp.when(again, partial(self._resume, xp, statement, scaled, ending), results)
+        return results | {"history": counted.log}
 
     def _read(self, xp: Ops, inputs: Mapping[str, Any]) -> Statement:
         return Statement.read(xp, self.structure, inputs)
@@ -158,10 +161,26 @@ class Attempt:
         )
 
     def _judge(self, xp: Ops, statement: Statement, scaled: Scaled, ending: Ending) -> Results:
-        answer = scaled.unscale(self.algorithm.answer(xp, ending.data, ending.state))
-        results = judge(xp, statement, scaled.in_callers_units, answer, ending.out_of_steps)
-        pivoted = answer.basis is not None
-        return results | {"basis": answer.basis if pivoted else 0.0, "pivoted": float(pivoted)}
+        answer = self.algorithm.answer(xp, ending.data, ending.state)
+        return _judged(xp, statement, scaled, answer, ending.out_of_steps)
+
+    def _resume(
+        self, xp: Ops, statement: Statement, scaled: Scaled, ending: Ending, before: Results
+    ) -> Results:
+        answer, steps = self.algorithm.resumed(xp, ending.data, ending.state)
+        after = _judged(xp, statement, scaled, answer, ending.out_of_steps)
+        # It seeks no certificate.
+        after |= {name: before[name] for name in ("farkas", "ray")}
+        return after | {"iterations": before["iterations"] + steps}
+
+
+def _judged(
+    xp: Ops, statement: Statement, scaled: Scaled, answer: Answer, out_of_steps: Mask
+) -> Results:
+    results = judge(xp, statement, scaled.in_callers_units, scaled.unscale(answer), out_of_steps)
+    if answer.basis is None:
+        return results | {"basis": 0.0, "pivoted": 0.0}
+    return results | {"basis": answer.basis, "pivoted": xp.as_float(xp.some(answer.basis != BASIC))}
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,10 @@ from lpx._methods.base import Algorithm
 from lpx._methods.simplex.dual_simplex import Simplex
 from lpx._pipeline.structure import REFERENCE_FIELDS, REFERENCE_PREFIX, START_PREFIX
 
-# Fewer members than this do not repay solving a reference.
-_FEWEST_FOR_A_REFERENCE = 4
+# Fewer members than this repay neither solving a reference nor filling lanes.
+_FEWEST_TOGETHER, _FEWEST_LARGE = 8, 4
+# In entries of the matrix.
+_MOST_WITHOUT_A_REFERENCE, _MOST_FOR_PIVOTS_ALONE = 1000, 100_000
 _SAMPLE = 15
 
 
@@ -20,30 +22,26 @@ def tableau_fits(shape: tuple[int, int]) -> bool:
     return math.prod(shape) <= MOST_STORED
 
 
-def pivots_pay(shape: tuple[int, int], vertex: bool) -> bool:
-    """Whether the dual simplex method from nothing beats the interior-point method."""
-    import os
+def is_large(shape: tuple[int, int]) -> bool:
+    return math.prod(shape) > _MOST_FOR_PIVOTS_ALONE
 
-    if "PIV" in os.environ:
-        return os.environ["PIV"] == "1"
+
+def pivots_pay(shape: tuple[int, int], vertex: bool, count: int) -> bool:
+    """Whether the dual simplex method from nothing beats the interior-point method."""
     short, long = sorted(shape)
-    return (short <= 8 and long >= 100) or (vertex and short <= 16)
+    return (short <= 8 and long >= 100) or (vertex and short <= 16 and count < _FEWEST_TOGETHER)
 
 
 def wants_reference(batch: Batch, vertex: bool, named: bool) -> bool:
-    basis = START_PREFIX + "basis"
-    if not batch.shares_matrix or batch.count < _FEWEST_FOR_A_REFERENCE:
-        return False
-    if not tableau_fits(batch.matrix_shape) or not (batch.on_cpu or named):
+    basis, shape = START_PREFIX + "basis", batch.matrix_shape
+    if not (batch.shares_matrix and tableau_fits(shape) and (batch.on_cpu or named)):
         return False
     if basis in batch.arrays:
         return not batch.is_shared(basis)
-    m, n = batch.matrix_shape
-    import os
-
-    if "REF" in os.environ:
-        return os.environ["REF"] == "1"
-    return named or vertex or m * n > 1000
+    if batch.count < (_FEWEST_LARGE if is_large(shape) else _FEWEST_TOGETHER):
+        # Such a model needs the reference's way to its first vertex, even alone.
+        return named and is_large(shape)
+    return named or vertex or math.prod(shape) > _MOST_WITHOUT_A_REFERENCE
 
 
 def with_reference(batch: Batch) -> Batch:
@@ -71,7 +69,7 @@ def leader(batch: Batch, vertex: bool, named: bool) -> Algorithm | None:
     if START_PREFIX + "basis" in batch.arrays or has_reference(batch):
         primal = has_reference(batch) and all(map(batch.is_shared, REFERENCE_FIELDS[1:]))
         primal = primal and START_PREFIX + "basis" not in batch.arrays
-        return Simplex(vertex, True, primal, large=math.prod(batch.matrix_shape) > 100_000)
-    if not named and batch.on_cpu and pivots_pay(batch.matrix_shape, vertex):
+        return Simplex(vertex, True, primal, is_large(batch.matrix_shape))
+    if not named and batch.on_cpu and pivots_pay(batch.matrix_shape, vertex, batch.count):
         return Simplex(to_vertex=vertex)
     return None

@@ -8,7 +8,7 @@ from lpx._core.entries import check_dense_size
 from lpx._core.primitives import Mask, Ops
 from lpx._core.program import Batch, Derivative, Program, Results
 from lpx._methods.base import Algorithm, Options
-from lpx._methods.interior_point.predictor_corrector import InteriorPoint
+from lpx._methods.interior_point.predictor_corrector import InteriorPoint, PredictorCorrector
 from lpx._methods.papers.active_set import ActiveSet
 from lpx._methods.papers.affine_scaling import AffineScaling
 from lpx._methods.papers.entropic import Entropic, Smoothing
@@ -91,7 +91,7 @@ class Solve:
         if not choice.tableau_fits(shape):
             return self._without_a_tableau(structure, shape)
         leader = choice.leader(batch, self.vertex, named) if self.chooses or named else None
-        return self.given(structure, leader, choice.has_reference(batch))
+        return self.given(structure, leader, choice.has_reference(batch), choice.is_large(shape))
 
     def _without_a_tableau(
         self, structure: Structure, shape: tuple[int, int]
@@ -102,24 +102,33 @@ class Solve:
             or any(a.effort(*shape).pivots for a in self.algorithms)
         ):
             check_dense_size(*shape, "a vertex, a warm start and any pivots need a dense tableau")
-        return replace(self, rescues=False).given(structure)
+        return replace(self, rescues=False).given(structure, large=True)
 
     def for_one(self, shape: tuple[int, int]) -> tuple[Program, ...]:
         """General programs for one problem on a processor, with no start."""
-        pivots = self.chooses and choice.pivots_pay(shape, self.vertex)
+        pivots = self.chooses and choice.pivots_pay(shape, self.vertex, 1)
         return self.given(Structure(self.maximize), Simplex(self.vertex) if pivots else None)
 
     @lru_cache(maxsize=64)  # noqa: B019
     def given(
-        self, structure: Structure, leader: Algorithm | None = None, has_reference: bool = False
+        self,
+        structure: Structure,
+        leader: Algorithm | None = None,
+        has_reference: bool = False,
+        large: bool = False,
     ) -> tuple[Program, ...]:
         entries, crossover = self.history_entries, Crossover(to_vertex=self.vertex)
         own = (Simplex(self.vertex),) if self._is_dual_simplex else self.algorithms
         if self.pivots_first and not (leader and leader.nearby):
             leader = crossover
         pivots = bool(leader) or self._is_dual_simplex
+        if own[:1] == (PredictorCorrector(),):
+            first = PredictorCorrector(to_vertex=self.vertex and not pivots)
+            retry = (PredictorCorrector(damped=True),) if large else ()
+            own = (first, *retry, *own[1:])
+        writes_basis = pivots or self.vertex
         attempts = [
-            Attempt(algorithm, structure, history_entries=entries, writes_basis=pivots)
+            Attempt(algorithm, structure, history_entries=entries, writes_basis=writes_basis)
             for algorithm in ((leader, *own) if leader else own)
         ]
         attempts[0] = replace(

@@ -8,11 +8,11 @@ from typing import Any
 from lpx._core.primitives import Array, Ops
 from lpx._core.program import Results, SingleProgram
 from lpx._core.sizes import COLUMNS, ROWS, Length
+from lpx._lp.model import AT_LOWER, AT_UPPER, BASIC
 from lpx._lp.scaling import scale
 from lpx._methods.algebra.breakpoints import negligible
 from lpx._methods.algebra.stacked import Stacked
 from lpx._methods.algebra.tableau import Tableau, preferred_basis
-from lpx._methods.pivoting.first_basis import AT_LOWER, AT_UPPER, BASIC
 from lpx._pipeline.statement import Statement
 from lpx._pipeline.structure import Structure, length_of
 from lpx._pipeline.verdict import is_optimal

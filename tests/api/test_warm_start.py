@@ -73,7 +73,8 @@ def test_the_basis_changes_just_outside_each_range_and_not_inside(name):
                 tied = np.where(getattr(PROBLEM, twin) == values, moved, getattr(PROBLEM, twin))
                 changed = replace(PROBLEM, **{twin: tied, name: moved})
                 after = lpx.solve(changed, vertex=True, warm_start=first, engine="fused")
-                assert ((after.success & (after.iterations == 0))[usable] == stays).all()
+                same = (after.iterations == 0) & (after.basis == first.basis).all(axis=1)
+                assert ((after.success & same)[usable] == stays).all()
 
 
 def test_ranging_needs_a_basis():

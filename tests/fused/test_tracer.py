@@ -85,7 +85,7 @@ def _vector_operations(xp, _, a, b):
     scalars = [xp.total(xp.abs(a)), xp.largest(a), xp.smallest(a), xp.argmax(number)]
     masks += [xp.some(a > b), xp.every(a >= b), xp.concat([a > b, b > a])[..., 1 : a.shape[-1] + 1]]
     moved = [
-        xp.take(a, b),
+        xp.take(a, xp.where(b > 0.0, xp.minimum(b, xp.number(a.shape[-1]) - 1.0), 0.0)),
         xp.concat([a[..., :1], b, a])[..., 1 : a.shape[-1] + 1],
         xp.arange(a.shape[-1]),
     ]

@@ -108,7 +108,7 @@ def test_a_bad_atol_is_named(atol):
 
 def test_a_certified_answer_outlives_a_vertex_that_is_not_found():
     problem = lpx.Problem(np.zeros(12), np.random.default_rng(0).random((3, 12)), 1, 1)
-    steps = int(lpx.solve(problem).iterations)
+    steps = int(lpx.solve(problem, method="interior-point").iterations)
     solution = lpx.solve(problem, vertex=True, max_iter=steps + 1)
     assert solution.success and (solution.basis == 2).all()
     np.testing.assert_allclose(problem.A @ solution.x, 1)

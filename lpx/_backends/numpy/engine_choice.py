@@ -20,7 +20,7 @@ _SPARSE_PENALTY = 4
 _MOST_ENTRIES_IN_LANES = 250_000
 _MOST_DENSE_PRODUCTS = 1e8
 # Lanes pivot well only while their tableaus stay in the nearest cache.
-_MOST_TABLEAU_IN_LANES = 400
+_MOST_TABLEAU_IN_LANES = 200
 _REMEMBERED = 256
 
 _lost: OrderedDict[Signature, float] = OrderedDict()
@@ -66,7 +66,7 @@ def _seconds(signature: Signature, batch: Batch, pattern: Pattern | None, count:
     passes = (1.6 if general else 1.0) * (effort.factorisations + 2) + 0.12 * effort.pivots
     if signature.shape:
         # Lanes wait for the slowest, and gather their pivots' rows one by one.
-        passes += 0.5 * effort.pivots
+        passes += 0.1 * effort.pivots
         return -(-count // lanes) * (0.25e-9 * work + 30e-9 * passes * sum(shape))
     work *= 1.0 if pattern else 1.5 / lanes
     return count * (0.25e-9 * work + passes * (0.9e-6 + 30e-9 * sum(shape) / lanes))

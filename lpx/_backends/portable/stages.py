@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from lpx._backends.portable import recycling
 from lpx._core.primitives import Array, Mask
 from lpx._core.program import Batch, EngineOptions, Plan, Program, Results, all_outputs, own_axes
 
@@ -68,7 +69,7 @@ def _zeros(sizes: dict[str, int], first: Program, batch: Batch) -> Results:
     """Those that the first program writes are left as they come."""
     written = first.outputs
     return {
-        name: (np.empty if name in written else np.zeros)((*batch.shape, size), batch.dtype)
+        name: (recycling.empty if name in written else np.zeros)((*batch.shape, size), batch.dtype)
         for name, size in sizes.items()
     }
 

@@ -69,12 +69,15 @@ class Graph:
         # repr tells -0.0 from 0.0, and lets NaN equal itself.
         key = (op, args, size, repr(detail) if op == "constant" else detail)
         if key not in self._known:
-            region = self.innermost(args)
-            for branch in self._branches:
-                if region.depth == branch.depth - 1:
-                    region = branch
-            self._known[key] = self.place(op, args, size, is_mask, region, detail)
+            self._known[key] = self.place(op, args, size, is_mask, self.home(args), detail)
         return self._known[key]
+
+    def home(self, operands: Iterable[Node]) -> Region:
+        region = max((node.region for node in operands), key=lambda r: r.depth, default=self.shared)
+        for branch in self._branches:
+            if region.depth == branch.depth - 1:
+                region = branch
+        return region
 
     @contextmanager
     def branch(self, region: Region) -> Iterator[None]:
@@ -96,9 +99,6 @@ class Graph:
         detail: Any = None,
     ) -> Node:
         return Node(op, tuple(args), size, is_mask, region, detail, next(self._serials))
-
-    def innermost(self, nodes: Iterable[Node]) -> Region:
-        return max((node.region for node in nodes), key=lambda r: r.depth, default=self.shared)
 
 
 def reachable(roots: Iterable[Node], region: Region) -> tuple[list[Node], list[Node]]:

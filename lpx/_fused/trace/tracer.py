@@ -75,7 +75,7 @@ class TracingOps(Ops):
             raise TraceError("a loop's step changed the size of its state")
 
         captured = read_from_outside([live.node, *updated], region)
-        parent = graph.innermost([*captured, *initial])
+        parent = graph.home([*captured, *initial])
         # The loop overwrites its first operands, so each is a copy of its own.
         copies = [graph.place("copy", [v], v.size, v.is_mask, parent) for v in initial]
         body = Loop(region, carried, live.node, updated, self._masked)

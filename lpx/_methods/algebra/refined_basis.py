@@ -6,6 +6,7 @@ problem of its own (Gleixner, Steffy and Wolter, 2016).
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 from lpx._core import doubled
@@ -26,13 +27,15 @@ class Refined(NamedTuple):
     sound: Mask
 
 
-def _refined(xp: Ops, first: Array, improve: Callable[[Doubled], tuple[Doubled, Array]]) -> Refined:
+def _refined(
+    xp: Ops, first: Array, improve: Callable[[Doubled], tuple[Doubled, Array]], most: float
+) -> Refined:
     """Correct for as long as the corrections shrink. `improve` gives a value and its error."""
 
     def shrinking(state: tuple[Doubled, Array, Array, Array]) -> Mask:
         value, size, before, count = state
         matters = size > xp.eps**2.2 * xp.max_norm(value.high)
-        return matters & (size <= 0.5 * before) & (count < _MOST_CORRECTIONS)
+        return matters & (size <= 0.5 * before) & (count < most)
 
     def correct(state: tuple[Doubled, Array, Array, Array]) -> tuple[Doubled, Array, Array, Array]:
         value, change = improve(state[0])
@@ -45,9 +48,14 @@ def _refined(xp: Ops, first: Array, improve: Callable[[Doubled], tuple[Doubled, 
 
 
 class RefinedBasis:
-    def __init__(self, xp: Ops, form: Stacked, tableau: Tableau) -> None:
-        self._xp, self._form, self._tableau = xp, form, tableau
-        self._magnitudes = tableau._replace(T=abs(tableau.T))
+    def __init__(
+        self, xp: Ops, form: Stacked, tableau: Tableau, most: float = _MOST_CORRECTIONS
+    ) -> None:
+        self._xp, self._form, self._tableau, self._most = xp, form, tableau, most
+
+    @cached_property
+    def _magnitudes(self) -> Tableau:
+        return self._tableau._replace(T=abs(self._tableau.T))
 
     def _joined(self, of_x: Doubled, of_s: Doubled) -> Doubled:
         return Doubled(*(self._xp.concat(parts) for parts in zip(of_x, of_s, strict=True)))
@@ -61,7 +69,7 @@ class RefinedBasis:
             v = self._joined(x, doubled.product(xp, form.A, x).plus(0.0))
             return v, tableau.extended(xp, target.minus(v.high) - v.low)
 
-        v, sound = _refined(xp, tableau.extended(xp, target.high), improve)
+        v, sound = _refined(xp, tableau.extended(xp, target.high), improve, self._most)
         return Refined(xp.select(tableau.held, target, v), sound)
 
     def reduced(self, gradient: Array) -> Refined:
@@ -80,7 +88,7 @@ class RefinedBasis:
             left = xp.where(tableau.held, 0.0, z.high)
             return z, tableau.reduced(xp, left) - left
 
-        z, sound = _refined(xp, tableau.reduced(xp, gradient), improve)
+        z, sound = _refined(xp, tableau.reduced(xp, gradient), improve, self._most)
         return Refined(Doubled(*(xp.where(tableau.held, part, 0.0) for part in z)), sound)
 
     def primal_doubt(self, own: Array) -> Array:

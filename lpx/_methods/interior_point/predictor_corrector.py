@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from lpx._core.primitives import Array, Mask, Ops
+from lpx._core.primitives import Array, Mask, Ops, both
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled, Style
 from lpx._lp.standards import rounding
@@ -20,6 +20,7 @@ from lpx._methods.interior_point.central_path import (
 )
 from lpx._methods.interior_point.homogeneous import Homogeneous
 from lpx._methods.interior_point.last_step import Data, Finish, without_residuals
+from lpx._methods.interior_point.named_vertex import named_vertex
 from lpx._methods.interior_point.starting_point import starting_point
 
 # So many short steps in a row suggest that there is no optimum.
@@ -50,6 +51,7 @@ class PredictorCorrector(Algorithm):
     """If `damped`, it starts as it would otherwise go on only once rounding has held it up."""
 
     damped: bool = False
+    to_vertex: bool = False
     scaling = Style.CAPPED
 
     def iteration_limit(self, rows: Array, columns: Array) -> Array:
@@ -107,7 +109,11 @@ class PredictorCorrector(Algorithm):
         return state.converged | ~state.hopeful
 
     def answer(self, xp: Ops, data: Data, state: State) -> Answer:
-        return Answer(state.point.x, state.point.y)
+        if not self.to_vertex:
+            return Answer(state.point.x, state.point.y)
+        # With penalties cut down, the basis would be that of other costs.
+        exact = both(state.converged, data.capped is False or ~xp.some(data.capped))
+        return named_vertex(xp, data.path, state.point, exact)
 
     def snapshot(self, xp: Ops, data: Data, state: State) -> Snapshot:
         return Snapshot(state.point.x, state.point.y, state.complementarity * data.path.mean)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from lpx._core.effort import Effort
 from lpx._core.primitives import Array, Mask, Ops
-from lpx._lp.model import Answer
+from lpx._lp.model import AT_LOWER, AT_UPPER, BASIC, BETWEEN, Answer
 from lpx._lp.scaling import Scaled, Style
 from lpx._methods.algebra.stacked import Stacked
 from lpx._methods.papers.penalty import Conn, Data, Release, Slope, State
-from lpx._methods.pivoting.first_basis import AT_LOWER, AT_UPPER, BASIC, BETWEEN, likeliest_basis
+from lpx._methods.pivoting.first_basis import likeliest_basis
 
 
 @dataclass(frozen=True)

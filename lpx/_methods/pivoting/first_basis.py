@@ -1,11 +1,10 @@
-"""The basis that a guess makes likeliest, and the codes that name a basis."""
+"""The basis that a guess makes likeliest."""
 
 from lpx._core.primitives import Array, Ops
-from lpx._lp.model import Start
+from lpx._lp.model import AT_LOWER, BASIC, Start
 from lpx._methods.algebra.stacked import Stacked
 from lpx._methods.algebra.tableau import Tableau, preferred_basis
 
-BASIC, AT_LOWER, AT_UPPER, BETWEEN = 0.0, -1.0, 1.0, 2.0
 # With no duals to go by, an entry this near a bound is taken to be on it.
 _NEAR = 1e-2
 

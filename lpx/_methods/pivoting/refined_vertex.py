@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 from lpx._core.doubled import Doubled
 from lpx._core.primitives import Array, Mask, Ops
+from lpx._lp.model import AT_LOWER, AT_UPPER
 from lpx._lp.standards import noise_share
 from lpx._methods.algebra.refined_basis import RefinedBasis
 from lpx._methods.algebra.stacked import Stacked
 from lpx._methods.algebra.tableau import Tableau
 from lpx._methods.pivoting import allowances
 from lpx._methods.pivoting.allowances import Data, Give
-from lpx._methods.pivoting.first_basis import AT_LOWER, AT_UPPER
 
 
 class Position(NamedTuple):

@@ -12,14 +12,14 @@ from lpx._core.doubled import Doubled
 from lpx._core.effort import Effort
 from lpx._core.primitives import Array, Mask, Ops
 from lpx._lp.certificates import check_farkas
-from lpx._lp.model import Answer
+from lpx._lp.model import AT_LOWER, AT_UPPER, BASIC, BETWEEN, Answer
 from lpx._lp.scaling import Scaled, Style
 from lpx._methods.algebra.refined_basis import RefinedBasis
 from lpx._methods.algebra.stacked import Stacked
 from lpx._methods.base import Algorithm, Snapshot
 from lpx._methods.pivoting import allowances
 from lpx._methods.pivoting.allowances import Data, Give
-from lpx._methods.pivoting.first_basis import AT_LOWER, AT_UPPER, BASIC, BETWEEN, likeliest_basis
+from lpx._methods.pivoting.first_basis import likeliest_basis
 from lpx._methods.pivoting.refined_vertex import Position, Vertex, ray_along
 
 # After so many steps of no length, entries are taken in turn, which does not cycle.

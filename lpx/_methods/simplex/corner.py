@@ -1,31 +1,55 @@
 """A basic solution, with each vector in its tableau's order, so that a pivot gathers nothing."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
-from lpx._core.primitives import Array, Mask, Matrix, Ops, both
+from lpx._core.primitives import Array, Mask, Matrix, Ops, State, both
+from lpx._lp.model import AT_LOWER, AT_UPPER, BASIC, BETWEEN
 from lpx._lp.scaling import Scaled
+from lpx._lp.standards import Standards
 from lpx._methods.algebra.stacked import Stacked
 from lpx._methods.algebra.tableau import Pivot, Tableau, exchange
 from lpx._methods.algebra.tolerances import Tolerances
-from lpx._methods.pivoting.first_basis import AT_LOWER, AT_UPPER, BETWEEN
 
 
 class Data(NamedTuple):
     form: Stacked
+    standards: Standards
     tolerances: Tolerances
+    reference_y: Array | None = None
 
     @classmethod
     def of(cls, xp: Ops, scaled: Scaled) -> "Data":
-        return cls(Stacked.of(xp, scaled.lp), Tolerances.of(scaled.standards))
+        return cls(Stacked.of(xp, scaled.lp), scaled.standards, Tolerances.of(scaled.standards))
 
 
 def most_pivots(rows: Array, columns: Array) -> Array:
     return 100 + 5 * (rows + columns)
 
 
+def at_most(
+    xp: Ops,
+    limit: Array,
+    done: Callable[[State], Mask],
+    step: Callable[[State], State],
+    state: State,
+) -> tuple[State, Array]:
+    """The last state, and the number of steps."""
+    return xp.loop(
+        lambda pair: ~done(pair[0]) & (pair[1] < limit),
+        lambda pair: (step(pair[0]), pair[1] + 1.0),
+        (state, xp.full(1, 0.0)),
+    )
+
+
 def least_pivot(xp: Ops) -> float:
     return float(xp.eps**0.6)
+
+
+def noise_in(xp: Ops, line: Array) -> Array:
+    """Up to this size, an entry of the tableau's row or column may be a rounded zero."""
+    return xp.maximum(least_pivot(xp), xp.eps**0.7 * xp.max_norm(line))
 
 
 def reach(xp: Ops) -> float:
@@ -113,6 +137,16 @@ class Corner(NamedTuple):
             xp.select(at_j, leaving._replace(value=bound), self.nonbasics),
             xp.where(at_j, price * per_pivot, self.z - price * per_pivot * row),
         )
+
+    def tableau(self, xp: Ops) -> Tableau:
+        return Tableau.labelled(xp, self.T, self.basics.number, self.nonbasics.number)
+
+    def codes(self, xp: Ops) -> Array:
+        """The basis, as a `Solution` reports it."""
+        held = self.nonbasics
+        of_fixed = xp.where(self.z < 0.0, AT_UPPER, AT_LOWER)
+        sides = xp.where(held.lower == held.upper, of_fixed, held.sides(xp))
+        return self.in_order(xp, sides, xp.full(self.T.shape[0], BASIC))
 
     def in_order(self, xp: Ops, nonbasic: Array, basic: Array) -> Array:
         """As a vector like v."""

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from lpx._core.effort import Effort
-from lpx._core.primitives import FEW, Array, Mask, Ops
+from lpx._core.primitives import FEW, Array, Mask, Ops, both
 from lpx._lp.certificates import without_noise
-from lpx._lp.model import Answer
+from lpx._lp.model import BASIC, BETWEEN, Answer
 from lpx._lp.scaling import Scaled, Style
 from lpx._methods.algebra.tableau import Tableau, preferred_basis
 from lpx._methods.base import Algorithm, Options, Snapshot
-from lpx._methods.pivoting.first_basis import AT_LOWER, AT_UPPER, BASIC, BETWEEN
 from lpx._methods.simplex import dual_steps, primal_steps
 from lpx._methods.simplex.corner import Corner, Data, most_pivots
 from lpx._methods.simplex.correction import corrected_x, corrected_y
-from lpx._methods.simplex.reference import reference_vertex
+from lpx._methods.simplex.reference import Reference, solved
+from lpx._methods.simplex.resuming import resumed
 
 
 @dataclass(frozen=True)
@@ -51,24 +51,25 @@ class Simplex(Algorithm):
     def effort(self, rows: int, columns: int) -> Effort:
         return Effort(pivots=6.0 if self.nearby else 2.0 * min(rows, columns))
 
-    def _first_tableau(self, xp: Ops, scaled: Scaled) -> tuple[Tableau, Array]:
+    def _nearby_start(self, xp: Ops, scaled: Scaled) -> Reference:
+        basis = scaled.start.basis
         if scaled.reference is None:
-            tableau, side = Tableau.of(xp, scaled.lp.A), BETWEEN
-        else:
-            tableau, side = reference_vertex(xp, scaled.reference, self.to_vertex, self.large)
-        if (basis := scaled.start.basis) is not None:
-            tableau = _to_keep(xp, tableau) if scaled.reference else tableau
-            with xp.only(xp.live if scaled.reference else True):
-                tableau = preferred_basis(xp, tableau, xp.where(basis == BASIC, 1.0, xp.eps**0.75))
-            side = xp.take(basis, tableau.nonbasic)
-        return tableau, side
+            # One basis is given for all, unless each member has a matrix of its own.
+            with xp.only(True):
+                tableau, sides = _with_basis(xp, Tableau.of(xp, scaled.lp.A), basis)
+            return Reference(_to_keep(xp, tableau), sides)
+        start = solved(xp, scaled.reference, self.to_vertex, self.large)
+        start = start._replace(tableau=_to_keep(xp, start.tableau))
+        return (
+            start if basis is None else Reference(*_with_basis(xp, start.tableau, basis), start.y)
+        )
 
     def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, Any]:
-        data = Data.of(xp, scaled)
-        tableau, side = self._first_tableau(xp, scaled) if self.nearby else (None, BETWEEN)
-        if tableau and not (scaled.reference and scaled.start.basis is not None):
-            tableau = _to_keep(xp, tableau)
-        corner = Corner.of(xp, data.form, tableau, side, self.to_vertex)
+        data, units = Data.of(xp, scaled), scaled.units
+        tableau, sides, y = self._nearby_start(xp, scaled) if self.nearby else (None, BETWEEN, None)
+        if y is not None:
+            data = data._replace(reference_y=y * units.objective / units.rows)
+        corner = Corner.of(xp, data.form, tableau, sides, self.to_vertex)
         return data, self._steps.begin(xp, data, corner)
 
     def step(self, xp: Ops, data: Data, state: Any) -> Any:
@@ -81,26 +82,31 @@ class Simplex(Algorithm):
         return state.finished
 
     def answer(self, xp: Ops, data: Data, state: Any) -> Answer:
-        form, corner, (m, n) = data.form, state.corner, data.form.A.shape
+        form, corner = data.form, state.corner
         v = corner.in_order(xp, corner.nonbasics.value, corner.basics.value)
-        x = corrected_x(xp, form, corner, v)
-
         # If a row cannot be mended, its violation takes the place of the objective.
         feasible, sign = state.excess == 0.0, xp.where(state.excess > 0.0, 1.0, -1.0)
-        violated = xp.arange(n + m) == xp.take(corner.basics.number, state.leaving)
+        violated = xp.arange(form.size) == xp.take(corner.basics.number, state.leaving)
         gradient = xp.where(feasible, form.cost, xp.where(violated, sign, 0.0))
-        y = corrected_y(xp, form, corner, gradient)
-
-        held = corner.nonbasics
-        sides = xp.where(
-            held.lower == held.upper, xp.where(corner.z < 0.0, AT_UPPER, AT_LOWER), held.sides(xp)
-        )
-        codes = corner.in_order(xp, sides, xp.full(m, BASIC))
-        distance = form.distance(xp, v)
-        stray = (codes != BASIC) & (distance != 0.0) & ((v != 0.0) | (distance < math.inf))
-        complete = ~xp.some(stray) if self.to_vertex else True
+        small = xp.where(feasible, data.standards.costs.small, 0.0)
+        x, y = corrected_x(xp, data, corner, v), corrected_y(xp, data, corner, gradient, small)
         ray = without_noise(xp, self._steps.ray(xp, data, state))
-        return Answer(x, y, without_noise(xp, y), ray, codes, complete)
+        return self._labelled(xp, data, corner, Answer(x, y, without_noise(xp, y), ray))
+
+    def _labelled(self, xp: Ops, data: Data, corner: Corner, answer: Answer) -> Answer:
+        v = corner.in_order(xp, corner.nonbasics.value, corner.basics.value)
+        codes, distance = corner.codes(xp), data.form.distance(xp, v)
+        stray = (codes != BASIC) & (distance != 0.0) & ((v != 0.0) | (distance < math.inf))
+        complete = both(answer.complete, ~xp.some(stray) if self.to_vertex else True)
+        return answer._replace(basis=codes, complete=complete)
+
+    @property
+    def resumes(self) -> bool:
+        return self.large
+
+    def resumed(self, xp: Ops, data: Data, state: Any) -> tuple[Answer, Array]:
+        answer, corner, steps = resumed(xp, data, state.corner)
+        return self._labelled(xp, data, corner, answer), steps
 
     def snapshot(self, xp: Ops, data: Data, state: Any) -> Snapshot:
         form, corner = data.form, state.corner
@@ -108,6 +114,11 @@ class Simplex(Algorithm):
         z = corner.in_order(xp, corner.z, 0.0 * corner.basics.value)
         violation = xp.total(xp.maximum(-form.distance(xp, v), 0.0))
         return Snapshot(form.x_of(v), form.s_of(z), violation)
+
+
+def _with_basis(xp: Ops, tableau: Tableau, basis: Array) -> tuple[Tableau, Array]:
+    tableau = preferred_basis(xp, tableau, xp.where(basis == BASIC, 1.0, xp.eps**0.75))
+    return tableau, xp.take(basis, tableau.nonbasic)
 
 
 def _to_keep(xp: Ops, tableau: Tableau) -> Tableau:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from lpx._core.primitives import Array, Mask, Matrix, Ops
 from lpx._methods.algebra.breakpoints import minimising_breakpoint
 from lpx._methods.algebra.tableau import Pivot
-from lpx._methods.simplex.corner import Corner, Data, Part, devex, least_pivot, reach
+from lpx._methods.simplex.corner import Corner, Data, Part, devex, least_pivot, noise_in, reach
 
 
 class Box(NamedTuple):
@@ -82,34 +82,39 @@ class _Choice(NamedTuple):
 def _ratio_test(xp: Ops, data: Data, corner: Corner, row: Array, excess: Array) -> _Choice:
     """The first reduced cost to reach zero, or a later one if flipping the earlier falls short."""
     (_, value, lower, upper), tolerances = corner.nonbasics, data.tolerances
-    needed = xp.abs(excess) - tolerances.of_bounds
+    needed, noise = xp.abs(excess) - tolerances.of_bounds, noise_in(xp, row)
 
-    def speeds_and_prices(value: Array) -> tuple[Array, Array, Array]:
+    def speeds_and_prices(value: Array, least: Array) -> tuple[Array, Array, Array]:
         rises = row * excess < 0.0
         end = xp.where(rises, upper, lower)
-        speed = xp.where((end != value) & (xp.abs(row) > least_pivot(xp)), xp.abs(row), 0.0)
+        speed = xp.where((end != value) & (xp.abs(row) > least), xp.abs(row), 0.0)
         # The tolerance lets the largest of near ties be the pivot (Harris, 1973).
         price = xp.maximum(xp.where(rises, corner.z, -corner.z), 0.0) + tolerances.of_costs
         return end, speed, price
 
     def long_step(choice: _Choice) -> _Choice:
         value = choice.nonbasic_values
-        end, speed, price = speeds_and_prices(value)
+        end, speed, price = speeds_and_prices(value, noise)
         at, relief = price / speed, xp.where(speed > 0.0, speed * xp.abs(end - value), 0.0)
         limit, exists = minimising_breakpoint(xp, at, relief, -needed)
         flipped = xp.where(exists & (at < limit), end, value)
         entering = xp.argmax(xp.where(at == limit, speed, 0.0))
-        return _Choice(
-            entering, exists, choice.basic_values + corner.T @ (flipped - value), flipped
+        basic_values = xp.when(
+            xp.some(flipped != value),
+            lambda before: before + corner.T @ (flipped - value),
+            choice.basic_values,
         )
+        return _Choice(entering, exists, basic_values, flipped)
 
-    _, speed, price = speeds_and_prices(value)
+    _, speed, price = speeds_and_prices(value, least_pivot(xp))
     first = xp.argmax(speed / price)
     pivot, own = xp.take(row, first), corner.nonbasics.at(xp, first)
     room = xp.where(pivot * excess < 0.0, own.upper, own.lower) - own.value
     exists = (room != 0.0) & (xp.abs(pivot) > least_pivot(xp))
     choice = _Choice(first, exists, corner.basics.value, value)
-    return xp.when(exists & (xp.abs(pivot * room) < needed), long_step, choice)
+    return xp.when(
+        exists & ((xp.abs(pivot * room) < needed) | (xp.abs(pivot) <= noise)), long_step, choice
+    )
 
 
 def step(xp: Ops, data: Data, state: State) -> State:
@@ -118,8 +123,8 @@ def step(xp: Ops, data: Data, state: State) -> State:
     j, exists, *values = _ratio_test(xp, data, corner, row, excess)
     pivot, moves = Pivot(i, j, row, corner.T.T.row(j)), exists & (excess != 0.0)
     # The reduced costs always move forwards, so the dual objective rises at every step.
-    price = xp.maximum(xp.abs(xp.take(corner.z, j)), 0.01 * data.tolerances.of_costs)
-    price = xp.where(xp.take(row, j) * excess < 0.0, price, -price)
+    sign = xp.where(xp.take(row, j) * excess < 0.0, 1.0, -1.0)
+    price = sign * xp.maximum(sign * xp.take(corner.z, j), 0.01 * data.tolerances.of_costs)
     corner = corner.with_values(*values).pivoted(xp, data.form, pivot, excess > 0.0, price, moves)
     weights = devex(xp, state.weights, i, pivot.column, moves)
 

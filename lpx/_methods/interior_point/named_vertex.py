@@ -1,0 +1,58 @@
+"""The vertex that a converged iterate names, where the optimum is unique and not degenerate.
+
+It takes one more factorisation, where pivots would take a tableau.
+"""
+
+from lpx._core.primitives import Array, Mask, Ops, either
+from lpx._lp.model import AT_LOWER, AT_UPPER, BASIC, Answer, Bounds
+from lpx._methods.interior_point.central_path import Iterate, Path
+from lpx._methods.interior_point.newton_system import factorise
+
+_CORRECTIONS = 2
+
+
+def named_vertex(xp: Ops, path: Path, point: Iterate, converged: Mask) -> Answer:
+    """The iterate itself, with a basis of zeros, where it names none."""
+    lp, (m, n) = path.lp, path.lp.A.shape
+    active = tuple(xp.as_float(t < z) for t, z in zip(point.t, point.z, strict=True))
+    of_x, of_s = (path.gathered(xp, of_rows, active) for of_rows in (False, True))
+    held_x, held_s = either(lp.columns.fixed, of_x != 0.0), either(lp.rows.fixed, of_s != 0.0)
+    held_x, held_s = (xp.full(k, h) if h is True else h for h, k in ((held_x, n), (held_s, m)))
+    square = lp._replace(
+        columns=lp.columns._replace(fixed=held_x), rows=lp.rows._replace(fixed=held_s)
+    )
+    # Any weights solve a square system. These keep its Gram matrix best conditioned.
+    weight = 0.0 if lp.A.is_tall else 1.0
+    solve = factorise(xp, square, xp.full(n, weight), xp.full(m, weight), xp.full(1, 1.0))
+    limits = lp.rows.priced(xp, of_s)
+
+    def corrected(pair: tuple[Array, Array]) -> tuple[Array, Array]:
+        x, y = pair
+        miss = xp.where(held_s, limits - lp.A @ x, 0.0)
+        dx, _, dy = solve(xp.where(held_x, 0.0, lp.A.T @ y - lp.c), miss, 0.0 * y)
+        return x + dx, xp.where(held_s, y + dy, 0.0)
+
+    x = xp.where(held_x, lp.columns.priced(xp, of_x), point.x)
+    x, y = xp.repeat(_CORRECTIONS, corrected, (x, xp.where(held_s, point.y, 0.0)))
+    z, s = lp.c - lp.A.T @ y, lp.A @ x
+
+    # A singular basis cannot reach an arbitrary right-hand side.
+    probe = xp.where(held_s, 1.0 / xp.sqrt(xp.arange(m) + 1.3), 0.0)
+    reached = lp.A @ solve(xp.full(n, 0.0), probe, 0.0 * probe).dx
+    regular = xp.max_norm(xp.where(held_s, reached - probe, 0.0)) < xp.eps**0.4
+    count = xp.total(xp.as_float(held_x)) + xp.total(xp.as_float(held_s))
+    found = converged & regular & (count == xp.number(n))
+    codes = []
+    for bounds, held, side, value, price in (
+        (lp.columns, held_x, of_x, x, z),
+        (lp.rows, held_s, of_s, s, y),
+    ):
+        found = found & _is_optimal(xp, bounds, held, value, side * price)
+        side = xp.where(bounds.fixed, price, side)
+        codes.append(xp.where(held, xp.where(side < 0.0, AT_UPPER, AT_LOWER), BASIC))
+    x, y = xp.select(found, (x, y), (point.x, point.y))
+    return Answer(x, y, basis=xp.where(found, xp.concat(codes), BASIC))
+
+
+def _is_optimal(xp: Ops, bounds: Bounds, held: Mask, value: Array, pressure: Array) -> Mask:
+    return xp.every((held & (pressure >= 0.0)) | (~held & (bounds.clip(xp, value) == value)))
