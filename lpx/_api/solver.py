@@ -45,12 +45,12 @@ class Solver:
         if warm_start is None and (vectors := _plain_vectors(problem)):
             results = self.alone(stored_matrix(problem), vectors, problem.maximize)
         if results is None:
-            plan = self._plan(problem.maximize, matrix_shape(problem), warm_start is not None)
+            plan = self.plan(problem.maximize, matrix_shape(problem), warm_start is not None)
             start = start_arrays(problem, self._options, warm_start)
             results = self._settings.run(plan, problem, start)
         return noting(to_solution(results, problem, self._vertex, self._dropped), self._tried)
 
-    def _plan(self, maximize: bool, shape: tuple[int, int], warm: bool) -> Solve:
+    def plan(self, maximize: bool, shape: tuple[int, int], warm: bool = False) -> Solve:
         algorithms, entries = self._algorithms, 0
         if self._history:
             entries = history_entries(algorithms, shape, self._settings.max_iter)
@@ -69,7 +69,7 @@ class Solver:
             return None
         key = maximize, pivots_pay(A.shape, self._vertex, 1)
         if key not in self._general:
-            self._general[key] = self._plan(maximize, A.shape, False).for_one(A.shape)
+            self._general[key] = self.plan(maximize, A.shape).for_one(A.shape)
         return host.run_alone(self._general[key], A, vectors, settings.numbers(A.itemsize == 8))
 
 

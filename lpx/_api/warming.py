@@ -1,27 +1,40 @@
 """The general kernels behind `solve` and `linprog` with their defaults, in float64."""
 
+from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
 
 from lpx._api.batching import to_batch
 from lpx._api.settings import Settings
+from lpx._api.solver import Solver
 from lpx._backends.registry import choose_backend
-from lpx._data.problem import Problem
+from lpx._data.problem import Problem, matrix_shape
 from lpx._fused.run.signature import Signature, along_axes
-from lpx._pipeline.plans import Solve, options_for
-from lpx._pipeline.structure import Structure
+
+# Between them, these reach each branch of the rule that picks a method.
+_SHAPES = [(1, 2), (2, 1), (20, 21), (21, 20), (1, 100), (100, 1)]
+_MANY = 16
+
+
+def _examples() -> Iterator[Problem]:
+    for m, n in _SHAPES:
+        c, A, b = np.ones(n), np.ones((m, n)), np.ones(m)
+        many_c, many_A, many_b = (np.stack([v] * _MANY) for v in (c, A, b))
+        yield from (Problem(c, v, maximize=sense) for v in (A, many_A) for sense in (False, True))
+        yield from (Problem(many_c, A), Problem(c, A, many_b))
 
 
 def general_signatures() -> list[Signature]:
     from lpx._fused.run.processor import host
 
-    signatures = []
-    for shape, maximize, vertex in product([(1, 2), (2, 1)], [False, True], [False, True]):
-        batch = to_batch(Problem(np.ones(shape[1]), np.ones(shape)), choose_backend("numpy"), {})
+    signatures, lanes = [], host().vector_bytes // 8
+    for problem, vertex in product(_examples(), [False, True]):
+        batch = to_batch(problem, choose_backend("numpy"), {})
         batch.numbers.update(Settings().numbers(is_double=True))
-        plan = Solve(options_for("auto")._algorithms(), maximize, vertex, rescues=True)
-        for program in plan.given(Structure(maximize)):
+        plan = Solver(Settings(), vertex=vertex).plan(problem.maximize, matrix_shape(problem))
+        batch = plan.completed(batch)
+        for program in plan.programs(batch):
             informed = batch.including(dict.fromkeys(program.reads))
-            signatures.append(along_axes(program, informed, False, host().vector_bytes // 8, False))
+            signatures.append(along_axes(program.general(), informed, False, lanes, False))
     return list(dict.fromkeys(signatures))

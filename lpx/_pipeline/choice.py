@@ -41,7 +41,8 @@ def wants_reference(batch: Batch, vertex: bool, named: bool) -> bool:
     if batch.count < (_FEWEST_LARGE if is_large(shape) else _FEWEST_TOGETHER):
         # Such a model needs the reference's way to its first vertex, even alone.
         return named and is_large(shape)
-    return named or vertex or math.prod(shape) > _MOST_WITHOUT_A_REFERENCE
+    few_pivots = min(shape) <= 8 and max(shape) >= 50
+    return named or vertex or few_pivots or math.prod(shape) > _MOST_WITHOUT_A_REFERENCE
 
 
 def with_reference(batch: Batch) -> Batch:

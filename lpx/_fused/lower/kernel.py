@@ -6,7 +6,7 @@ from itertools import accumulate, pairwise
 from typing import Any
 
 from lpx._core.sizes import Length, Size
-from lpx._fused.lower import elementwise, members, sparse
+from lpx._fused.lower import elementwise, lookahead, members, sparse
 from lpx._fused.lower.entries import ENTRYWISE
 from lpx._fused.lower.ir import Buffer, Function, Index, Module, Value
 from lpx._fused.lower.launch import CANCELLED
@@ -15,6 +15,14 @@ from lpx._fused.lower.schedule import Pass, Step, While, schedule
 from lpx._fused.lower.workspace import COORDINATES, PREPARED, Workspace
 from lpx._fused.trace.graph import Graph, Node
 from lpx._fused.trace.storage import Storage
+
+
+def _streams(steps: list[Step]) -> dict[int, Length]:
+    """The slots of the vectors that each group reads or writes, with their lengths."""
+    nodes = [step.node for step in reversed(steps) if not isinstance(step, Pass)]
+    lengths = {node.detail: node.args[0].size for node in nodes if node.op == "output"}
+    lengths |= {node.detail[0]: node.size for node in nodes if node.op == "input"}
+    return {slot: length for slot, length in lengths.items() if length != 1}
 
 
 class Lowering(ABC):
@@ -27,7 +35,11 @@ class Lowering(ABC):
         self._graph, self._module = graph, module
         order = schedule(graph)
         self._memory = Memory(graph, order, self._bytes)
-        self.workspace = Workspace(self._memory.slots, group)
+        self._streams = _streams(order.per_group) if module.lanes > 1 else {}
+        self._lines_at_a_time: Index = 0
+        self.workspace = Workspace(
+            self._memory.slots, group, lookahead.queue_bytes(len(self._streams))
+        )
 
         f = Function(module, ["ptr"])
         f.finish("i64 @workspace", f"i64 {self.workspace.total_bytes(f)}")
@@ -41,6 +53,7 @@ class Lowering(ABC):
             self._run(order.once)
         with f.loop(start, stop, group) as first:
             f.call(members.locate, (group,), self._coordinates, first.index, stop)
+            self._look_ahead(group)
             self._run(order.per_group)
         f.finish("void @kernel")
 
@@ -83,6 +96,19 @@ class Lowering(ABC):
     @property
     def _coordinates(self) -> Buffer:
         return Buffer(self._f.offset(self._base, COORDINATES))
+
+    @property
+    def _queue(self) -> Buffer:
+        return Buffer(self._f.offset(self._base, self.workspace.queue))
+
+    def _look_ahead(self, group: int) -> None:
+        f, itemsize = self._f, self._module.dtype.itemsize
+        for place, (slot, size) in enumerate(self._streams.items(), 1):
+            operands = self._queue, self._coordinates, slot, place, f.size(size * itemsize)
+            f.call(lookahead.enqueue, (group,), *operands)
+        if self._streams:
+            total = f.size(sum(self._streams.values()) * itemsize * group)
+            self._lines_at_a_time = lookahead.lines_at_a_time(f, total)
 
     def _buffer(self, node: Node) -> Buffer:
         owner = self._memory.owner(node)
@@ -185,6 +211,8 @@ class Lowering(ABC):
             case "take" | "place":
                 self._index(out, args[0], args[1], node)
             case _:
+                if self._lines_at_a_time != 0:
+                    self._f.call(lookahead.fetch, (), self._queue, self._lines_at_a_time)
                 entrywise = node.op in ENTRYWISE
                 name = "entrywise" if entrywise else node.op
                 fixed = (node.detail, node.op) if entrywise else (node.detail,)

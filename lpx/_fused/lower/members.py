@@ -33,7 +33,7 @@ class CallersArray:
     def __init__(self, f: Function, slot: Index, coordinates: Buffer, group: int) -> None:
         rank = f.word(RANK)
         start = f.plus(f.times(f.plus(rank, ARRAY_HEADER), slot), f.plus(rank, SHAPE))
-        words = f.offset(f.launch, start, "i64")
+        self.words = words = f.offset(f.launch, start, "i64")
         base = f.value(f"inttoptr i64 {f.word(0, words)} to ptr")
         self.exists = f.value(f"icmp ne ptr {base}, null")
         self.down, self.across, self.pointers = f.word(1, words), f.word(2, words), [base]

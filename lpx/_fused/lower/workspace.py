@@ -16,10 +16,11 @@ PREPARED, COORDINATES = 0, ALIGNMENT
 
 
 class Workspace:
-    def __init__(self, slots: Mapping[Length, int], group: int) -> None:
+    def __init__(self, slots: Mapping[Length, int], group: int, queue_bytes: int) -> None:
         self._varying = {size: count for size, count in slots.items() if isinstance(size, Size)}
         self._starts: dict[Length, int] = {}
-        self.fixed_bytes = COORDINATES + 8 * MOST_AXES * group
+        self.queue = COORDINATES + 8 * MOST_AXES * group
+        self.fixed_bytes = self.queue + queue_bytes + -queue_bytes % ALIGNMENT
         # A slot's size is a multiple of the alignment that it needs, so the strictest go first.
         for size in sorted(slots.keys() - self._varying, key=lambda size: (-(size & -size), size)):
             self._starts[size] = self.fixed_bytes

@@ -8,7 +8,7 @@ from typing import Literal
 from lpx._core.sizes import ROWS, Length, Size
 
 ENTRIES = Size.named("entries")
-_WIDEST_PANEL = 40
+_WIDEST_PANEL = 25
 
 
 @dataclass(frozen=True)

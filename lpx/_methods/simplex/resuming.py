@@ -59,7 +59,7 @@ def resumed(xp: Ops, data: Data, corner: Corner) -> tuple[Answer, Corner, Array]
     data = data._replace(
         tolerances=Tolerances(2.0 * xp.eps * small, 1e-3 * data.tolerances.of_costs)
     )
-    # A loop would copy the caller's matrix whole, where a change by nothing copies just its changes.
+    # A loop would copy all the matrix's room. A change by nothing copies just what is in use.
     zeros = (xp.full(size, 0.0) for size in corner.T.shape)
     corner = corner._replace(T=xp.minus_outer(corner.T, next(zeros), next(zeros), True))
     none = Doubled(xp.full(form.size, 0.0), xp.full(form.size, 0.0))

@@ -1,0 +1,129 @@
+"""Whole scripts, each in a new process, with compiling and loading on the clock."""
+
+from bench.timing import in_new_process, report, table, timed, use_one_core
+
+use_one_core()
+
+import argparse
+import json
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+from itertools import pairwise
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+from scipy import optimize
+
+import lpx
+from bench import peers, workloads
+from tests.support.reference import members
+
+_REPEATS = 5
+
+
+def _linprog(solver):
+    return lpx.linprog if solver == "lpx" else optimize.linprog
+
+
+def loop_over_polytopes(solver):
+    calls, linprog = workloads.assorted_polytopes(1000), _linprog(solver)
+    return lambda: [linprog(**call).fun for call in calls]
+
+
+def each_polytope(solver):
+    if solver != "lpx":
+        return loop_over_polytopes(solver)
+    calls = workloads.assorted_polytopes(1000)
+
+    def run():
+        problems = [lpx.Problem(v["c"], v["A_ub"], -np.inf, v["b_ub"], -np.inf) for v in calls]
+        return [float(solution.objective) for solution in lpx.solve_each(problems, threads=1)]
+
+    return run
+
+
+def polytope_package(solver):
+    """Reduces, intersects and subtracts random polytopes, by way of about a thousand LPs."""
+    import polytope
+
+    polytope.solvers.default_solver = "scipy"
+    polytope.solvers.optimize = argparse.Namespace(linprog=_linprog(solver))
+    calls = [call for call in workloads.assorted_polytopes(100) if len(call["c"]) == 3][:10]
+
+    def run():
+        bodies = [polytope.reduce(polytope.Polytope(v["A_ub"], v["b_ub"])) for v in calls]
+        common = [first.intersect(second) for first, second in pairwise(bodies)]
+        return [float(body.chebR) for body in common] + [len(bodies[0].diff(bodies[1]))]
+
+    return run
+
+
+def batch_of_a_new_shape(solver):
+    fields = workloads.random_standard(11, 31, 5000)
+    if solver != "lpx":
+        return peers.daqp_loop(members(fields))
+    return lambda: lpx.solve(lpx.Problem(**fields), threads=1).objective.tolist()
+
+
+_SCRIPTS = {
+    "`linprog` over 1,000 assorted polytopes": (loop_over_polytopes, "SciPy"),
+    "`solve_each` on the same": (each_polytope, "SciPy"),
+    "The `polytope` package": (polytope_package, "SciPy"),
+    "5,000 LPs of 11 × 31": (batch_of_a_new_shape, "DAQP"),
+}
+
+
+def _row(title, script, peer, warm_cache):
+    def run(solver, cache):
+        return in_new_process("bench.first_call", script.__name__, solver, LPX_CACHE_DIR=cache)
+
+    rounds = []
+    for _ in range(_REPEATS):
+        with tempfile.TemporaryDirectory() as empty:
+            runs = [run(peer, ""), run("lpx", warm_cache), run("lpx", empty)]
+        for _, answers in runs[1:]:
+            np.testing.assert_allclose(answers, runs[0][1], rtol=1e-6, atol=1e-6)
+        rounds.append([seconds for seconds, _ in runs])
+    theirs, warm, cold = map(median, zip(*rounds, strict=True))
+    return [title, peer, theirs, warm, theirs / warm, cold, theirs / cold]
+
+
+def _solving_a_file(columns, folder, cache):
+    rng, path = np.random.default_rng(0), Path(folder, f"{columns}.mps")
+    A = rng.random((100, columns)) * (rng.random((100, columns)) < 0.1)
+    lpx.write_mps(lpx.Problem(rng.random(columns), A, A.mean(axis=1)), path)
+    rounds = [in_new_process("bench.first_call", "file", path, LPX_CACHE_DIR=cache) for _ in "123"]
+    return [f"100 × {columns:,}", path.stat().st_size / 1e6, *min(rounds)]
+
+
+def _measure(name, argument):
+    if name == "file":
+        command = [sys.executable, "-m", "lpx", "solve", argument]
+        seconds = timed(lambda: subprocess.run(command, check=True, capture_output=True))[0]
+        return seconds, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e3
+    scripts = {script.__name__: script for script, _ in _SCRIPTS.values()}
+    return timed(scripts[name](argument))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("script", nargs="*", help=argparse.SUPPRESS)
+    if script := parser.parse_args().script:
+        print(json.dumps(_measure(*script)))
+        return
+    with tempfile.TemporaryDirectory() as cache:
+        command = [sys.executable, "-m", "lpx", "cache", "warm"]
+        subprocess.run(command, env=os.environ | {"LPX_CACHE_DIR": cache}, check=True)
+        rows = [_row(title, *script, cache) for title, script in _SCRIPTS.items()]
+        files = [_solving_a_file(columns, cache, cache) for columns in (2000, 20_000)]
+    header = ["Script", "Peer", "Peer, s", "lpx, s", "Ratio", "With an empty cache, s", "Ratio"]
+    of_files = table(["`lpx solve`", "File, MB", "Seconds", "Peak MB"], files)
+    report("first_call", f"{table(header, rows)}\n{of_files}")
+
+
+if __name__ == "__main__":
+    main()
