@@ -67,7 +67,7 @@ class Solver:
         settings = self._settings
         if not (self._is_plain and host.suits_alone(A.size, settings.engine, settings.max_iter)):
             return None
-        key = maximize, pivots_pay(A.shape, self._vertex, 1)
+        key = maximize, pivots_pay(A.shape, 1)
         if key not in self._general:
             self._general[key] = self.plan(maximize, A.shape).for_one(A.shape)
         return host.run_alone(self._general[key], A, vectors, settings.numbers(A.itemsize == 8))

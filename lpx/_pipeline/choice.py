@@ -26,10 +26,10 @@ def is_large(shape: tuple[int, int]) -> bool:
     return math.prod(shape) > _MOST_FOR_PIVOTS_ALONE
 
 
-def pivots_pay(shape: tuple[int, int], vertex: bool, count: int) -> bool:
+def pivots_pay(shape: tuple[int, int], count: int) -> bool:
     """Whether the dual simplex method from nothing beats the interior-point method."""
     short, long = sorted(shape)
-    return (short <= 8 and long >= 100) or (vertex and short <= 16 and count < _FEWEST_TOGETHER)
+    return (short <= 8 and long >= 100) or (short <= 16 and count < _FEWEST_TOGETHER)
 
 
 def wants_reference(batch: Batch, vertex: bool, named: bool) -> bool:
@@ -71,6 +71,6 @@ def leader(batch: Batch, vertex: bool, named: bool) -> Algorithm | None:
         primal = has_reference(batch) and all(map(batch.is_shared, REFERENCE_FIELDS[1:]))
         primal = primal and START_PREFIX + "basis" not in batch.arrays
         return Simplex(vertex, True, primal, is_large(batch.matrix_shape))
-    if not named and batch.on_cpu and pivots_pay(batch.matrix_shape, vertex, batch.count):
+    if not named and batch.on_cpu and pivots_pay(batch.matrix_shape, batch.count):
         return Simplex(to_vertex=vertex)
     return None

@@ -106,7 +106,7 @@ class Solve:
 
     def for_one(self, shape: tuple[int, int]) -> tuple[Program, ...]:
         """General programs for one problem on a processor, with no start."""
-        pivots = self.chooses and choice.pivots_pay(shape, self.vertex, 1)
+        pivots = self.chooses and choice.pivots_pay(shape, 1)
         return self.given(Structure(self.maximize), Simplex(self.vertex) if pivots else None)
 
     @lru_cache(maxsize=64)  # noqa: B019
