@@ -156,6 +156,10 @@ class Ops(ABC):
     ) -> State:
         """Step each member's state for as long as that member is running."""
 
+    def put(self, vector: Array, place: Array, value: Array) -> Array:
+        """With that entry replaced. A place of NaN changes nothing."""
+        return self.where(self.arange(vector.shape[-1]) == place, value, vector)
+
     def iterate(
         self,
         running: Callable[[Data, State], Mask],

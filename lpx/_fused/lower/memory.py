@@ -44,9 +44,14 @@ class Memory:
         return last | {self.owner(node): len(steps) for node in kept}
 
     def _spare_copies(self, steps: list[Step], kept: list[Node], first_in_step: int = 0) -> None:
-        """A loop works on its operand itself if it leaves that unchanged, or if that is spent."""
+        """A loop or a `put` works on its operand itself if that is left unchanged, or is spent."""
         copiers = {n: s for s in steps if isinstance(s, Pass) for n in s.stored if n.op == "copy"}
         for at, step in enumerate(steps):
+            if not isinstance(step, Pass) and step.node.op == "put" and at >= first_in_step:
+                source, reads = step.node.args[0], (n for s in steps[at + 1 :] for n in s.reads)
+                later = set(map(self.owner, (*kept, *reads)))
+                if source.region is step.node.region and self.owner(source) not in later:
+                    self._aliases[step.node] = source
             if not isinstance(step, While) or not copiers:
                 continue
             loop = step.node.detail

@@ -83,11 +83,19 @@ class Graph:
     def branch(self, region: Region) -> Iterator[None]:
         """A loop that runs at most once. Lifting work just out of it would only make it certain."""
         self._branches.append(region)
+        # What it recomputes for itself need not be stored for it on every pass.
+        cheap = {
+            key: node
+            for key, node in self._known.items()
+            if node.region.depth == region.depth - 1 and node.op in ELEMENTWISE - GENERATED
+        }
+        self._known = {key: node for key, node in self._known.items() if key not in cheap}
         try:
             yield
         finally:
             self._branches.pop()
-            self._known = {k: v for k, v in self._known.items() if v.region.depth < region.depth}
+            kept = {k: v for k, v in self._known.items() if v.region.depth < region.depth}
+            self._known = kept | cheap
 
     def place(
         self,

@@ -53,6 +53,11 @@ class TracingOps(Ops):
     def take(self, vector: Array, indices: Array) -> Array:
         return self.namespace.call("take", [vector, indices], indices.node.size)
 
+    def put(self, vector: Array, place: Array, value: Array) -> Array:
+        if self._masked:
+            return super().put(vector, place, value)
+        return self.namespace.call("put", [vector, place, value], vector.node.size)
+
     def placed(self, values: Array, places: Array) -> Array:
         return self.namespace.call("place", [values, places], places.node.size)
 

@@ -72,6 +72,9 @@ class Part(NamedTuple):
     def at(self, xp: Ops, place: Array) -> "Part":
         return Part(*(xp.take(vector, place) for vector in self))
 
+    def holding(self, xp: Ops, place: Array, entry: "Part") -> "Part":
+        return Part(*(xp.put(old, place, new) for old, new in zip(self, entry, strict=True)))
+
     def excess(self, xp: Ops, tolerance: Array) -> Array:
         excess = self.value - xp.clip(self.value, self.lower, self.upper)
         return xp.where(xp.abs(excess) > tolerance, excess, 0.0)
@@ -120,7 +123,7 @@ class Corner(NamedTuple):
         self, xp: Ops, form: Stacked, pivot: Pivot, to_upper: Mask, price: Array, wanted: Mask
     ) -> "Corner":
         """Row i's entry leaves at that bound, and column j's enters at that reduced cost."""
-        (m, n), (i, j, row, column) = self.T.shape, pivot
+        i, j, row, column = pivot
         per_pivot = xp.where(wanted, 1.0 / xp.take(row, j), 0.0)
         leaving, number = self.basics.at(xp, i), xp.take(self.nonbasics.number, j)
         bound = xp.where(to_upper, leaving.upper, leaving.lower)
@@ -128,15 +131,15 @@ class Corner(NamedTuple):
         value = xp.take(self.nonbasics.value, j) + length
         entering = Part(number, value, xp.take(form.lower, number), xp.take(form.upper, number))
         moved = self.basics._replace(value=self.basics.value + length * column)
-        at_i, at_j = (
-            xp.arange(size) == xp.where(wanted, k, math.nan) for size, k in ((m, i), (n, j))
-        )
-        return Corner(
+        T, (i, j) = (
             exchange(xp, self.T, pivot, wanted),
-            xp.select(at_i, entering, moved),
-            xp.select(at_j, leaving._replace(value=bound), self.nonbasics),
-            xp.where(at_j, price * per_pivot, self.z - price * per_pivot * row),
+            (xp.where(wanted, k, math.nan) for k in (i, j)),
         )
+        z = xp.where(
+            xp.arange(row.shape[-1]) == j, price * per_pivot, self.z - price * per_pivot * row
+        )
+        nonbasics = self.nonbasics.holding(xp, j, leaving._replace(value=bound))
+        return Corner(T, moved.holding(xp, i, entering), nonbasics, z)
 
     def tableau(self, xp: Ops) -> Tableau:
         return Tableau.labelled(xp, self.T, self.basics.number, self.nonbasics.number)

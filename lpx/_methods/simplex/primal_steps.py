@@ -56,9 +56,10 @@ def step(xp: Ops, data: Data, state: State) -> State:
     pivots = blocked * span > 1.0
     flips = ~pivots & (span < math.inf)
 
-    here = xp.arange(corner.T.shape[1]) == xp.where(flips, j, math.nan)
     shifted = basics.value + xp.where(flips, end - own.value, 0.0) * column
-    corner = corner.with_values(shifted, xp.where(here, end, corner.nonbasics.value))
+    corner = corner.with_values(
+        shifted, xp.put(corner.nonbasics.value, xp.where(flips, j, math.nan), end)
+    )
     pivot = Pivot(i, j, corner.T.row(i), column)
     corner = corner.pivoted(xp, data.form, pivot, xp.take(column, i) * price < 0.0, price, pivots)
     weights, moves = devex(xp, state.weights, j, pivot.row, pivots), pivots | flips

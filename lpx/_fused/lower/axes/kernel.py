@@ -110,6 +110,18 @@ class AlongAxes(Lowering):
             else:
                 f.call(routine, (), *operands, last)
 
+    def _call(self, node: Node) -> None:
+        if node.op != "put":
+            super()._call(node)
+            return
+        f, (out, source, place, value) = self._f, map(self._buffer, (node, *node.args))
+        if self._memory.owner(node) is not self._memory.owner(node.args[0]):
+            self._copy(out, 0, source, 0, node.size)
+        with self._module.narrowed():
+            at = f.load(place)
+            with f.branch(f.compare("ord", at, at)):
+                f.store(out, *f.as_indices(at, f.size(node.size - 1)), f.load(value))
+
     def _dense_routine(self, name: str) -> Callable[..., None]:
         return next(getattr(home, name) for home in (dense, factor, changes) if hasattr(home, name))
 
