@@ -14,6 +14,8 @@ class BridgedBackend(Backend):
         if not (near and host.uses_kernels(batch, options)):
             return super().run(plan, batch, options)
         arrays = {name: to_numpy(array) for name, array in batch.arrays.items()}
-        results = host.run_plan(plan, replace(batch, arrays=arrays), options)
+        results = host.run_plan(
+            plan, replace(batch, dtype=arrays["A"].dtype, arrays=arrays), options
+        )
         device = self.device(batch.arrays["A"])
         return {name: self.adopt(values, device) for name, values in results.items()}

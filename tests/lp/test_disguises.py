@@ -1,5 +1,8 @@
 """No wrong claim on easy problems in disguise, and next to none given up."""
 
+from dataclasses import replace
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -63,3 +66,33 @@ def test_float32_is_never_wrong_at_its_own_tolerance(most):
         solution = lpx.solve(lpx.Problem(**problems.fields), engine="fused")
         wrong = problems.mistakes(solution, tol=1e-3, rounding=1e-4)[0]
         assert not wrong[problems.status == 0].any(), name
+
+
+@pytest.mark.parametrize("varied", [("c",), ("lower", "row_upper"), ("c", "upper")], ids="-".join)
+@pytest.mark.parametrize("size", [40, pytest.param(600, marks=pytest.mark.slow)])
+def test_from_another_members_tableau(varied, size):
+    rng, given_up = np.random.default_rng(0), []
+    for name in DISGUISES:
+        problems, found = in_disguise(name, 6, 7, size), []
+        for member in lpx.Problem(**problems.fields):
+            others = {k: getattr(member, k) * rng.uniform(-1, 2, (8, 1)) for k in varied}
+            changed = {k: np.r_[[getattr(member, k)], values] for k, values in others.items()}
+            found.append(lpx.solve(replace(member, **changed), vertex=True, keep=())[0])
+        wrong, left = problems.mistakes(_joined(found))
+        assert not wrong.any(), name
+        given_up += list(left)
+    assert np.mean(given_up) <= 0.001
+
+
+@pytest.mark.parametrize("size", [100, pytest.param(3000, marks=pytest.mark.slow)])
+def test_one_at_a_time(size):
+    for name in DISGUISES:
+        problems = in_disguise(name, 6, 7, size)
+        wrong, given_up = problems.mistakes(_joined(lpx.solve_each(lpx.Problem(**problems.fields))))
+        assert not wrong.any(), name
+        assert given_up.mean() <= 0.001, name
+
+
+def _joined(solutions):
+    names = "status", "objective"
+    return SimpleNamespace(**{k: np.array([getattr(s, k) for s in solutions]) for k in names})

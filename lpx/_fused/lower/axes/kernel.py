@@ -120,7 +120,7 @@ class AlongAxes(Lowering):
         with self._module.narrowed():
             at = f.load(place)
             with f.branch(f.compare("ord", at, at)):
-                f.store(out, *f.as_indices(at, f.size(node.size - 1)), f.load(value))
+                f.store(out, f.as_indices(at, f.size(node.size - 1))[0], f.load(value))
 
     def _dense_routine(self, name: str) -> Callable[..., None]:
         return next(getattr(home, name) for home in (dense, factor, changes) if hasattr(home, name))

@@ -1,0 +1,123 @@
+"""The dual simplex method, from nothing and from a shared tableau, and the rule that picks it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import lpx
+from lpx._api.batching import to_batch
+from lpx._api.settings import Settings
+from lpx._api.solver import Solver
+from lpx._backends.registry import choose_backend
+from tests.support.checks import assert_agrees, assert_vertices
+from tests.support.troublesome import KINDS, troublesome
+
+VARIED = {
+    "bounds": ("row_lower", "row_upper", "lower", "upper"),
+    "costs": ("c",),
+    "both": ("c", "row_lower", "row_upper", "lower", "upper"),
+}
+
+
+def scenarios(varied, m=9, n=11, count=60, family="any"):
+    problem = lpx.random_problem(m, n, count, family=family, shared_matrix=True)
+    feasible = problem[int(np.argmax(lpx.solve(problem, method="interior-point").success))]
+    return replace(feasible, **{name: getattr(problem, name) for name in VARIED[varied]})
+
+
+def test_alone_on_every_backend(runner):
+    problem = lpx.random_problem(7, 9, 60, family="any")
+    solution = runner.solve(problem, method="dual-simplex", vertex=True)
+    assert {0, 2, 3} == set(solution.status)
+    assert_agrees(solution, problem)
+    assert_vertices(solution, problem)
+
+
+@pytest.mark.parametrize("varied", VARIED)
+def test_from_a_reference_on_every_backend(runner, varied):
+    problem = scenarios(varied)
+    solution = runner.solve(problem, method=lpx.DualSimplex(), vertex=True)
+    assert_agrees(solution, problem)
+    assert_vertices(solution, problem)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_troublesome_families(kind):
+    fields, clean = troublesome(kind, 12, 16, 300, seed=3)
+    solution = lpx.solve(lpx.Problem(**fields), method="dual-simplex")
+    assert_agrees(solution, lpx.Problem(**clean), share=0.99)
+
+
+def test_it_does_not_cycle():
+    """Beale's example, and its dual."""
+    A = np.array([[0.25, -8, -1, 9], [0.5, -12, -0.5, 3], [0, 0, 1, 0]])
+    c, b = np.array([-0.75, 20, -0.5, 6]), np.array([0, 0, 1.0])
+    for problem, best in ((lpx.Problem(c, A, row_upper=b), -1.25), (lpx.Problem(b, A.T, -c), 1.25)):
+        solution = lpx.solve(problem, method="dual-simplex")
+        assert solution.objective == pytest.approx(best) and solution.iterations < 10
+
+
+def test_bound_flipping_takes_one_pivot_for_a_knapsack():
+    rng = np.random.default_rng(0)
+    problem = lpx.Problem(-rng.random(200), rng.random((1, 200)), row_upper=20, upper=1)
+    solution = lpx.solve(problem, method="dual-simplex")
+    assert solution.iterations == 1
+    assert_agrees(solution, problem)
+
+
+@pytest.mark.parametrize("varied", VARIED)
+@pytest.mark.parametrize("fault", ["infeasible", "unbounded", "invalid"])
+def test_a_bad_reference_harms_nobody(varied, fault):
+    problem = scenarios(varied, count=30)
+    arrays = {name: np.array(getattr(problem, name)) for name in VARIED[varied]}
+    for name, values in arrays.items():
+        spoiled = {"infeasible": 1e3, "unbounded": np.inf if "upper" in name else -1e30}
+        values[:20] = spoiled.get(fault, np.nan) * (-1 if name == "upper" else 1)
+    solution = lpx.solve(replace(problem, **arrays), method="dual-simplex")
+    assert_agrees(solution[20:], problem[20:])
+
+
+def test_nearby_members_take_few_pivots():
+    one = lpx.random_problem(30, 60, family="boxed")
+    limits = one.row_lower * np.random.default_rng(0).normal(1, 0.01, (50, 30))
+    problem = replace(one, row_lower=limits, row_upper=limits)
+    solution = lpx.solve(problem, vertex=True)
+    assert solution.iterations.mean() < 2
+    for start in (solution, solution[7]):
+        again = lpx.solve(problem, warm_start=start)
+        np.testing.assert_allclose(again.objective, solution.objective)
+    assert not lpx.solve(problem, warm_start=solution).iterations.any()
+
+
+@pytest.mark.parametrize(
+    ("shape", "count", "shared", "options", "first"),
+    [
+        ((10, 30), 100, False, {}, "PredictorCorrector"),
+        ((10, 30), 3, False, {}, "Simplex"),
+        ((10, 30), 3, False, {"max_iter": 30}, "PredictorCorrector"),
+        ((40, 60), 3, False, {}, "PredictorCorrector"),
+        ((4, 300), 100, False, {}, "Simplex"),
+        ((10, 30), 100, True, {}, "PredictorCorrector"),
+        ((40, 60), 100, True, {}, "reference"),
+        ((60, 6), 100, True, {}, "reference"),
+    ],
+)
+def test_the_documented_rule(shape, count, shared, options, first):
+    problem = lpx.random_problem(*shape, count, shared_matrix=shared)
+    plan = Solver(Settings(**options)).plan(False, shape)
+    for on_cpu in (True, False):
+        batch = replace(to_batch(problem, choose_backend("numpy"), {}), on_cpu=on_cpu)
+        stage = plan.programs(plan.completed(batch))[0]
+        found = "reference" if stage.has_reference else type(stage.algorithm).__name__
+        assert found == (first if on_cpu else "PredictorCorrector")
+
+
+def test_a_named_vertex_is_a_true_one():
+    """Small integers give singular bases with the right number of entries."""
+    rng = np.random.default_rng(0)
+    A, c, x = (rng.integers(-1, 2, (2000, *own)) for own in ((4, 6), (6,), (6, 1)))
+    problem = lpx.Problem(c, A, (A @ x)[..., 0], (A @ x)[..., 0] + [0, 0, 0, 1], -1, 1)
+    solution = lpx.solve(problem, vertex=True)
+    assert solution.success.all()
+    assert_vertices(solution, problem)

@@ -1,0 +1,31 @@
+"""A genome-scale model: loose bounds, no interior, and coefficients of 1e-6."""
+
+import numpy as np
+import pytest
+
+import lpx
+from bench import workloads
+from tests.support.checks import assert_agrees
+
+
+def test_the_predictor_corrector_converges(data):
+    S, lower, upper, growth = workloads.metabolic_model()
+    solution = lpx.solve(lpx.Problem(growth, S, 0, 0, lower, upper, maximize=True))
+    assert solution.objective == pytest.approx(0.9823718127) and solution.iterations < 60
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("task", ["deletions", "variability"])
+def test_every_member_is_certified(data, task):
+    model = workloads.metabolic_model()
+    deletions = task == "deletions"
+    fields = (
+        workloads.single_deletions(*model)
+        if deletions
+        else workloads.flux_variability(*model, 0.88)
+    )
+    problem = lpx.Problem(**fields)
+    solution = lpx.solve(problem, keep=())
+    assert np.isin(solution.status, (0, 2)).all() and np.median(solution.iterations) <= 2
+    sample = lpx.Problem(**fields | {"A": model[0].toarray()})[::401]
+    assert_agrees(solution[::401], sample)
