@@ -14,6 +14,7 @@ from lpx._core.program import EngineOptions, Plan, Results, broadcast_shapes
 from lpx._data.advice import Tried
 from lpx._data.inputs import as_numeric, leading_array
 from lpx._data.problem import Problem
+from lpx._pipeline.known_answers import known_answers
 
 ENGINES = ("auto", "array", "fused")
 
@@ -85,4 +86,6 @@ class Settings:
         batch.numbers.update(self.numbers(is_double=bits == 64))
         with progress_bar(self.progress, batch.count) as advance:
             threads = self.threads and int(self.threads)
-            return library.run(plan, batch, EngineOptions(self.engine, threads, advance))
+            return library.run(
+                plan, batch, EngineOptions(self.engine, threads, advance, known_answers)
+            )

@@ -39,13 +39,19 @@ class DaskBackend(Backend):
         return dask.array.from_array(to_numpy(array), chunks=-1)
 
     def run(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
+        for name, array in batch.arrays.items():
+            if (chunks := library_of(dask.array.utils.meta_from_array(array))) != "numpy":
+                raise TypeError(
+                    f"{name} is a Dask array of {chunks} chunks, and lpx solves NumPy chunks only. "
+                    "Call lpx.solve inside your own dask.array.map_blocks instead."
+                )
         rank, operands = len(batch.shape), []
         axes = [f"batch {axis}" for axis in range(rank)]
         for name, array in batch.with_full_rank().arrays.items():
             own = range(rank, array.ndim)
             whole = array.rechunk(dict.fromkeys(own, -1))
             operands += [whole, (*axes, *(f"{name} {axis}" for axis in own))]
-        outputs = batch.sized(reported_outputs(plan, plan.programs(batch)))
+        outputs = batch.sized(reported_outputs(plan, batch))
         # Dask runs one task on each core, so a task takes one thread.
         options = EngineOptions(options.engine, options.threads or 1)
         packed = dask.array.blockwise(

@@ -12,7 +12,7 @@ from lpx._core.primitives import Array
 _INSTALL = {
     "numpy": "pip install numpy",
     "jax": "pip install jax",
-    "cupy": "pip install cupy-cuda13x (or cupy-cuda12x, to match your CUDA)",
+    "cupy": "pip install 'cupy-cuda13x[ctk]' (or cupy-cuda12x, to match your driver)",
     "torch": "pip install torch",
 }
 NAMES = tuple(_INSTALL)
@@ -27,7 +27,7 @@ def _named(name: str) -> Backend:
             f'backend="{name}" needs the {name} package, which failed to import ({error}). '
             f"Install it with: {_INSTALL[name]}"
         ) from error
-    module = name if name in ("torch", "dask") else f"{name}.backend"
+    module = name if name in ("cupy", "dask") else f"{name}.backend"
     backend: Backend = importlib.import_module(f"lpx._backends.{module}").load()
     return backend
 

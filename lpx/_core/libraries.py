@@ -48,6 +48,15 @@ def readable(array: Array) -> Array | None:
     if library == "jax":
         # Inside a trace, JAX would defer even an operation on known values.
         return None if is_traced(array) or not array.is_fully_addressable else np.asarray(array)
+    if library == "torch":
+        # A tensor of `torch.func` or of `torch.compile` has no values of its own.
+        functorch = sys.modules["torch"]._C._functorch
+        hidden = functorch.is_functorch_wrapped_tensor(array) or functorch.peek_interpreter_stack()
+        return (
+            None
+            if hidden or sys.modules["torch"]._subclasses.fake_tensor.is_fake(array)
+            else array.detach()
+        )
     return None if library == "dask" else array
 
 

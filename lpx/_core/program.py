@@ -173,8 +173,8 @@ class Differentiable(Protocol):
         """The linear map from changes in the inputs to changes in the results that have any."""
 
 
-def reported_outputs(plan: Plan, programs: tuple[Program, ...]) -> dict[str, Length]:
-    sizes = all_outputs(programs)
+def reported_outputs(plan: Plan, batch: Batch) -> dict[str, Length]:
+    sizes = all_outputs(plan.programs(batch))
     return {name: size for name, size in sizes.items() if name not in plan.unreported}
 
 
@@ -226,3 +226,5 @@ class EngineOptions:
     threads: int | None = None
     # Told how many more members are through their first program.
     advance: Callable[[int], None] | None = None
+    # For a float type: a plan, a small batch of NumPy's arrays, and some of its scalar results.
+    known_answers: Callable[[Any], tuple[Plan, Batch, Results]] | None = None

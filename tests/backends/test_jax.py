@@ -20,8 +20,7 @@ jax, jnp = need("jax"), need("jax.numpy")
 P = jax.sharding.PartitionSpec
 PROBLEM = lpx.random_problem(4, 6, 8, family="mixed")
 EXPECTED = lpx.solve(PROBLEM, vertex=True)
-# Naming the engine saves tracing the array engine too, which only a GPU would use.
-solve = partial(lpx.solve, engine="fused")
+solve = lpx.solve
 
 
 def assert_solved(objective):
@@ -47,7 +46,7 @@ def test_jit_uses_the_kernel_and_never_retraces():
     np.testing.assert_allclose(objective(other), lpx.solve(other).objective, atol=1e-6)
     assert len(traces) == 1
     text = objective.lower(PROBLEM).as_text()
-    assert "callback" in text and "while" not in text
+    assert text.count("custom_call @lpx_cpu") == 1 and not re.search("callback|while", text)
 
 
 def test_nested_vmap_with_any_axes():

@@ -23,29 +23,36 @@ _FLOATS_PER_GPU_CHUNK = 250_000_000
 _RETRY_CHUNK_SHARE = 8
 
 
-def varying_like(batch: Batch, tree: Tree) -> Tree:
-    return jax.tree.map(tied_to([jnp.ravel(array)[:1] for array in batch.arrays.values()]), tree)
+def varying_like(arrays: Results, tree: Tree) -> Tree:
+    return jax.tree.map(tied_to([jnp.ravel(array)[:1] for array in arrays.values()]), tree)
 
 
 def run_in_xla(plan: Plan, batch: Batch, on_cpu: bool) -> Results:
     batch = plan.completed(replace(batch.densified(), on_cpu=on_cpu))
     programs = plan.programs(batch)
-    arrays = jax.tree.map(jnp.asarray, batch.arrays)
+    batch = batch.including(arrays := jax.tree.map(jnp.asarray, batch.arrays))
     numbers = {name: np.asarray(value, batch.dtype) for name, value in batch.numbers.items()}
     results = _zeros(tuple(batch.sized(all_outputs(programs)).items()), arrays)
     for place, (program, repeats) in enumerate(groupby(programs if batch.count else ())):
         # Outside a trace, a program that no member needs is not even compiled.
         if not place or is_traced(results["status"]) or _is_needed(program, results, numbers):
-            static = program, len(list(repeats)), not place, on_cpu, batch.shape
-            results = _run_program(*static, arrays, numbers, results)
+            results = run_stage(program, len(list(repeats)), not place, on_cpu, batch, results)
     return results
+
+
+def run_stage(
+    program: Program, repeats: int, is_first: bool, on_cpu: bool, batch: Batch, results: Results
+) -> Results:
+    numbers = {name: np.asarray(value, batch.dtype) for name, value in batch.numbers.items()}
+    static = program, repeats, is_first, on_cpu, batch.shape
+    return _run_program(*static, batch.arrays, numbers, results)
 
 
 @partial(jax.jit, static_argnums=0)
 def _zeros(sizes: tuple[tuple[str, int], ...], arrays: dict[str, Array]) -> Results:
     batch = Batch.of(arrays, {})
     zeros = {name: jnp.zeros((*batch.shape, size), batch.dtype) for name, size in sizes}
-    return varying_like(batch, zeros) if batch.count else zeros
+    return varying_like(arrays, zeros) if batch.count else zeros
 
 
 @partial(jax.jit, static_argnums=0)
@@ -66,7 +73,7 @@ def _run_program(
 ) -> Results:
     """Solve the selected members a chunk at a time, so that a slow one holds up few others."""
     batch = Batch(shape, arrays["A"].dtype, arrays, numbers)
-    plain, count = JaxOps(batch.dtype, on_cpu), batch.count
+    plain, count = JaxOps(batch.dtype), batch.count
     xp = BatchLastOps(plain) if suits_batch_last(batch) else plain
     size = (_FLOATS_PER_CPU_CHUNK if on_cpu else _FLOATS_PER_GPU_CHUNK) // working_floats(batch)
     size = min(size, _MEMBERS_PER_CPU_CHUNK) if on_cpu else size
@@ -84,7 +91,7 @@ def _run_program(
             # The last chunk is filled up with its last member.
             chunk = members[jnp.minimum(index * size + jnp.arange(size), wanted - 1)]
             # Every loop's carry includes this mask, and so starts with the chunk's size.
-            everyone = varying_like(batch, jnp.ones((size, 1), bool))
+            everyone = varying_like(arrays, jnp.ones((size, 1), bool))
             with xp.only(BatchLast(everyone.T) if isinstance(xp, BatchLastOps) else everyone):
                 solved = xp.run(program, informed, chunk)
             return {name: values.at[chunk].set(solved[name]) for name, values in flat.items()}

@@ -60,9 +60,8 @@ def masked_while(
 
 
 class JaxOps(CholeskyOps):
-    def __init__(self, dtype: Any, on_cpu: bool) -> None:
+    def __init__(self, dtype: Any) -> None:
         super().__init__(jnp, dtype, None)
-        self._on_cpu = on_cpu
 
     def full(self, size: int, value: float | bool) -> Array:
         # A cached constant would escape from the loop that was being traced.
@@ -82,8 +81,10 @@ class JaxOps(CholeskyOps):
 
     def _each(self, function: Callable[..., Array], *arrays: Array) -> Array:
         """Batched LAPACK calls wait for XLA's own threads, so that two at once can deadlock."""
-        return (
-            jax.lax.map(lambda own: function(*own), arrays) if self._on_cpu else function(*arrays)
+        return jax.lax.platform_dependent(
+            *arrays,
+            cpu=lambda *arrays: jax.lax.map(lambda own: function(*own), arrays),
+            default=function,
         )
 
     def cholesky(self, matrix: Array) -> Array:

@@ -59,7 +59,7 @@ def products(effort: Effort, shape: tuple[int, int], pattern: Pattern | None) ->
     return effort.factorisations * factorising + effort.pivots * 4 * small * large + checking
 
 
-def _seconds(signature: Signature, batch: Batch, pattern: Pattern | None, count: int) -> float:
+def seconds_for(signature: Signature, batch: Batch, pattern: Pattern | None, count: int) -> float:
     shape, general = batch.matrix_shape, signature.program == signature.program.general()
     effort, lanes = signature.program.effort(shape), signature.lanes
     work = products(effort, shape, pattern)
@@ -80,24 +80,33 @@ def suits_blas(program: Program, batch: Batch, pattern: Pattern | None) -> bool:
     return products(Effort(1.0), shape, pattern) * (8 if pattern else 1) > _MOST_DENSE_PRODUCTS
 
 
+def _candidates(program: Program, batch: Batch, pattern: Pattern | None) -> list[Signature]:
+    """The general kernel comes first."""
+    from lpx._fused.run.processor import host
+
+    processor, sparse, (m, n) = host(), pattern is not None, batch.matrix_shape
+    lanes = processor.vector_bytes // batch.dtype.itemsize
+    candidates = [
+        along_axes(program.general(), batch, sparse, lanes, shares=False),
+        along_axes(program, batch, sparse, lanes, batch.count > 1 and batch.is_shared("A")),
+    ]
+    pivots = program.effort((m, n)).pivots
+    stored = pattern.count if pattern and not pivots else m * n
+    if batch.count > 1 and stored <= (_MOST_TABLEAU_IN_LANES if pivots else _MOST_ENTRIES_IN_LANES):
+        candidates.append(in_lanes(program, batch, sparse, lanes, processor.widest_tile))
+    return candidates
+
+
 def best_kernel(
     program: Program, batch: Batch, pattern: Pattern | None, count: int, eager: bool
 ) -> Signature:
     """For `count` of the batch's members. If `eager`, compiling counts for next to nothing."""
     from lpx._fused.run import cache as kernels
-    from lpx._fused.run.processor import host
 
-    processor, sparse, (m, n) = host(), pattern is not None, batch.matrix_shape
-    lanes = processor.vector_bytes // batch.dtype.itemsize
-    general = along_axes(program.general(), batch, sparse, lanes, shares=False)
+    general, *_ = candidates = _candidates(program, batch, pattern)
     if count == 1:
         return general
-    candidates = [general, along_axes(program, batch, sparse, lanes, batch.is_shared("A"))]
-    pivots = program.effort((m, n)).pivots
-    stored = pattern.count if pattern and not pivots else m * n
-    if stored <= (_MOST_TABLEAU_IN_LANES if pivots else _MOST_ENTRIES_IN_LANES):
-        candidates.append(in_lanes(program, batch, sparse, lanes, processor.widest_tile))
-    seconds = {signature: _seconds(signature, batch, pattern, count) for signature in candidates}
+    seconds = {signature: seconds_for(signature, batch, pattern, count) for signature in candidates}
     fastest = min(seconds, key=seconds.__getitem__)
     ready = min(filter(kernels.is_compiled, seconds), key=seconds.__getitem__, default=general)
     lost = seconds[ready] - seconds[fastest]
@@ -109,3 +118,13 @@ def best_kernel(
     # If something must be compiled anyway, the general kernel is worth more, as it serves again.
     price = 0.003 if eager else 1.0 if kernels.is_compiled(ready) else 0.2
     return fastest if lost + _FUTURE * before > price * _COMPILE_SECONDS else ready
+
+
+def kernel_for_reuse(
+    program: Program, batch: Batch, pattern: Pattern | None, is_first: bool
+) -> Signature:
+    """For a caller that compiles once to run often. Later programs get few members."""
+    candidates = _candidates(program, batch, pattern)
+    if not is_first:
+        return candidates[0]
+    return min(candidates[::-1], key=lambda own: seconds_for(own, batch, pattern, batch.count))

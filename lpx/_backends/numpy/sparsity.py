@@ -1,6 +1,7 @@
 """Whether a batch's kernels work on a sparsity pattern, and the batch as they then take it."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from lpx._core.patching import PATCH_COLUMNS, PATCH_ROWS
 from lpx._core.program import Batch, Program
 from lpx._fused.trace.pattern import Indices, Pattern
 
-_MOST_DENSITY = 0.35
+_MOST_DENSITY, _LEAST_LISTED = 0.35, 400
 _LEAST_SECONDS_FOR_A_PATTERN = 0.005
 
 
@@ -46,6 +47,12 @@ def _if_cheaper(pattern: Pattern, effort: Effort) -> Pattern | None:
     """Cached, so that an equal pattern's tables are worked out once."""
     sparse, dense = (products(effort, pattern.shape, own) for own in (pattern, None))
     return pattern if sparse < dense else None
+
+
+def listed_if_sparse(A: Any) -> Entries | None:
+    """For a matrix that members share, when only now can its values be read."""
+    few = A.size >= _LEAST_LISTED and np.count_nonzero(A) <= _MOST_DENSITY * A.size
+    return Entries.of(A) if A.ndim == 2 and few else None
 
 
 def _with_room(A: Entries, batch: Batch) -> Entries:

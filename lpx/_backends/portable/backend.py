@@ -10,7 +10,7 @@ from lpx._backends.portable.ops import quiet_arithmetic, working_floats
 from lpx._backends.portable.stages import later_stages
 from lpx._core.entries import Entries
 from lpx._core.libraries import library_of, to_numpy
-from lpx._core.primitives import Array
+from lpx._core.primitives import Array, Mask
 from lpx._core.program import Batch, EngineOptions, Plan, Program, Results, all_outputs
 
 _FLOATS_PER_CHUNK = 8_000_000
@@ -58,23 +58,31 @@ class Backend:
         """Each result has the batch's axes, and then one of its own."""
         batch = plan.completed(replace(batch, on_cpu=self.is_on_host(batch)))
         programs = plan.programs(batch)
-        xp, reshape = self.ops(batch), self.namespace.reshape
-
-        def in_batch_shape(values: Array) -> Array:
-            return reshape(values, (*batch.shape, values.shape[-1]))
-
+        xp = self.ops(batch)
         everyone = self.namespace.arange(batch.count, device=xp.device)
         results = self._in_chunks(xp, programs[0], batch, everyone, options)
         for name, size in batch.sized(all_outputs(programs)).items():
             if name not in results:
                 results[name] = xp.zeros(batch.count, size)
         for program, selected in later_stages(programs, results, batch.numbers, xp.count_true):
-            chosen, others = xp.indices(selected), xp.indices(~selected)
-            informed = batch.including({k: in_batch_shape(results[k]) for k in program.reads})
-            redone = self._in_chunks(xp, program, informed, chosen, EngineOptions())
-            kept = {name: self.namespace.take(results[name], others, axis=0) for name in redone}
-            results |= xp.interleave(redone, chosen, kept, others)
-        return {name: in_batch_shape(values) for name, values in results.items()}
+            results |= self.redone(xp, program, batch, results, selected)
+        return self.in_batch_shape(results, batch)
+
+    def in_batch_shape(self, results: Results, batch: Batch) -> Results:
+        reshape = self.namespace.reshape
+        return {k: reshape(v, (*batch.shape, v.shape[-1])) for k, v in results.items()}
+
+    def redone(
+        self, xp: EagerOps, program: Program, batch: Batch, results: Results, selected: Mask
+    ) -> Results:
+        """The program's outputs, with the selected members' replaced. Each has one batch axis."""
+        chosen, others = xp.indices(selected), xp.indices(~selected)
+        informed = batch.including(
+            self.in_batch_shape({k: results[k] for k in program.reads}, batch)
+        )
+        redone = self._in_chunks(xp, program, informed, chosen, EngineOptions())
+        kept = {name: self.namespace.take(results[name], others, axis=0) for name in redone}
+        return xp.interleave(redone, chosen, kept, others)
 
     def _in_chunks(
         self, xp: EagerOps, program: Program, batch: Batch, members: Array, options: EngineOptions

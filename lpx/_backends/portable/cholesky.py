@@ -3,7 +3,7 @@
 from abc import abstractmethod
 
 from lpx._backends.portable.ops import ArrayOps
-from lpx._core.primitives import DIAGONAL_SHIFT, Array, Factor, Mask
+from lpx._core.primitives import DIAGONAL_SHIFT, Array, Factor, Mask, either, negated
 
 # Tried in turn on the members whose factorisation fails.
 _SHIFTS = (DIAGONAL_SHIFT, 8 * DIAGONAL_SHIFT, 256 * DIAGONAL_SHIFT)
@@ -31,6 +31,8 @@ class CholeskyOps(ArrayOps):
         flat, ok = attempt(_SHIFTS[0])
         usable = ok
         for shift in _SHIFTS[1:]:
+            if self.holds_for_all(either(usable, negated(self.live))):
+                break
             flat, usable = self.when(~usable, lambda _, s=shift: attempt(s), (flat, usable))  # type: ignore[misc]
         lower = reshape(flat, (-1, size, size))
 

@@ -20,6 +20,9 @@ class EagerOps(ArrayOps):
     def count_true(self, mask: Mask) -> int:
         return int(self.namespace.count_nonzero(mask))
 
+    def holds_for_all(self, mask: Mask) -> bool:
+        return not self.count_true(~mask)
+
     def indices(self, mask: Mask) -> Array:
         return self.namespace.nonzero(mask[:, 0])[0]
 

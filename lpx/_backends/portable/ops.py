@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from lpx._core.patching import with_entries
-from lpx._core.primitives import DIAGONAL_SHIFT, Array, Factor, Matrix, Ops
+from lpx._core.primitives import DIAGONAL_SHIFT, Array, Factor, Mask, Matrix, Ops
 from lpx._core.program import Batch, Program, Results
 
 
@@ -72,6 +72,11 @@ def working_floats(batch: Batch) -> int:
     """About how many floats a member keeps alive while it is being solved."""
     m, n = batch.matrix_shape
     return 4 * m * n + 4 * min(m, n) ** 2 + 60 * (m + n)
+
+
+def members_that_fit(batch: Batch, free_bytes: int) -> int:
+    """In half of a GPU's free memory. Libraries' batched routines have failed past 65,535."""
+    return max(1, min(65_535, free_bytes // (2 * working_floats(batch) * batch.dtype.itemsize)))
 
 
 class ArrayOps(Ops):
@@ -148,6 +153,10 @@ class ArrayOps(Ops):
             name: self.namespace.broadcast_to(self.array(results[name]), (members.shape[0], size))
             for name, size in batch.sized(program.outputs).items()
         }
+
+    def holds_for_all(self, mask: Mask) -> bool:
+        """False if that cannot be known now. It may wait for the device."""
+        return False
 
     def as_indices(self, values: Array) -> Array:
         return self.namespace.astype(values, self.namespace.int64)

@@ -47,7 +47,7 @@ def run_in_place(
         programs[0].is_preliminary or any(dropped & {*p.reads} for p in programs[:2])
     )
     if not dropped or (batch.count <= block and not first_alone):
-        return run_whole(programs, batch, fill, options, _zeros(sizes, programs[0], batch))
+        return _run_whole(programs, batch, fill, options, _zeros(sizes, programs[0], batch))
     results = _zeros({k: v for k, v in sizes.items() if k not in dropped}, programs[0], batch)
     members = np.arange(batch.count)
     if first_alone:
@@ -59,7 +59,7 @@ def run_in_place(
         flat = {name: values.reshape(batch.count, -1) for name, values in results.items()}
         own = _zeros(sizes, programs[0], part)
         own |= {name: values[at] for name, values in flat.items() if first_alone}
-        for name, values in run_whole(programs, part, fill, options, own).items():
+        for name, values in _run_whole(programs, part, fill, options, own).items():
             if name in flat:
                 flat[name][at] = values
     return results
@@ -86,7 +86,7 @@ def _gathered(batch: Batch, members: Array) -> Batch:
     return replace(batch, shape=(len(members),), arrays=arrays)
 
 
-def run_whole(
+def _run_whole(
     programs: tuple[Program, ...],
     batch: Batch,
     fill: Fill,
@@ -100,5 +100,5 @@ def run_whole(
     for program, selected in later_stages(
         programs, results, batch.numbers, lambda mask: mask.any()
     ):
-        fill(options, program, informed(program), results, selected.ravel().nonzero()[0])
+        fill(options, program, informed(program), results, np.flatnonzero(selected))
     return results

@@ -207,6 +207,18 @@ class Function:
     def word(self, at: Index, words: Value = "") -> Value:
         return self.value(f"load i64, ptr {self.offset(words or self.launch, at, 'i64')}")
 
+    def set_word(self, at: Index, words: Value, word: Index) -> None:
+        self.do(f"store i64 {word}, ptr {self.offset(words, at, 'i64')}")
+
+    def pointer(self, address: Index) -> Value:
+        return self.value(f"inttoptr i64 {address} to ptr")
+
+    def address(self, pointer: Value) -> Value:
+        return self.value(f"ptrtoint ptr {pointer} to i64")
+
+    def either(self, condition: Value, chosen: Index, otherwise: Index) -> Value:
+        return self.value(f"select i1 {condition}, i64 {chosen}, i64 {otherwise}")
+
     def _symbol(self, name: str) -> Value:
         symbols = self.module.symbols
         if name not in symbols:
@@ -225,7 +237,7 @@ class Function:
 
     def table(self, name: str) -> Value:
         """The address of an array of 32-bit integers."""
-        return self.value(f"inttoptr i64 {self._symbol(name)} to ptr")
+        return self.pointer(self._symbol(name))
 
     def quotient(self, count: Index, power_of_two: int) -> Index:
         if isinstance(count, int):
@@ -257,7 +269,7 @@ class Function:
     def lesser(self, first: Index, second: Index) -> Index:
         if isinstance(first, int) and isinstance(second, int):
             return min(first, second)
-        return self.value(f"select i1 {self.before(first, second)}, i64 {first}, i64 {second}")
+        return self.either(self.before(first, second), first, second)
 
     def lookup(self, table: Value, at: Index) -> Value:
         entry = self.value(f"load i32, ptr {self.offset(table, at, 'i32')}")

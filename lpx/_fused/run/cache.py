@@ -5,6 +5,7 @@ import dataclasses
 import os
 import threading
 from collections import OrderedDict
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import llvmlite
@@ -50,11 +51,11 @@ def _is_own_code(value: Any) -> bool:
     return value is None or type(value) in (bool, int, float, str)
 
 
-def _key(signature: Signature) -> str | None:
+def _key(signature: Signature, target: Any = None) -> str | None:
     if not (disk.folder() and _is_own_code(signature.program) and disk.source_digest()):
         return None
     tools = llvmlite.__version__, llvm.llvm_version_info
-    return repr((disk.source_digest(), tools, processor.host(), signature))
+    return repr((disk.source_digest(), tools, target or processor.host(), signature))
 
 
 def is_on_disk(signature: Signature) -> bool:
@@ -73,11 +74,16 @@ def compiled(signature: Signature) -> bytes:
     return ",".join(module.symbols).encode() + b"\n" + processor.assemble(module.text())
 
 
-def store(signature: Signature) -> bytes:
-    """What `compiled` gives, from the disk if it is there, and to the disk if it is not."""
-    key = _key(signature)
+def store(
+    signature: Signature, target: Any = None, build: Callable[[], bytes] | None = None
+) -> bytes:
+    """What `compiled` gives, from the disk if it is there, and to the disk if it is not.
+
+    For a target other than this processor, `build` takes its place.
+    """
+    key = _key(signature, target)
     if not (content := key and disk.read(key)):
-        content = compiled(signature)
+        content = build() if build else compiled(signature)
         if key:
             disk.write(key, content)
     return content

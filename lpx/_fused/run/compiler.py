@@ -4,6 +4,7 @@ from typing import Any
 
 from lpx._core.program import own_axes
 from lpx._core.sizes import COLUMNS, ROWS, Length, evaluate
+from lpx._fused.lower import selection
 from lpx._fused.lower.axes.kernel import AlongAxes, padding
 from lpx._fused.lower.ir import Module
 from lpx._fused.lower.kernel import Lowering
@@ -44,4 +45,10 @@ def translate(signature: Signature) -> tuple[Module, Lowering]:
     results = program(xp, inputs)
     for slot, (name, length) in enumerate(program.outputs.items(), len(inputs)):
         xp.output(slot, xp.spread(results[name], sized(length)))
+    scalars = {
+        k: at for at, (k, length) in enumerate(program.outputs.items(), len(inputs)) if length == 1
+    }
+    earlier = {name: xp.input(slot, 1, shared=False) for name, slot in scalars.items()}
+    selected = xp.array(program.selects(earlier, inputs))
+    selection.define(module, selected.node, xp.graph.group)
     return module, (InLanes if shape else AlongAxes)(xp.graph, module)

@@ -9,7 +9,7 @@ from lpx._core.primitives import Array
 from lpx._core.program import Batch, Results
 from lpx._fused.lower.launch import CANCELLED
 from lpx._fused.run import cache
-from lpx._fused.run.launch import launch_words, symbol_values
+from lpx._fused.run.launch import address, launch_words, symbol_values
 from lpx._fused.run.signature import Signature
 from lpx._fused.run.threads import Work, share
 from lpx._fused.trace.pattern import Pattern
@@ -19,10 +19,6 @@ CACHE_LINE = 64
 # steps, times the bytes that each works on, are few.
 MOST_WORK_ON_CALLER = 1 << 29
 _SECONDS_PER_CALL = 0.02
-
-
-def address(array: Array) -> int:
-    return int(array.__array_interface__["data"][0])
 
 
 def run(
@@ -38,9 +34,7 @@ def run(
     kernel, program, shape = cache.kernel_for(signature), signature.program, batch.matrix_shape
     numbers = np.array(list(batch.numbers.values()), batch.dtype)
     symbols = symbol_values(kernel.symbols, batch, signature.lanes, pattern)
-    words = np.array(
-        launch_words(program, batch, symbols, numbers, results, members, address), "i8"
-    )
+    words = np.array(launch_words(program, batch, symbols, numbers, results, members), "i8")
     needed = kernel.workspace_bytes(launch := address(words))
     work = Work(batch.count if members is None else len(members), signature.group, threads)
 

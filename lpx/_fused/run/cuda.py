@@ -1,10 +1,18 @@
 """The one-lane kernel as PTX, with one member for each thread."""
 
-import llvmlite.binding as llvm
+import re
+from functools import lru_cache
+from typing import Any
 
+import llvmlite.binding as llvm
+import numpy as np
+
+from lpx._core.program import Batch, Program, Results
 from lpx._fused.lower.ir import Function
+from lpx._fused.lower.launch import ARRAY_HEADER, RANK, SHAPE
 from lpx._fused.run import cache
 from lpx._fused.run.compiler import translate
+from lpx._fused.run.launch import launch_words, symbol_values
 from lpx._fused.run.signature import Signature
 
 ENTRY = "solve"
@@ -14,44 +22,77 @@ TILE = 4
 # The workspace is local memory, which interleaves the threads so that their accesses coalesce.
 # The driver reserves it for every thread that could be resident.
 MOST_WORKSPACE_BYTES = 48 * 1024
-REGISTERS = tuple(f"llvm.nvvm.read.ptx.sreg.{name}.x" for name in ("ctaid", "ntid", "tid"))
+_REGISTERS = tuple(f"llvm.nvvm.read.ptx.sreg.{name}.x" for name in ("ctaid", "ntid", "tid"))
 _TRIPLE = "nvptx64-nvidia-cuda"
 # The driver compiles PTX for any later architecture.
 _OLDEST_ARCHITECTURE = "sm_70"
 
 
-def thread_module(signature: Signature, convention: str = "ptx_kernel") -> str:
-    """A module whose `solve(launch, count)` solves the member that the thread's index names."""
+@lru_cache(maxsize=cache.CAPACITY)
+def workspace_bytes(signature: Signature) -> int:
+    def measured() -> bytes:
+        return b"%d" % translate(signature)[1].workspace.fixed_bytes
+
+    return int(cache.store(signature, "a thread's workspace", measured))
+
+
+def parameter(program: Program, batch: Batch, results: Results, guarded: bool) -> list[Any]:
+    """The kernel's one argument, in words: the launch, the numbers, the count, and a flag.
+
+    If `guarded`, it solves only the members that the program selects.
+    """
+    numbers = np.array(list(batch.numbers.values()), batch.dtype)
+    words = launch_words(program, batch, symbol_values((), batch, 1, None), numbers, results)
+    # Their addresses are in each thread's own copy, which the kernel fills in.
+    for at in _number_places(len(batch.arrays), len(numbers), words[RANK]):
+        words[at] = 0
+    return [*words, *numbers.view(f"i{numbers.itemsize}").tolist(), batch.count, int(guarded)]
+
+
+def _number_places(arrays: int, numbers: int, rank: int) -> list[int]:
+    return [SHAPE + rank + (ARRAY_HEADER + rank) * (arrays + k) for k in range(numbers)]
+
+
+def _thread_module(signature: Signature, rank: int, numbers: int) -> str:
     module, lowering = translate(signature)
-    workspace_bytes = lowering.workspace.fixed_bytes
-    if workspace_bytes > MOST_WORKSPACE_BYTES:
-        raise ValueError(
-            f'engine="fused" on a GPU suits small problems: this one needs {workspace_bytes:,} '
-            f'bytes for each thread, and the limit is {MOST_WORKSPACE_BYTES:,}. Use engine="array".'
-        )
-    f = Function(module, ["ptr", "i64"])
-    launch, count = f.parameters
-    workspace = f.value(f"alloca [{workspace_bytes} x i8], align 16")
-    f.do(f"store i64 0, ptr {workspace}")
-    for register in REGISTERS:
+    arrays = len(signature.inputs) - numbers
+    first_number = _number_places(len(signature.inputs) + len(signature.program.outputs), 1, rank)[
+        0
+    ]
+    words = f"[{first_number + numbers + 2} x i64]"
+    f = Function(module, [words])
+    launch = f.value(f"alloca {words}, align 16")
+    workspace = f.value(f"alloca [{lowering.workspace.fixed_bytes} x i8], align 16")
+    f.do(f"store {words} {f.parameters[0]}, ptr {launch}")
+    for k, at in enumerate(_number_places(arrays, numbers, rank)):
+        f.set_word(at, launch, f.address(f.offset(launch, first_number + k, "i64")))
+    f.set_word(0, workspace, 0)
+    for register in _REGISTERS:
         module.add(f"declare i32 @{register}()")
     block, width, thread = (
-        f.value(f"zext i32 {f.value(f'call i32 @{r}()')} to i64") for r in REGISTERS
+        f.value(f"zext i32 {f.value(f'call i32 @{r}()')} to i64") for r in _REGISTERS
     )
     member = f.plus(f.times(block, width), thread)
-    solving, done = f.label(), f.label()
-    f.do(f"br i1 {f.before(member, count)}, label %{solving}, label %{done}")
-    f.begin(solving)
-    span = f"i64 {member}, i64 {f.plus(member, 1)}"
-    f.do(f"call void @kernel(ptr {launch}, ptr {workspace}, {span}) alwaysinline")
-    f.do(f"br label %{done}")
-    f.begin(done)
-    f.finish(f"{convention} void @{ENTRY}")
-    return module.text().replace("define void @kernel", "define internal void @kernel")
+    count, guarded = (f.word(first_number + numbers + k, launch) for k in (0, 1))
+    with f.branch(f.before(member, count)):
+        selected = f.value(f"call i1 @selects(ptr {launch}, i64 {member}) alwaysinline")
+        with f.branch(f.value(f"or i1 {selected}, {f.before(guarded, 1)}")):
+            span = f"i64 {member}, i64 {f.plus(member, 1)}"
+            f.do(f"call void @kernel(ptr {launch}, ptr {workspace}, {span}) alwaysinline")
+    f.finish(f"ptx_kernel void @{ENTRY}")
+    return re.sub(r"define (void @kernel|i64 @)", r"define internal \1", module.text())
 
 
-def ptx(signature: Signature) -> str:
-    text = thread_module(signature)
+def ptx(signature: Signature, rank: int, numbers: int) -> bytes:
+    """For a launch with so many batch axes and numbers."""
+
+    def build() -> bytes:
+        return _assembled(_thread_module(signature, rank, numbers)).encode()
+
+    return cache.store(signature, (_OLDEST_ARCHITECTURE, rank, numbers), build)
+
+
+def _assembled(text: str) -> str:
     with cache.compiler_lock:
         llvm.initialize_all_targets()
         llvm.initialize_all_asmprinters()

@@ -1,7 +1,9 @@
 """Describe a batch to a kernel, in the words that `lower/launch.py` lists."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from lpx._core.entries import Entries
 from lpx._core.primitives import Array
@@ -9,6 +11,31 @@ from lpx._core.program import Batch, Program, Results, own_axes
 from lpx._fused.lower.launch import ARRAY_HEADER, SHAPE, SYMBOLS
 from lpx._fused.trace.pattern import Pattern
 from lpx._fused.trace.tables import look_up
+
+
+@dataclass(frozen=True)
+class InBuffer:
+    """The address of a buffer that is known only by its number until the launch."""
+
+    number: int
+
+
+class View(NamedTuple):
+    """What a launch needs of an array of any library. Its strides are in bytes."""
+
+    address: int | InBuffer
+    shape: tuple[int, ...]
+    strides: tuple[int, ...]
+
+    @classmethod
+    def contiguous(cls, address: int | InBuffer, shape: tuple[int, ...], itemsize: int) -> "View":
+        return cls(
+            address, shape, tuple(itemsize * math.prod(shape[k + 1 :]) for k in range(len(shape)))
+        )
+
+
+def address(array: Array) -> Any:
+    return array.address if isinstance(array, View) else array.__array_interface__["data"][0]
 
 
 def symbol_values(
@@ -30,9 +57,9 @@ def launch_words(
     symbols: list[Any],
     numbers: Array,
     results: Results,
-    members: Array | None,
-    address: Callable[[Any], int],
-) -> list[int]:
+    members: Array | None = None,
+) -> list[Any]:
+    """Each array is NumPy's or a `View`."""
     axes = [axis - len(batch.shape) for axis, length in enumerate(batch.shape) if length != 1]
     words = [0 if members is None else address(members), 0, len(axes)]
     words += [value if isinstance(value, int) else address(value) for value in symbols]

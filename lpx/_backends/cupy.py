@@ -1,29 +1,31 @@
 """CuPy. Only calls that are truly batched are used, and none that reads back a value."""
 
-from dataclasses import replace
 from typing import Any
 
 import array_api_compat.cupy as namespace
 import cupy
 import cupyx
 
-from lpx._backends.numpy import engine_choice
+from lpx._backends.cuda.backend import CudaBackend
+from lpx._backends.cuda.kernels import too_large
 from lpx._backends.portable.backend import Backend
 from lpx._backends.portable.cholesky import CholeskyOps
 from lpx._backends.portable.eager import STEPS_BETWEEN_LOOKS_ON_A_GPU, EagerOps
-from lpx._backends.portable.ops import working_floats
-from lpx._backends.portable.stages import run_whole
+from lpx._backends.portable.ops import members_that_fit
 from lpx._core.libraries import library_of, to_numpy
 from lpx._core.primitives import Array
-from lpx._core.program import Batch, EngineOptions, Plan, Results, all_outputs
-
-# Batched routines of other libraries have failed past this many members.
-_MOST_MEMBERS = 65_535
-_SHARE_OF_FREE_MEMORY = 0.5
+from lpx._core.program import Batch, EngineOptions, Plan, Results
+from lpx._fused.run.launch import View
 
 
 class CupyOps(CholeskyOps, EagerOps):
     steps_between_looks = STEPS_BETWEEN_LOOKS_ON_A_GPU
+
+    def product(self, matrix: Array, vector: Array) -> Array:
+        # CuPy's product would first copy a transposed batch.
+        if len(matrix) > 1 and not matrix.flags.c_contiguous:
+            return (vector[:, None, :] @ matrix.mT)[:, 0]
+        return super().product(matrix, vector)
 
     def cholesky(self, matrix: Array) -> Array:
         with cupyx.errstate(linalg="ignore"):
@@ -41,7 +43,7 @@ class CupyOps(CholeskyOps, EagerOps):
         return solve_triangular(lower, half, trans="T", lower=True, check_finite=False)
 
 
-class CupyBackend(Backend):
+class CupyBackend(CudaBackend):
     def adopt(self, array: Array, device: Any = None) -> Array:
         if library_of(array) == self.name:
             return array
@@ -53,20 +55,33 @@ class CupyBackend(Backend):
 
     def chunk_size(self, batch: Batch) -> int:
         free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
-        fitting = _SHARE_OF_FREE_MEMORY * free / (working_floats(batch) * batch.dtype.itemsize)
-        return max(1, min(_MOST_MEMBERS, int(fitting)))
+        return members_that_fit(batch, free)
+
+    def view(self, array: Array) -> View:
+        return View(array.data.ptr, array.shape, array.strides)
+
+    def stream(self, device: Any) -> int:
+        return int(cupy.cuda.get_current_stream().ptr)
 
     def run(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
         with batch.arrays["A"].device:
-            if options.engine != "fused":
-                return super().run(plan, batch, options)
-            engine_choice.require_compiler()
-            from lpx._backends.cupy.kernel import fill
+            if results := self.by_kernel(plan, batch, options):
+                return results
+            if options.engine == "fused" and batch.count:
+                raise too_large(batch)
+            return super().run(plan, batch, options)
 
-            programs = plan.programs(batch := replace(batch, on_cpu=False))
-            sizes = batch.sized(all_outputs(programs)).items()
-            results = {k: cupy.zeros((*batch.shape, size), batch.dtype) for k, size in sizes}
-            return run_whole(programs, batch, fill, options, results)
+
+def _require_libraries() -> None:
+    """Counting devices proves neither that NVRTC loads, nor cuBLAS, nor cuSOLVER."""
+    try:
+        xp, square = CupyOps(namespace, cupy.float32, cupy.cuda.Device()), cupy.eye(2)[None]
+        xp.solve_cholesky(xp.cholesky(square @ square + 1.0), square)
+    except (ImportError, OSError, RuntimeError) as error:
+        raise RuntimeError(
+            f"CuPy cannot load its CUDA libraries ({error}). Install them with "
+            "pip install 'cupy-cuda13x[ctk]', or cupy-cuda12x to match your driver."
+        ) from error
 
 
 def load() -> Backend:
@@ -81,4 +96,5 @@ def load() -> Backend:
             f"CuPy is installed but finds no CUDA device{reason}. Install an NVIDIA driver on a "
             'machine with a GPU, or use backend="numpy".'
         )
+    _require_libraries()
     return CupyBackend("cupy", namespace)

@@ -1,1 +1,0 @@
-"""CuPy, on both engines. It may import `numpy`, `portable`, `_fused` and `_core`."""

@@ -1,0 +1,142 @@
+"""A primitive for a whole plan, so that its engine is chosen for the platform being lowered for."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend.core import Primitive
+from jax.interpreters import mlir
+
+from lpx._backends.cuda import kernels
+from lpx._backends.jax.driver import run_in_xla, run_stage, varying_like
+from lpx._backends.numpy import host
+from lpx._core.entries import Entries
+from lpx._core.patching import PATCH_COLUMNS, PATCH_ROWS
+from lpx._core.program import Batch, EngineOptions, Plan, Results, reported_outputs
+
+
+class Call(NamedTuple):
+    """Everything about a call but its traced arrays, which all have the batch's rank."""
+
+    plan: Plan
+    numbers: tuple[tuple[str, float], ...]
+    options: EngineOptions
+    dtype: Any
+    # The matrix if it is sparse, and the rows and columns of a patch.
+    matrix: Entries | None = None
+    positions: tuple[bytes, ...] = ()
+
+    def batch(self, arrays: Results) -> Batch:
+        named = zip((PATCH_ROWS, PATCH_COLUMNS), self.positions, strict=False)
+        arrays = arrays | {name: np.frombuffer(positions, self.dtype) for name, positions in named}
+        arrays |= {"A": self.matrix} if self.matrix else {}
+        return Batch.of(dict(sorted(arrays.items())), dict(self.numbers))
+
+    def outputs(self, batch: Batch) -> dict[str, int]:
+        return batch.sized(reported_outputs(self.plan, batch))
+
+
+def _by_xla(call: Call, batch: Batch, on_cpu: bool = False) -> Results:
+    return run_in_xla(call.plan, batch, on_cpu)
+
+
+def _by_cpu_kernel(call: Call, batch: Batch) -> Results:
+    from lpx._backends.jax import native
+
+    batch = call.plan.completed(batch)
+    return native.on_cpu(call.plan.programs(batch), batch, call.options.threads)
+
+
+def _by_cuda_kernel(call: Call, batch: Batch) -> Results:
+    from lpx._backends.jax import native
+
+    batch = call.plan.completed(replace(batch.densified(), on_cpu=False))
+    programs = call.plan.programs(batch)
+    results = native.first_results(programs, batch)
+    for place, program in enumerate(programs):
+        if kernels.fits(program, batch):
+            results = native.on_cuda(program, batch, results, not place)
+        else:
+            results = run_stage(program, 1, False, False, batch, results)
+    return results
+
+
+def _trial(device: Any, plan: Plan, probe: Batch, options: EngineOptions) -> Results:
+    call = Call(plan.specialised(probe), tuple(probe.numbers.items()), options, probe.dtype)
+    with jax.core.eval_context(), jax.enable_x64(probe.dtype == np.float64):
+        arrays = jax.device_put(probe.with_full_rank().arrays, device)
+        return jax.device_get(jax.jit(partial(solved, call))(arrays))
+
+
+def local_gpus() -> list[Any]:
+    try:
+        return list(jax.local_devices(backend="cuda"))
+    except RuntimeError:
+        return []
+
+
+def engine_for(platform: str | None, call: Call, batch: Batch, for_export: bool = False) -> Any:
+    options = call.options
+    if for_export and options.engine == "auto":
+        # What is exported must run where there is no lpx.
+        options = replace(options, engine="array")
+    if platform == "cpu":
+        return (
+            _by_cpu_kernel if host.uses_kernels(batch, options) else partial(_by_xla, on_cpu=True)
+        )
+    if platform == "cuda" and fits_a_gpu(call._replace(options=options), batch):
+        return _by_cuda_kernel
+    if options.engine != "fused" or not batch.count:
+        return _by_xla
+    if platform == "cuda":
+        raise kernels.too_large(batch)
+    raise ValueError('inside a JAX transformation, engine="fused" needs a CPU or CUDA: use "auto"')
+
+
+def fits_a_gpu(call: Call, batch: Batch) -> bool:
+    first = call.plan.programs(batch := replace(batch, on_cpu=False))[0]
+    trials: dict[Any, Any] = {f"jax {device}": partial(_trial, device) for device in local_gpus()}
+    return kernels.takes_kernel(first, batch, call.options, trials)
+
+
+def _lowered(platform: str | None, context: Any, *operands: Any, call: Call, names: Any) -> Any:
+    batch = call.batch(dict(zip(names, context.avals_in, strict=True)))
+    exporting = context.module_context.lowering_parameters.for_export
+    engine = engine_for(platform, call, batch, exporting)
+
+    def solve(*arrays: Any) -> list[Any]:
+        results = engine(call, call.batch(dict(zip(names, arrays, strict=True))))
+        return [results[name] for name in call.outputs(batch)]
+
+    # Inside a `shard_map` each device has its own part, which no longer varies.
+    plain = [jax.core.ShapedArray(aval.shape, aval.dtype) for aval in context.avals_in]
+    return mlir.lower_fun(solve, multiple_results=True)(context.replace(avals_in=plain), *operands)
+
+
+def _shapes(*avals: Any, call: Call, names: Any) -> list[Any]:
+    batch = call.batch(dict(zip(names, avals, strict=True)))
+    sizes = call.outputs(batch).values()
+    return [jax.core.ShapedArray((*batch.shape, size), batch.dtype) for size in sizes]
+
+
+def _at_once(*arrays: Any, call: Call, names: Any) -> Any:
+    with jax.disable_jit(False):
+        return jax.jit(partial(_SOLVE.bind, call=call, names=names))(*arrays)
+
+
+_SOLVE = Primitive("lpx_solve")
+_SOLVE.multiple_results = True
+_SOLVE.def_abstract_eval(_shapes)
+_SOLVE.def_impl(_at_once)
+for _platform in ("cpu", "cuda", None):
+    mlir.register_lowering(_SOLVE, partial(_lowered, _platform), _platform)
+
+
+def solved(call: Call, arrays: Results) -> Results:
+    batch = call.batch(arrays)
+    found = _SOLVE.bind(*map(jnp.asarray, arrays.values()), call=call, names=tuple(arrays))
+    results = dict(zip(call.outputs(batch), found, strict=True))
+    return varying_like(arrays, results) if batch.count else results

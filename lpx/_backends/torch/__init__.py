@@ -1,0 +1,1 @@
+"""PyTorch, with its transformations and its compiler. It may import `cuda` and `bridged`."""

@@ -1,0 +1,112 @@
+"""PyTorch."""
+
+from contextlib import nullcontext
+from typing import Any
+
+import array_api_compat.torch as namespace
+import torch
+
+from lpx._backends.bridged import BridgedBackend
+from lpx._backends.cuda.backend import CudaBackend
+from lpx._backends.portable.backend import Backend
+from lpx._backends.portable.differentiation import changes_in_results
+from lpx._backends.portable.eager import STEPS_BETWEEN_LOOKS_ON_A_GPU, EagerOps
+from lpx._backends.portable.ops import members_that_fit
+from lpx._backends.torch.opaque import called
+from lpx._backends.torch.ops import DerivativeOps, TorchOps
+from lpx._core.libraries import library_of, to_numpy
+from lpx._core.primitives import Array
+from lpx._core.program import Batch, Differentiable, EngineOptions, Plan, Results, reported_outputs
+from lpx._fused.run.launch import View
+
+
+def _is_varied(tensor: Array) -> bool:
+    """Under vmap, a tensor hides whether a derivative is being taken."""
+    if torch._C._functorch.is_batchedtensor(tensor):
+        return _is_varied(torch._C._functorch.get_unwrapped(tensor))
+    has_tangent = torch.autograd.forward_ad.unpack_dual(tensor).tangent is not None
+    return has_tangent or (tensor.requires_grad and torch.is_grad_enabled())
+
+
+def _is_nvidias(device: Any) -> bool:
+    return bool(device.type == "cuda" and torch.version.cuda)
+
+
+def _without_autocast(device: Any) -> Any:
+    available = torch.amp.is_autocast_available(device.type)
+    enabled = available and torch.is_autocast_enabled(device.type)
+    return torch.autocast(device.type, enabled=False) if enabled else nullcontext()
+
+
+class TorchBackend(BridgedBackend, CudaBackend):
+    def is_on_host(self, batch: Batch) -> bool:
+        return bool(batch.arrays["A"].device.type == "cpu")
+
+    def prepare(self, array: Array, like: Array | None = None) -> Array:
+        if like is not None and library_of(array) != self.name:
+            # Some devices refuse any float64 tensor.
+            array = to_numpy(array).astype(f"f{like.dtype.itemsize}", copy=False)
+        return super().prepare(array, like)
+
+    def view(self, array: Array) -> View:
+        strides = tuple(stride * array.itemsize for stride in array.stride())
+        return View(array.data_ptr(), tuple(array.shape), strides)
+
+    def stream(self, device: Any) -> int:
+        return int(torch.cuda.current_stream(device).cuda_stream)
+
+    def ops(self, batch: Batch) -> EagerOps:
+        xp = TorchOps(namespace, batch.dtype, batch.arrays["A"].device)
+        if not self.is_on_host(batch):
+            xp.steps_between_looks = STEPS_BETWEEN_LOOKS_ON_A_GPU
+        return xp
+
+    def chunk_size(self, batch: Batch) -> int:
+        if (device := batch.arrays["A"].device).type != "cuda":
+            return super().chunk_size(batch)
+        spare = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
+        return members_that_fit(batch, torch.cuda.mem_get_info(device)[0] + spare)
+
+    def _solve(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
+        with _without_autocast(device := batch.arrays["A"].device):
+            if _is_nvidias(device):
+                with torch.cuda.device(device):
+                    if results := self.by_kernel(plan, batch, options):
+                        return results
+            return super().run(plan, batch, options)
+
+    def run(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
+        given, numbers = batch.with_full_rank().arrays, batch.numbers
+        fixed = {name: tensor.detach() for name, tensor in given.items()}
+        varied = any(map(_is_varied, given.values()))
+        plan = plan.with_every_result() if varied and isinstance(plan, Differentiable) else plan
+        names, outputs = tuple(fixed), reported_outputs(plan, batch)
+
+        def solve(*tensors: Array) -> tuple[Array, ...]:
+            results = self._solve(
+                plan, Batch.of(dict(zip(names, tensors, strict=True)), numbers), options
+            )
+            return tuple(results[name] for name in outputs)
+
+        def sketch(*tensors: Array) -> tuple[Array, ...]:
+            own = Batch.of(dict(zip(names, tensors, strict=True)), numbers)
+            return tuple(
+                tensors[0].new_empty((*own.shape, size)) for size in own.sized(outputs).values()
+            )
+
+        identity = plan, names, numbers, options.engine, options.threads
+        results = dict(
+            zip(outputs, called(solve, sketch, identity, list(fixed.values())), strict=True)
+        )
+        if not varied:
+            return results
+        # Each change is zero, but has the input's derivative.
+        changes = {k: torch.where(torch.isfinite(t), t - fixed[k], 0.0) for k, t in given.items()}
+        xp = DerivativeOps(namespace, batch.dtype, device := fixed["A"].device)
+        with _without_autocast(device):
+            changed = changes_in_results(xp, plan, batch.including(fixed), results, changes)
+        return results | {name: results[name] + change for name, change in changed.items()}
+
+
+def load() -> Backend:
+    return TorchBackend("torch", namespace)
