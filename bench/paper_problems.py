@@ -51,8 +51,11 @@ def near_vertices(m, n, distance, count):
     return A, vertex + distance * away / np.linalg.norm(away, axis=1, keepdims=True), vertex
 
 
-def fang_tsao(m, n, count, bound=None):
-    """m - 1 random cuts of the cube's diagonal, and Σ x <= bound, each with its slack."""
+def fang_tsao(m, n, count, bound=1e4):
+    """m - 1 random cuts of the cube's diagonal, and Σ x <= bound, each with its slack.
+
+    That the slacks cost nothing is inferred: the paper says that all costs are random.
+    """
     rng = default_rng([m, n])
     normals = rng.uniform(-1, 1, (count, m - 1, n - m))
     diagonal = normals.sum(axis=-1)
@@ -61,8 +64,8 @@ def fang_tsao(m, n, count, bound=None):
     A[:, :-1, : n - m] = normals
     A[:, :-1, n - m : -1] = np.sign(b - diagonal / 2)[..., None] * np.identity(m - 1)
     A[:, -1] = 1
-    b = np.c_[b, np.full(count, float(n) if bound is None else bound)]
-    return lpx.Problem(rng.random((count, n)), A, b, b)
+    b = np.c_[b, np.full(count, bound)]
+    return lpx.Problem(rng.random((count, n)) * (np.arange(n) < n - m), A, b, b)
 
 
 def dax(m, count, degenerate=False, n=20, equalities=5):

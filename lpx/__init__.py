@@ -14,7 +14,7 @@ from lpx._backends.registry import backends
 from lpx._data.linprog_result import LinprogResult
 from lpx._data.patched import Patched
 from lpx._data.problem import Problem
-from lpx._data.pytrees import register_with_jax as _register_with_jax
+from lpx._data.pytrees import register_pytrees as _register_pytrees
 from lpx._data.solution import History, Solution
 from lpx._io.mps.reader import read_mps
 from lpx._io.mps.writer import write_mps
@@ -62,4 +62,4 @@ __all__ = [
 ]
 
 _publish(_sys.modules[__name__])
-_register_with_jax()
+_register_pytrees()

@@ -7,6 +7,7 @@ import numpy as np
 
 from lpx._api.batching import to_solution
 from lpx._api.settings import Settings, per_member, whole_number
+from lpx._core.doors import front_door
 from lpx._core.primitives import Array
 from lpx._data.assembly import constant_like, dense, joined
 from lpx._data.inputs import as_arrays
@@ -17,6 +18,7 @@ from lpx._pipeline.plans import Solve
 from lpx._pipeline.structure import START_PREFIX
 
 
+@front_door
 def indicator(
     A: Any,
     x: Any,
@@ -58,6 +60,7 @@ def indicator(
     return settings.run(plan, Problem(x, A), {})["p"][..., : x.shape[-1]]
 
 
+@front_door
 def locate_vertex(
     problem: Problem,
     x: Any,

@@ -6,6 +6,7 @@ import numpy as np
 
 from lpx._api.batching import to_solution
 from lpx._api.settings import Settings
+from lpx._core.doors import front_door
 from lpx._core.libraries import readable, to_numpy
 from lpx._core.primitives import Array
 from lpx._core.program import broadcast_shapes
@@ -39,6 +40,7 @@ class QuantileFit(NamedTuple):
         return self.status == int(Status.OPTIMAL)
 
 
+@front_door
 def quantile_regression(
     X: Any,
     y: Any,

@@ -7,6 +7,7 @@ from typing import Any
 from lpx._api.batching import to_solution
 from lpx._api.settings import Settings, per_member
 from lpx._api.solver import Solver, start_arrays
+from lpx._core.doors import front_door
 from lpx._core.libraries import readable, to_numpy
 from lpx._data.problem import Problem, matrix_shape, require_problem
 from lpx._data.solution import Solution, noting
@@ -15,6 +16,7 @@ from lpx._methods.papers.entropic import Entropic
 from lpx._pipeline.plans import SolveSmoothed, history_entries, options_for
 
 
+@front_door
 def solve(
     problem: Problem,
     *,
@@ -60,6 +62,7 @@ def solve(
     return Solver(settings, method, vertex, history, keep)(problem, warm_start)
 
 
+@front_door
 def solve_smoothed(
     problem: Problem,
     mu: Any,

@@ -40,7 +40,7 @@ class DaskBackend(Backend):
 
     def run(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
         for name, array in batch.arrays.items():
-            if (chunks := library_of(dask.array.utils.meta_from_array(array))) != "numpy":
+            if (chunks := library_of(array._meta)) != "numpy":
                 raise TypeError(
                     f"{name} is a Dask array of {chunks} chunks, and lpx solves NumPy chunks only. "
                     "Call lpx.solve inside your own dask.array.map_blocks instead."

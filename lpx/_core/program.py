@@ -130,6 +130,10 @@ class Program(Hashable, Protocol):
     def is_preliminary(self) -> bool:
         """Whether most members go on to a later program that reads its vectors."""
 
+    @property
+    def is_shortcut(self) -> bool:
+        """Whether a later program would do its work, only more slowly."""
+
     def effort(self, shape: tuple[int, int]) -> Effort: ...
 
     def most_steps(self, shape: tuple[int, int], numbers: Mapping[str, Any]) -> float: ...
@@ -184,7 +188,7 @@ class SingleProgram(ABC):
     reads: tuple[str, ...] = ()
     unreported: tuple[str, ...] = ()
     best_shared: tuple[str, ...] = ()
-    is_preliminary = False
+    is_preliminary = is_shortcut = False
 
     @property
     @abstractmethod

@@ -31,7 +31,9 @@ def constant_like(values: Any, like: Array) -> Array:
     if isinstance(like.dtype, np.dtype) and not compat.is_cupy_array(like):
         return np.asarray(values, like.dtype)
     return namespace_of(like).asarray(
-        np.array(values), dtype=like.dtype, device=compat.device(like)
+        np.array(values, f"f{namespace_of(like).finfo(like.dtype).bits // 8}"),
+        dtype=like.dtype,
+        device=compat.device(like),
     )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from lpx._core.doors import front_door
 from lpx._core.entries import MOST_STORED, Entries
 from lpx._core.libraries import library_of, namespace_of, to_numpy
 from lpx._core.patching import PATCH_VALUES
@@ -72,17 +73,9 @@ class Problem:
     ) -> None:
         if not isinstance(maximize, bool | np.bool_):
             raise TypeError(f"maximize must be True or False for the whole batch, not {maximize!r}")
-        given = dict(zip(OWN_AXES, (c, A, row_lower, row_upper, lower, upper, offset), strict=True))
-        numbers = {k: float(v) for k, v in given.items() if is_number(v) and k not in ("c", "A")}
-        arrays = {k: v for k, v in given.items() if k not in numbers} | matrix_parts(A)
-        check_size(arrays["A"])
-        data: dict[str, Any] = as_arrays(arrays) | numbers
-        if isinstance(A, Patched):
-            data["A"] = unchecked(A.rows, A.columns, data["A"], data.pop(PATCH_VALUES))
-        if data["A"].shape == (0,) and data["c"].ndim:
-            data["A"] = namespace_of(data["A"]).reshape(data["A"], (0, data["c"].shape[-1]))
-        m, n = _check_shapes(data)
-        vars(self).update(
+        data = _checked(c, A, row_lower, row_upper, lower, upper, offset)
+        m, n = data["A"].shape[-2:]
+        self.__dict__.update(
             data,
             maximize=bool(maximize),
             name=str(name),
@@ -135,6 +128,21 @@ class Problem:
         return f"Problem({', '.join(parts)}, {library_of(self.c)} {self.c.dtype})"
 
 
+@front_door
+def _checked(*values: Any) -> dict[str, Any]:
+    given = dict(zip(OWN_AXES, values, strict=True))
+    numbers = {k: float(v) for k, v in given.items() if is_number(v) and k not in ("c", "A")}
+    arrays = {k: v for k, v in given.items() if k not in numbers} | matrix_parts(A := given["A"])
+    check_size(arrays["A"])
+    data: dict[str, Any] = as_arrays(arrays) | numbers
+    if isinstance(A, Patched):
+        data["A"] = unchecked(A.rows, A.columns, data["A"], data.pop(PATCH_VALUES))
+    if data["A"].shape == (0,) and data["c"].ndim:
+        data["A"] = namespace_of(data["A"]).reshape(data["A"], (0, data["c"].shape[-1]))
+    _check_shapes(data)
+    return data
+
+
 def _matrix_for_callers(problem: Problem) -> Any:
     """Listed entries are shown as a dense array, which then takes their place, as it may change."""
     if isinstance(A := stored_matrix(problem), Entries):
@@ -184,7 +192,7 @@ def _leading(name: str, value: Any) -> tuple[int, ...]:
     return shape[: max(0, len(shape) - OWN_AXES[name])]
 
 
-def _check_shapes(data: dict[str, Any]) -> tuple[int, int]:
+def _check_shapes(data: dict[str, Any]) -> None:
     A, c = data["A"], data["c"]
     if A.ndim < 2:
         raise ValueError(
@@ -212,7 +220,6 @@ def _check_shapes(data: dict[str, Any]) -> tuple[int, int]:
         raise ValueError(
             f"the batch axes do not broadcast: {listed}. Each must match or have length 1."
         ) from None
-    return m, n
 
 
 def _names(argument: str, names: Sequence[str] | None, count: int) -> tuple[str, ...] | None:

@@ -1,11 +1,9 @@
-"""Make `Problem` and `Solution` JAX pytrees as soon as JAX is there, without importing it."""
+"""Make problems and results pytrees of JAX and of PyTorch."""
 
-import importlib.util
 import math
-import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields
-from importlib.machinery import ModuleSpec
+from functools import partial
 from types import ModuleType
 from typing import Any
 
@@ -13,10 +11,13 @@ import numpy as np
 
 from lpx._core.entries import Entries
 from lpx._data.assembly import dense
+from lpx._data.import_hook import when_imported
 from lpx._data.linprog_result import LinprogResult, message_for
 from lpx._data.patched import Patched, is_listed, unchecked
 from lpx._data.problem import OWN_AXES, Problem
 from lpx._data.solution import Solution
+
+_PLAIN = (str, float, int, type(None))
 
 
 def _is_structural(value: Any) -> bool:
@@ -24,7 +25,7 @@ def _is_structural(value: Any) -> bool:
     return type(value) is float and (value == 0 or math.isinf(value))
 
 
-def _register(jax: ModuleType) -> None:
+def _register_with_jax(jax: ModuleType) -> None:
     def flatten(problem: Problem) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
         values = {field.name: vars(problem)[field.name] for field in fields(problem)}
         traced = tuple(name for name in OWN_AXES if not _is_structural(values[name]))
@@ -68,38 +69,42 @@ def _unflatten_result(keys: tuple[str, ...], values: Sequence[Any]) -> LinprogRe
     )
 
 
-class _JaxImportWatcher:
-    def __init__(self) -> None:
-        self._searching = False
+def _register_with_torch(torch: ModuleType) -> None:
+    def register(
+        kind: type, parts: Callable[[Any], dict[str, Any]], build: Callable[..., Any]
+    ) -> None:
+        """Only tensors, and what may hold them, are leaves."""
 
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if name != "jax" or self._searching:
-            return None
-        self._searching = True
-        try:
-            spec = importlib.util.find_spec(name)
-        finally:
-            self._searching = False
-        if spec is not None and spec.loader is not None:
-            spec.loader = _RegisteringLoader(spec.loader)  # type: ignore[assignment]
-        return spec
+        def flatten(value: Any) -> tuple[list[Any], tuple[Any, ...]]:
+            own = parts(value)
+            names = tuple(
+                k for k, v in own.items() if not isinstance(v, _PLAIN) and not _are_names(v)
+            )
+            return [own[k] for k in names], (
+                names,
+                tuple((k, None if k in names else v) for k, v in own.items()),
+            )
 
+        def unflatten(leaves: Any, static: tuple[Any, ...]) -> Any:
+            return build(dict(static[1]) | dict(zip(static[0], leaves, strict=True)))
 
-class _RegisteringLoader:
-    def __init__(self, loader: Any) -> None:
-        self._loader = loader
+        torch.utils._pytree.register_pytree_node(kind, flatten, unflatten)
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._loader, name)
-
-    def exec_module(self, module: Any) -> None:
-        module.__loader__ = module.__spec__.loader = self._loader
-        self._loader.exec_module(module)
-        _register(module)
+    register(Problem, vars, partial(_holding, Problem))
+    register(Solution, vars, partial(_holding, Solution))
+    register(LinprogResult, dict, LinprogResult)
 
 
-def register_with_jax() -> None:
-    if jax := sys.modules.get("jax"):
-        _register(jax)
-    else:
-        sys.meta_path.insert(0, _JaxImportWatcher())
+def _are_names(value: Any) -> bool:
+    return type(value) is tuple and all(isinstance(item, _PLAIN) for item in value)
+
+
+def _holding(kind: type, values: dict[str, Any]) -> Any:
+    instance: Any = object.__new__(kind)
+    instance.__dict__.update(values)
+    return instance
+
+
+def register_pytrees() -> None:
+    when_imported("jax", _register_with_jax)
+    when_imported("torch", _register_with_torch)

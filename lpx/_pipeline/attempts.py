@@ -61,6 +61,7 @@ class Attempt:
     writes_basis: bool = False
     has_reference: bool = False
     is_preliminary: bool = False
+    is_shortcut: bool = False
 
     @property
     def outputs(self) -> dict[str, Length]:

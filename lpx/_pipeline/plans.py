@@ -144,6 +144,7 @@ class Solve:
                     algorithm,
                     structure,
                     history_entries=entries,
+                    is_shortcut=algorithm is crossover and not self.vertex,
                     takes_optimal=self.vertex,
                     rescues=self.rescues,
                 )

@@ -1,14 +1,12 @@
-"""What can be proved about the GPU paths with no GPU. With one, `runner` covers them too."""
+"""What can be proved about a GPU's array engine with no GPU. With one, `runner` covers it too."""
 
 import ast
-import ctypes
 import importlib
 import inspect
 import re
-import shutil
-import subprocess
 from functools import partial, reduce
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -17,13 +15,10 @@ import lpx
 from lpx._api.batching import to_batch, to_solution
 from lpx._backends.portable.backend import Backend
 from lpx._backends.portable.eager import STEPS_BETWEEN_LOOKS_ON_A_GPU, EagerOps
-from lpx._backends.portable.stages import run_in_place
+from lpx._core.doors import front_door
 from lpx._core.program import EngineOptions
-from lpx._fused.run import cuda, processor
-from lpx._fused.run.launch import launch_words, symbol_words
-from lpx._fused.run.signature import in_lanes
 from lpx._pipeline.plans import Solve, options_for
-from tests.support.checks import assert_agrees, assert_vertices
+from tests.support.checks import assert_agrees
 from tests.support.needs import need, need_gpu
 
 PROBLEM = lpx.random_problem(5, 7, 150, family="any")
@@ -34,77 +29,6 @@ def batch_of(problem):
     batch = to_batch(problem, NUMPY, {})
     batch.numbers.update(tol=1e-8, atol=0.0, max_iter=np.inf)
     return batch
-
-
-def plan_for(method):
-    return Solve(options_for(method)._algorithms(), False, vertex=True, rescues=True)
-
-
-def _fill_as_a_gpu_would(program, batch, results, members):
-    """The CUDA kernel's own module, with its index registers backed by variables."""
-    text = cuda.thread_module(in_lanes(program, batch, False, 1, cuda.TILE), convention="")
-    for k, register in enumerate(cuda.REGISTERS):
-        text = text.replace(f"declare i32 @{register}()", f"@register{k} = global i32 0")
-        text = text.replace(f"call i32 @{register}()", f"load i32, ptr @register{k}")
-    engine = processor.load(processor.assemble(text))
-    solve = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)(
-        engine.get_function_address(cuda.ENTRY)
-    )
-    block, width, thread = (
-        ctypes.c_int.from_address(engine.get_global_value_address(f"register{k}")) for k in range(3)
-    )
-    numbers = np.array(list(batch.numbers.values()))
-    launch = np.array(
-        launch_words(
-            program,
-            batch,
-            symbol_words((), (0, 0), 1, None),
-            numbers,
-            results,
-            members,
-            lambda a: a.ctypes.data,
-        )
-    )
-    count, width.value = batch.count if members is None else len(members), cuda.THREADS_PER_BLOCK
-    for block.value, thread.value in np.ndindex(-(-count // width.value), width.value):
-        solve(launch.ctypes.data, count)
-
-
-def test_the_one_lane_kernel_is_right_under_the_gpus_indexing():
-    batch = batch_of(PROBLEM)
-    programs = plan_for("auto").programs(batch)
-    results = run_in_place(plan_for("auto"), programs, batch, _fill_as_a_gpu_would)
-    solution = to_solution(results, PROBLEM, vertex=True)
-    assert_agrees(solution, PROBLEM)
-    assert_vertices(solution, PROBLEM)
-
-
-@pytest.mark.parametrize(
-    ("method", "stage", "dtype"),
-    [
-        ("auto", 0, "float64"),
-        ("auto", 2, "float64"),
-        ("entropic", 0, "float32"),
-    ],
-)
-def test_the_ptx_assembles(tmp_path, method, stage, dtype):
-    batch = batch_of(lpx.random_problem(10, 30, 4, dtype=dtype))
-    program = plan_for(method).programs(batch)[stage]
-    batch = batch.including(
-        {k: np.zeros((4, batch.sized(program.outputs)[k]), dtype) for k in program.reads}
-    )
-    ptx = cuda.ptx(in_lanes(program, batch, False, 1, cuda.TILE))
-    assert f".entry {cuda.ENTRY}" in ptx and ".extern" not in ptx
-    if not shutil.which("ptxas"):
-        pytest.skip("ptxas is not installed")
-    (tmp_path / "kernel.ptx").write_text(ptx)
-    subprocess.run(["ptxas", "-arch=sm_80", "-O1", "kernel.ptx"], cwd=tmp_path, check=True)
-
-
-def test_a_problem_too_large_for_a_thread_is_refused():
-    batch = batch_of(lpx.random_problem(50, 150, 2))
-    with pytest.raises(ValueError, match='engine="array"'):
-        cuda.ptx(in_lanes(plan_for("auto").programs(batch)[0], batch, False, 1, cuda.TILE))
 
 
 def test_host_syncs_are_few():
@@ -141,7 +65,7 @@ def test_host_syncs_are_few():
 
 
 def _cupy_calls():
-    for path in (Path(lpx.__file__).parent / "_backends/cupy").glob("*.py"):
+    for path in Path(lpx.__file__).parent.glob("_backends/cupy.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             target = node.func if isinstance(node, ast.Call) else node
             if isinstance(target, ast.Attribute | ast.Name):
@@ -154,9 +78,9 @@ def _cupy_calls():
 
 def test_every_cupy_name_and_keyword_exists():
     cupy, namespace = need("cupy"), need("array_api_compat.cupy")
-    importlib.import_module("lpx._backends.cupy.kernel")
+    importlib.import_module("lpx._backends.cupy")
     calls = list(_cupy_calls())
-    assert len(calls) > 15
+    assert len(calls) > 10
     for (root, *path), keywords in calls:
         if path[0] == "scipy":
             # Importing it needs cuBLAS, so its source is read instead.
@@ -166,7 +90,7 @@ def test_every_cupy_name_and_keyword_exists():
             continue
         target = reduce(getattr, path, need(root))
         assert not keywords or set(keywords) <= set(inspect.signature(target).parameters)
-    assert hasattr(cupy.cuda.Module, "load") and hasattr(cupy.cuda.Module, "get_function")
+    assert cupy.cuda.Stream.null.ptr == 0 and hasattr(cupy.cuda.MemoryPointer, "ptr")
     sources = " ".join(
         p.read_text(encoding="utf-8")
         for p in Path(lpx.__file__).parent.rglob("*.py")
@@ -181,3 +105,58 @@ def test_cupy_stays_on_the_current_stream(engine):
         solution = partial(lpx.solve, backend="cupy", engine=engine)(PROBLEM)
         status = solution.status.get()
     np.testing.assert_array_equal(status, lpx.solve(PROBLEM).status)
+
+
+def test_cholesky_is_repeated_only_where_it_fails():
+    torch, calls = need("torch"), []
+
+    class Counting(importlib.import_module("lpx._backends.torch.ops").TorchOps):
+        steps_between_looks = STEPS_BETWEEN_LOOKS_ON_A_GPU
+
+        def cholesky(self, matrix):
+            calls.append(1)
+            return super().cholesky(matrix)
+
+    xp = Counting(need("array_api_compat.torch"), torch.float32, "cpu")
+    assert xp.factor(torch.eye(3)[None], xp.full(3, 1.0)).ok and len(calls) == 1
+    assert not xp.factor(-torch.eye(3)[None], xp.full(3, 0.0)).ok and len(calls) == 4
+
+
+def test_cupys_transposed_product_takes_the_matrix_as_it_lies():
+    need("cupy")
+    xp, taken = importlib.import_module("lpx._backends.cupy").CupyOps(np, np.float64, "cpu"), []
+
+    class Watched(np.ndarray):
+        def __rmatmul__(self, other):
+            taken.append(self.flags.c_contiguous)
+            return other @ np.asarray(self)
+
+    A, y = PROBLEM.A, np.ones((150, 5))
+    np.testing.assert_allclose(xp.product(A.view(Watched).mT, y), A.sum(axis=1))
+    assert taken == [True]
+
+
+def test_cupy_is_not_listed_if_its_libraries_do_not_load(monkeypatch):
+    cupy = need("cupy")
+    monkeypatch.setattr(cupy.cuda.runtime, "getDeviceCount", lambda: 1)
+    monkeypatch.setattr(cupy.cuda, "Device", mock.Mock(side_effect=ImportError("libcublas.so")))
+    with pytest.raises(RuntimeError, match=r"libcublas.*\[ctk\]"):
+        importlib.import_module("lpx._backends.cupy").load()
+
+
+def test_a_call_is_made_on_its_datas_device(monkeypatch):
+    cupy, device = need("cupy"), mock.MagicMock()
+    monkeypatch.setattr(cupy, "ndarray", type("OnAnotherDevice", (), {"device": device}))
+    held = object.__new__(lpx.Problem)
+    vars(held)["c"] = cupy.ndarray()
+    state = front_door(lambda _: (device.__enter__.call_count, device.__exit__.call_count))
+    assert state(held) == (1, 0) and device.__exit__.call_count == 1
+
+
+def test_dask_refuses_chunks_of_another_library():
+    cupy, chunks = need("cupy"), need("dask.array").ones((4, 2))
+    # An empty array needs no device memory.
+    memory = cupy.cuda.MemoryPointer(cupy.cuda.UnownedMemory(0, 0, None, device_id=0), 0)
+    chunks._meta = cupy.ndarray((0, 0), memptr=memory)
+    with pytest.raises(TypeError, match="cupy chunks"):
+        lpx.solve(lpx.Problem(chunks, [[1, 1]], 1))

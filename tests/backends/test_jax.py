@@ -8,11 +8,13 @@ from functools import partial
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import lpx
 from bench import workloads
 from tests.support import derivative_cases as cases
 from tests.support.checks import assert_agrees
+from tests.support.disguises import disguised
 from tests.support.needs import need, run_python
 from tests.support.runners import on_host
 
@@ -215,3 +217,60 @@ def test_the_array_engine_traces_when_only_the_matrix_is_batched(method):
         return lpx.solve(lpx.Problem(jnp.ones(6), A, 0, 0), engine="array", method=method).objective
 
     assert jax.eval_shape(objectives, PROBLEM.A).shape == (8,)
+
+
+def test_every_stage_and_several_threads_with_no_python():
+    problems = disguised("column_shear", 3, 4, 4000)
+    problem = lpx.Problem(**problems.fields)
+    compiled = jax.jit(partial(solve, threads=3, vertex=True)).lower(problem).compile()
+    with ThreadPoolExecutor(4) as pool:
+        for solution in pool.map(compiled, [problem] * 4):
+            assert not np.any(problems.mistakes(on_host(solution))[0])
+    assert "callback" not in compiled.as_text()
+
+
+def test_a_sparse_or_patched_matrix_and_a_reference_under_jit_and_vmap():
+    grid = lpx.Problem(**workloads.grid_paths(6, 40))
+    values = np.linspace(0.5, 1, 40)[:, None]
+    matrices = {
+        "dense": lambda _: grid.A,
+        "sparse": lambda _: sparse.csr_array(grid.A),
+        "patched": lambda own: lpx.Patched(sparse.csr_array(grid.A), [3], [1], own),
+    }
+    for name, matrix in matrices.items():
+
+        def objective(c, own, matrix=matrix):
+            return solve(lpx.Problem(c, matrix(own), grid.row_lower, grid.row_lower)).objective
+
+        expected = objective(grid.c, values)
+        np.testing.assert_allclose(
+            jax.jit(jax.vmap(objective))(grid.c, values), expected, err_msg=name
+        )
+    gradient = jax.grad(lambda c: objective(c, values).sum())(grid.c)
+    np.testing.assert_allclose((gradient * grid.c).sum(axis=1), expected, rtol=1e-6)
+
+
+def test_the_persistent_cache_serves_a_new_process(tmp_path):
+    code = """
+        import sys, jax, lpx
+        hits = []
+        jax.monitoring.register_event_listener(lambda name, **_: hits.append("cache_hits" in name))
+        jax.config.update("jax_compilation_cache_dir", sys.argv[1])
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+        solution = jax.jit(lpx.solve)(lpx.random_problem(4, 6, 3))
+        print(any(hits), bool(solution.status.tolist() == [0, 0, 0]))
+    """
+    assert [run_python(code, tmp_path) for _ in range(2)] == ["False True", "True True"]
+
+
+def test_what_is_exported_needs_no_lpx():
+    exported = jax.export.export(jax.jit(lambda p: solve(p, method="penalty").objective))(PROBLEM)
+    assert "lpx_" not in re.sub(r"loc\(.*", "", exported.mlir_module())
+    assert_solved(exported.call(PROBLEM))
+
+
+def test_the_platform_being_lowered_for_decides():
+    traced = jax.jit(partial(solve, method="penalty")).trace(PROBLEM)
+    texts = {name: traced.lower(lowering_platforms=(name,)).as_text() for name in ("cuda", "tpu")}
+    assert texts["cuda"].count("@lpx_cuda") == 1 and "stablehlo.while" not in texts["cuda"]
+    assert "@lpx_c" not in texts["tpu"] and "stablehlo.while" in texts["tpu"]

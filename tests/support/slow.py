@@ -21,6 +21,7 @@ _CASES = """
     test_notebook[*  test_page[jax.md]  test_page[scaling-out.md]  test_page[backends.md]
     test_two_distributed_processes  test_no_member_is_lost_when_a_worker_is_killed
     test_jax.py::test_derivatives_match*[plain]  test_jax.py::test_derivatives_match*[smoothed]
+    test_what_is_exported*  test_a_sparse_or_patched*
     test_export_for_cuda*  test_the_array_engine_traces*  test_linprog_under_jit*
     test_failed_and_degenerate*  test_precision_follows*[True]  test_a_sharded_batch*[Auto]
     test_forward_derivatives[plain]  test_forward_derivatives[vertex]

@@ -12,6 +12,7 @@ from lpx._api.scipy_like.fields import from_solution
 from lpx._api.scipy_like.options import read_options
 from lpx._api.settings import Settings
 from lpx._api.solver import Solver
+from lpx._core.doors import front_door
 from lpx._core.entries import Entries, TooLargeError, check_dense_size
 from lpx._core.libraries import library_of, namespace_of, to_numpy
 from lpx._core.primitives import Array
@@ -26,6 +27,7 @@ from lpx._pipeline.choice import tableau_fits
 _SCIPY_METHODS = {"highs", "highs-ds", "highs-ipm", "interior-point", "revised simplex", "simplex"}
 
 
+@front_door
 def linprog(
     c: Any,
     A_ub: Any = None,

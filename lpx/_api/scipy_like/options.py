@@ -19,7 +19,7 @@ def _warn(message: str) -> None:
         from scipy.optimize import OptimizeWarning as category
     except ImportError:
         category = UserWarning
-    warnings.warn(message, category, stacklevel=4)
+    warnings.warn(message, category, stacklevel=5)
 
 
 def read_options(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -100,7 +100,7 @@ class JaxBackend(Backend):
             with jax.ensure_compile_time_eval():
                 adopted = self.adopt(array)
             if adopted.dtype.itemsize < array.dtype.itemsize:
-                warnings.warn(_LOST_PRECISION, stacklevel=5)
+                warnings.warn(_LOST_PRECISION, stacklevel=7)
             return adopted
         # NumPy's arrays stay as they are, so that their values can be read inside a trace.
         return (array if library_of(array) == self.name else to_numpy(array)).astype(like.dtype)

@@ -34,8 +34,11 @@ def run_in_xla(plan: Plan, batch: Batch, on_cpu: bool) -> Results:
     numbers = {name: np.asarray(value, batch.dtype) for name, value in batch.numbers.items()}
     results = _zeros(tuple(batch.sized(all_outputs(programs)).items()), arrays)
     for place, (program, repeats) in enumerate(groupby(programs if batch.count else ())):
-        # Outside a trace, a program that no member needs is not even compiled.
-        if not place or is_traced(results["status"]) or _is_needed(program, results, numbers):
+        # XLA takes seconds to compile each. Outside a trace, one that no member needs is skipped.
+        traced = any(map(is_traced, results.values()))
+        if not place or (
+            not program.is_shortcut if traced else _is_needed(program, results, numbers)
+        ):
             results = run_stage(program, len(list(repeats)), not place, on_cpu, batch, results)
     return results
 

@@ -103,8 +103,9 @@ class ColemanLi(Algorithm):
             gamma = self.options.gamma
             gamma = xp.number(form.A.shape[1]) ** 0.5 if gamma is None else gamma
             y = squares.balance(0.5 * gamma * centre - half * half * form.cost)[1]
-        # No residual may start at zero, so y is nudged by irregular amounts.
-        y = y + xp.eps**0.4 * xp.sqrt(xp.arange(form.A.shape[0]) + math.pi)
+        # No residual may start at zero, so y is nudged by irregular amounts, which are just
+        # large enough to outlast the rounding of a residual's sum.
+        y = y + xp.eps**0.75 * xp.sqrt(xp.arange(form.A.shape[0]) + math.pi)
         z = form.cost - form.prices(xp, y)
         size = xp.max_norm(half * z) + 1.0 / xp.huge
         return Iterate(radius, centre, half, z, g0 - self.options.tau * half * z / size, size)

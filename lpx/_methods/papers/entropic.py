@@ -22,6 +22,8 @@ _CENTRED, _WORTH_FINISHING = 0.05, 0.02
 _FLAT, _MOST_TRIALS = 0.01, 60.0
 # The first trial changes no exponent by more than this.
 _FIRST_STRIDE = 30.0
+# A fall in μ may move no entry this many times as far from its bound.
+_MOST_GROWTH, _MOST_HALVINGS = 100.0, 6.0
 
 
 @dataclass(frozen=True)
@@ -139,7 +141,7 @@ class FangTsao(Algorithm):
         heat = xp.where(
             centred, xp.maximum(self.options.shrink * state.heat, data.least_heat), state.heat
         )
-        cooled = xp.where(heat < state.heat, estimate + heat / state.heat * (z - estimate), z)
+        cooled, heat = _cooled(xp, data, state, z, estimate, heat)
         return _evaluate(
             xp, data, cooled, heat, self._improved(xp, data, state, newton, estimate, centred)
         )
@@ -195,6 +197,30 @@ def _own_snapshot(xp: Ops, form: Stacked, state: State) -> Snapshot:
 def _evaluate(xp: Ops, data: Data, z: Array, heat: Array, best: Best) -> State:
     v, slope, _, _ = respond(xp, data.form, data.unit, -z * (data.coolness / heat))
     return State(z, heat, v, slope, data.form.imbalance(v), best)
+
+
+def _cooled(
+    xp: Ops, data: Data, state: State, z: Array, estimate: Array, heat: Array
+) -> tuple[Array, Array]:
+    """z and the heat, as far towards this one as the estimate can be trusted.
+
+    It gives no weight to an entry that is nearly on its bound, and so may raise that entry's
+    exponent by hundreds. It does where a loose bound's multiplier is about to vanish.
+    """
+    allowed = _MOST_GROWTH * (state.slope + data.scaled.standards.bounds.small)
+
+    def z_at(heat: Array) -> Array:
+        return xp.where(heat < state.heat, estimate + heat / state.heat * (z - estimate), z)
+
+    def too_far(trial: tuple[Array, Array]) -> Mask:
+        slope = respond(xp, data.form, data.unit, -z_at(trial[0]) * (data.coolness / trial[0])).slope
+        return (trial[0] < state.heat) & (trial[1] < _MOST_HALVINGS) & xp.some(slope > allowed)
+
+    def halved(trial: tuple[Array, Array]) -> tuple[Array, Array]:
+        return xp.sqrt(trial[0] * state.heat), trial[1] + 1.0
+
+    heat = xp.loop(too_far, halved, (heat, xp.full(1, 0.0)))[0]
+    return z_at(heat), heat
 
 
 def _search(xp: Ops, data: Data, state: State, first_slope: Array, d: Array, bend: Array) -> Array:
