@@ -6,6 +6,8 @@ os.environ.setdefault("JAX_NUM_CPU_DEVICES", "2")
 os.environ.setdefault("JAX_ENABLE_X64", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# CI has JAX's CUDA plugin, to compile for an absent GPU, but not NVIDIA's libraries.
+os.environ.setdefault("JAX_SKIP_CUDA_CONSTRAINTS_CHECK", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 # The tests' processes share their kernels, and leave the user's own cache alone.
 _KERNELS = os.path.join(os.path.dirname(os.path.dirname(__file__)), ".kernels")

@@ -1,13 +1,14 @@
 """The proofs behind INFEASIBLE and UNBOUNDED. Every comparison is one that NaN fails.
 
 A sum that must vanish does so to ρ of its own terms, with no floor, and what is left of it is paid
-for out to a distance. An ordinary certificate must also hold by a wide margin. Closer cases are
+for out to a distance. So is what its own rounding may hide, since small terms are lost between
+large ones that cancel. An ordinary certificate must also hold by a wide margin. Closer cases are
 left to refinement, whose certificates come with their `low` parts.
 """
 
 from lpx._core import doubled
 from lpx._core.doubled import Doubled
-from lpx._core.primitives import Array, Mask, Matrix, Ops
+from lpx._core.primitives import Array, Mask, Matrix, Ops, both, either
 from lpx._lp.model import LP
 from lpx._lp.standards import Standards, nearby, noise_share, rounding
 
@@ -19,6 +20,13 @@ _LEAST_REACH = 1000.0
 def _far(xp: Ops) -> float:
     """Out to this many times the data, a sum at rounding level costs a hundredth of its terms."""
     return 0.01 / rounding(xp)
+
+
+def _reaches(xp: Ops, least: Array, small: Array, is_refined: bool) -> tuple[Array, Array | float]:
+    """How far a vanishing sum is paid for, and how far its rounding, which is seldom all there."""
+    if is_refined:
+        return least, 0.0
+    return xp.maximum(least, small * _far(xp)), xp.maximum(least, small * (_far(xp) / 16.0))
 
 
 def _wide_margin(xp: Ops, magnitude: Array, floor: Array) -> Array:
@@ -42,15 +50,16 @@ def check_farkas(
     from_rows = xp.where(y == 0.0, 0.0, y * lp.rows.priced(xp, y))
     from_columns = xp.where(z == 0.0, 0.0, z * lp.columns.priced(xp, z))
     vanishes = xp.abs(z) <= rounding(xp) * terms
-    reach = _LEAST_REACH * xp.largest(callers.x)
-    reach = xp.maximum(reach, data.small * _far(xp) if low is None else 0.0)
+    least = _LEAST_REACH * xp.largest(callers.x)
+    reach, hidden_reach = _reaches(xp, least, data.small, low is not None)
     charge = -xp.abs(z) * reach * units.per_x
     from_columns = xp.where(vanishes, xp.clip(from_columns, charge, 0.0), from_columns)
     excess = xp.total(from_rows) + xp.total(from_columns)
 
     # What rounding of the limits and of z could explain, and then what the caller forgives.
     magnitude = xp.total(xp.abs(from_rows)) + xp.total(xp.abs(from_columns))
-    bound = xp.where(vanishes, 0.0, xp.abs(lp.columns.priced(xp, z)))
+    hidden = xp.minimum(lp.columns.extent(xp), hidden_reach * units.per_x)
+    bound = xp.where(vanishes, hidden, xp.abs(lp.columns.priced(xp, z)))
     margin = 2.0 * xp.eps * (magnitude + xp.dot(terms, bound))
     if low is not None:
         noise = standards.row_noise(xp, lp.A) + 2.0 * xp.eps * data.small
@@ -70,10 +79,13 @@ def check_ray(
     change, terms = _product(xp, lp.A, ray, low), abs(lp.A) @ xp.abs(ray)
     violation = xp.abs(change - lp.rows.clip_direction(xp, change))
     stays = xp.every(violation <= rounding(xp) * terms)
-    reach = _LEAST_REACH * callers.objective / xp.smallest(callers.rows)
-    reach = xp.maximum(reach, data.small * _far(xp) if low is None else 0.0)
+    least = _LEAST_REACH * callers.objective / xp.smallest(callers.rows)
+    reach, hidden_reach = _reaches(xp, least, data.small, low is not None)
+    is_limited = either(lp.rows.has_lower, lp.rows.has_upper)
+    hidden = xp.where(both(is_limited, xp.abs(change) <= rounding(xp) * terms), terms, 0.0)
+    unpaid = violation * reach + 2.0 * xp.eps * hidden * hidden_reach
     magnitude = xp.dot(xp.abs(lp.c), xp.abs(ray))
-    margin = xp.eps * magnitude + xp.dot(violation, reach * units.rows) / units.objective
+    margin = xp.eps * magnitude + xp.total(unpaid * units.rows) / units.objective
     if low is None:
         floor = data.small / units.objective * xp.max_norm(ray * units.x)
         margin = margin + _wide_margin(xp, magnitude, floor)

@@ -47,6 +47,10 @@ class Bounds(NamedTuple):
     def widened(self, margin: Array) -> "Bounds":
         return self._replace(lower=self.lower - margin, upper=self.upper + margin, fixed=False)
 
+    def extent(self, xp: Ops) -> Array:
+        """The farthest from zero that the limits allow."""
+        return xp.maximum(xp.abs(xp.array(self.lower)), xp.abs(xp.array(self.upper)))
+
     def clip(self, xp: Ops, value: Array) -> Array:
         value = value if self.has_lower is False else xp.maximum(value, self.lower)
         return value if self.has_upper is False else xp.minimum(value, self.upper)

@@ -72,8 +72,7 @@ def _signal(xp: Ops, lp: LP, style: Style) -> Matrix:
     of_rows, of_columns = abs(A) @ xp.full(n, 1.0), abs(A).T @ xp.full(m, 1.0)
     if style is Style.CAREFUL:
         # A column of nothing but noise shows its true size in its cost or its bounds.
-        extent = xp.maximum(*(xp.abs(xp.array(side)) for side in lp.columns[:2]))
-        of_columns = xp.maximum(xp.maximum(of_columns, xp.abs(lp.c)), 10.0 / extent)
+        of_columns = xp.maximum(xp.maximum(of_columns, xp.abs(lp.c)), 10.0 / lp.columns.extent(xp))
     else:
         # Those may vary where the matrix is shared, so the caller's unit stands in for them.
         of_columns = xp.where(of_columns <= noise_share(xp), 1.0, of_columns)

@@ -2,6 +2,7 @@
 
 import json
 from fractions import Fraction
+from itertools import permutations, product
 
 import numpy as np
 import pytest
@@ -11,6 +12,11 @@ from lpx._api.scipy_like.linprog import to_problem
 from lpx._backends.numpy.ops import NumpyOps
 from lpx._backends.portable.ops import DenseMatrix
 from lpx._core import doubled
+from lpx._lp.certificates import check_farkas
+from lpx._lp.model import LP, Bounds, Form
+from lpx._lp.scaling import scale
+from tests.support.disguises import disguised
+from tests.support.layouts import forced
 from tests.support.needs import need
 
 USED_UP = 0.3 - 0.1 - 0.2
@@ -152,3 +158,28 @@ def test_a_vertex_is_found_where_a_penalty_must_be_paid(penalty):
     least = lpx.solve(lpx.Problem(1.0 * (costs > 0.6), A, amounts, amounts), engine="fused")
     assert solution.success.all() and (solution.basis == 0).any(axis=1).all()
     np.testing.assert_allclose(solution.objective / penalty, least.objective, atol=1e-7)
+
+
+def test_no_certificate_rests_on_terms_that_are_lost_between_large_ones():
+    """Two parallel rows cancel, and take the third's small share of a free column with them."""
+    xp, big, inf = NumpyOps(np.dtype(float)), 2.0**30, np.inf
+    A = np.array([[-1, -big, 3], [0, -3, 0], [1, big, -3], [1, big, 0]])
+    y, rows = np.array([-1, 3e-8, -1, 0]), np.array([[0, 5, -inf, -1], [0, 8, 0, inf]])
+    bounds = Bounds.of(xp, np.full((1, 3), -inf), np.full((1, 3), inf), Form())
+    assert lpx.solve(lpx.Problem(np.zeros(3), A, *rows, lower=-inf)).success
+    for order in map(list, permutations(range(4))):
+        limits = Bounds.of(xp, *rows[:, None, order], Form())
+        lp = LP(np.zeros((1, 3)), DenseMatrix(A[None, order], xp), bounds, limits)
+        with np.errstate(all="ignore"):
+            standards = scale(xp, lp, xp.full(1, 1e-8)).in_callers_units
+            assert not check_farkas(xp, lp, standards, y[None, order])[1].any()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("vector_bytes", [16, 32, 64])
+def test_the_order_of_a_sum_makes_no_claim_wrong(vector_bytes):
+    for name, shape in product(("column_shear", "row_shear"), ((3, 4), (6, 7))):
+        problems = disguised(name, *shape, 4000)
+        with forced("general", vector_bytes):
+            solution = lpx.solve(lpx.Problem(**problems.fields), engine="fused")
+        assert not problems.mistakes(solution)[0].any()
