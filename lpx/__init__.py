@@ -5,6 +5,8 @@ import sys as _sys
 from lpx import plot
 from lpx._api.each import solve_each
 from lpx._api.locating import indicator, locate_vertex
+from lpx._api.modelling.model import CvxpyModel, from_cvxpy
+from lpx._api.modelling.result import CvxpyResult
 from lpx._api.random import random_problem
 from lpx._api.ranging import Ranging, ranging
 from lpx._api.regression import QuantileFit, quantile_regression
@@ -32,6 +34,8 @@ __version__ = "0.1.0"
 __all__ = [
     "ActiveSet",
     "AffineScaling",
+    "CvxpyModel",
+    "CvxpyResult",
     "DualSimplex",
     "Entropic",
     "History",
@@ -47,6 +51,7 @@ __all__ = [
     "SolveError",
     "Status",
     "backends",
+    "from_cvxpy",
     "indicator",
     "linprog",
     "locate_vertex",

@@ -17,7 +17,8 @@ from lpx._data.patched import Patched, is_listed, unchecked
 from lpx._data.problem import OWN_AXES, Problem
 from lpx._data.solution import Solution
 
-_PLAIN = (str, float, int, type(None))
+# An int is a leaf, since PyTorch's vmap fills a tree with its axes.
+_PLAIN = (str, float, bool, type(None))
 
 
 def _is_structural(value: Any) -> bool:

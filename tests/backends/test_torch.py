@@ -44,9 +44,9 @@ def test_a_failed_member_poisons_no_shared_parameter():
 
 def test_vmap():
     problem = lpx.random_problem(3, 5, 4, backend="torch")
-    solve = torch.func.vmap(lambda c, A, b: lpx.solve(lpx.Problem(c, A, b, b)).objective)
+    solve = torch.func.vmap(lambda c, A, b: lpx.solve(lpx.Problem(c, A, b, b)))
     np.testing.assert_allclose(
-        solve(problem.c, problem.A, problem.row_lower), lpx.solve(problem).objective
+        solve(problem.c, problem.A, problem.row_lower).objective, lpx.solve(problem).objective
     )
 
 

@@ -51,6 +51,44 @@ def test_the_curved_search_converges_quadratically():
     assert convergence_order(solution.history.measure, floor=1e-13) > 1.7
 
 
+@pytest.mark.parametrize(
+    ("m", "n", "printed"),
+    [
+        (10, 30, 14.3),
+        (25, 100, 35.5),
+        (50, 150, 45.0),
+        (100, 300, 57.0),
+        pytest.param(300, 1000, 64.3, marks=pytest.mark.slow),
+    ],
+)
+def test_fang_and_tsaos_table(m, n, printed):
+    problem, method = paper_problems.fang_tsao(m, n, 4), lpx.Entropic(first_mu=0)
+    solution = lpx.solve_smoothed(problem, 1e-3, method=method, tol=1e-5, engine="array")
+    assert solution.success.all()
+    assert solution.iterations.mean() <= 1.25 * printed
+
+
+@pytest.mark.parametrize("bound", [1e4, pytest.param(1e6, marks=pytest.mark.slow)])
+def test_a_shrinking_mu_is_steady_beside_a_loose_bound(bound):
+    problem = paper_problems.fang_tsao(100, 300, 12, bound)
+    assert_agrees(lpx.solve(problem, method="entropic", engine="array"), problem)
+
+
+@pytest.mark.parametrize(("intervals", "printed"), [(100, 9), (200, 8), (400, 9)])
+def test_the_nudge_does_not_swamp_a_close_fit(intervals, printed):
+    problem = paper_problems.polynomial_fit(np.sin, 6, intervals)
+    solution = lpx.solve(problem, method="affine-scaling", engine="array")
+    assert solution.success.all() and solution.iterations <= printed + 3
+
+
+def test_the_nudge_frees_a_start_whose_residuals_vanish():
+    """Most observations lie on the least-squares line, or all do."""
+    design = np.stack([np.ones(9), np.arange(9.0)])
+    outliers = np.array([[0.0] * 9, [1, -2, 1, 0, 0, 0, 0, 0, 0], [0, 0, 0, 1, -2, 1, 0, 0, 0]])
+    problem = paper_problems.l1_fit(design, 1 + 2 * design[1] + outliers)
+    assert_agrees(lpx.solve(problem, method="affine-scaling", engine="array"), problem)
+
+
 def test_the_indicator_converges_cubically():
     A, x, vertex = paper_problems.near_vertices(10, 20, 0.7, 100)
     errors = [np.linalg.norm(lpx.indicator(A, x, k) - (vertex != 0), axis=1) for k in range(1, 6)]

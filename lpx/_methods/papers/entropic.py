@@ -213,7 +213,9 @@ def _cooled(
         return xp.where(heat < state.heat, estimate + heat / state.heat * (z - estimate), z)
 
     def too_far(trial: tuple[Array, Array]) -> Mask:
-        slope = respond(xp, data.form, data.unit, -z_at(trial[0]) * (data.coolness / trial[0])).slope
+        slope = respond(
+            xp, data.form, data.unit, -z_at(trial[0]) * (data.coolness / trial[0])
+        ).slope
         return (trial[0] < state.heat) & (trial[1] < _MOST_HALVINGS) & xp.some(slope > allowed)
 
     def halved(trial: tuple[Array, Array]) -> tuple[Array, Array]:

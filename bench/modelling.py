@@ -1,0 +1,125 @@
+"""Small CVXPY models beside CVXPY's own loop, and as layers beside cvxpylayers."""
+
+import os
+
+from bench.timing import best_time, report, table, timed, use_one_core
+
+use_one_core()
+os.environ.update(JAX_ENABLE_X64="1")
+
+import cvxpy as cp
+import jax
+import numpy as np
+import torch
+from cvxpylayers.torch import CvxpyLayer
+
+import lpx
+
+COUNT, LAYER_COUNT, LOOPED = 4096, 256, 64
+
+
+def battery(rng, hours=24):
+    """Prices and loads vary."""
+    price, load = cp.Parameter(hours), cp.Parameter(hours)
+    charge, discharge, stored = (cp.Variable(hours, nonneg=True) for _ in range(3))
+    constraints = [
+        stored == cp.hstack([2.0, stored[:-1]]) + 0.95 * charge - discharge / 0.95,
+        stored <= 4,
+        charge <= 1,
+        discharge <= 1,
+        charge - discharge >= -load,
+    ]
+    daily = 1 + 0.5 * np.sin(np.arange(hours) * 2 * np.pi / hours)
+    values = {
+        price: daily * rng.lognormal(0, 0.2, (COUNT, hours)),
+        load: rng.uniform(0.3, 1.5, (COUNT, hours)),
+    }
+    return cp.Problem(cp.Minimize(price @ (charge - discharge)), constraints), values, charge
+
+
+def rebalancing(rng, assets=10):
+    """A norm and a maximum, which CVXPY rewrites with variables of its own."""
+    returns, held, weights = cp.Parameter(assets), cp.Parameter(assets), cp.Variable(assets)
+    shocks = rng.normal(0, 0.1, (8, assets))
+    gain = returns @ weights - 0.02 * cp.norm1(weights - held) - 0.5 * cp.max(shocks @ weights)
+    values = {
+        returns: rng.normal(0.05, 0.05, (COUNT, assets)),
+        held: rng.dirichlet(np.ones(assets), COUNT),
+    }
+    constraints = [cp.sum(weights) == 1, weights >= 0, weights <= 0.3]
+    return cp.Problem(cp.Maximize(gain), constraints), values, weights
+
+
+def blending(rng, foods=12, nutrients=6):
+    """The whole matrix varies."""
+    content, amounts = cp.Parameter((nutrients, foods)), cp.Variable(foods, nonneg=True)
+    problem = cp.Problem(cp.Minimize(rng.uniform(1, 2, foods) @ amounts), [content @ amounts >= 1])
+    return problem, {content: rng.uniform(0.1, 1, (COUNT, nutrients, foods))}, amounts
+
+
+def _loop(problem, values, solver):
+    objectives = []
+    for k in range(LOOPED):
+        for parameter, batch in values.items():
+            parameter.value = batch[k]
+        objectives.append(problem.solve(solver=solver))
+    return objectives
+
+
+def _solving(problem, values, variable):
+    building, model = timed(lambda: lpx.from_cvxpy(problem))
+    ours = best_time(lambda: model.solve(values, threads=1)[variable], 8) / COUNT
+    loops, objectives = [], model.solve(values).objective[:LOOPED]
+    for solver in (cp.CLARABEL, cp.HIGHS):
+        np.testing.assert_allclose(objectives, _loop(problem, values, solver), 1e-6, 1e-6)
+        loops.append(best_time(lambda solver=solver: _loop(problem, values, solver)) / LOOPED)
+    return [1e3 * building, 1e6 * ours, *(1e6 * loop for loop in loops), min(loops) / ours]
+
+
+def _training(problem, values, variable):
+    model, layer = lpx.from_cvxpy(problem), CvxpyLayer(problem, list(values), [variable])
+    arrays = [batch[:LAYER_COUNT] for batch in values.values()]
+    target = np.linspace(0, 1, variable.size)
+
+    def ours(*own, **options):
+        return model.solve(dict(zip(values, own, strict=True)), threads=1, **options)[variable]
+
+    def in_torch(forward):
+        tensors = [torch.tensor(array, requires_grad=True) for array in arrays]
+        found = forward(*tensors)
+        ((found - torch.tensor(target)) ** 2).sum().backward()
+        return found.detach().numpy()
+
+    def loss(*own):
+        return ((ours(*own) - target) ** 2).sum()
+
+    in_jax = jax.jit(jax.value_and_grad(loss, range(len(arrays))))
+    runs = [
+        lambda: in_torch(ours),
+        lambda: jax.block_until_ready(in_jax(*arrays)),
+        lambda: in_torch(lambda *own: ours(*own, mu=0.01)),
+        lambda: in_torch(lambda *own: layer(*own)[0]),
+    ]
+    exact, (value, _), _, rough = (run() for run in runs)
+    np.testing.assert_allclose(value, ((exact - target) ** 2).sum(), rtol=1e-6)
+    assert np.median(np.abs(exact - rough).max(axis=1)) < 1e-2
+    times = [1e6 * best_time(run, 2 if run is runs[-1] else 30) / LAYER_COUNT for run in runs]
+    return [*times, times[-1] / times[0]]
+
+
+def main():
+    torch.set_num_threads(1)
+    models = {f.__name__: f(np.random.default_rng(0)) for f in (battery, rebalancing, blending)}
+    solving = table(
+        ["Model", "`from_cvxpy`, ms", "lpx", "CVXPY, Clarabel", "CVXPY, HiGHS", "Ratio"],
+        [[name, *_solving(*model)] for name, model in models.items()],
+    )
+    training = table(
+        ["Model", "lpx, PyTorch", "lpx, JAX", "lpx, PyTorch, `mu=0.01`", "cvxpylayers", "Ratio"],
+        [[name, *_training(*model)] for name, model in models.items()],
+    )
+    report("modelling", f"µs per LP.\n\n{solving}\nForward and backward:\n\n{training}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,170 @@
+"""From one inequality in each row to two limits on each line, which is a column or a row of A.
+
+A row with one variable limits that variable's column. Rows that are equal but for their sign
+limit one row of A. Where a line has several limits on one side, the tightest holds.
+"""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from lpx._api.modelling.affine import Affine, beside, picked
+from lpx._core.libraries import namespace_of
+from lpx._core.primitives import Array
+from lpx._data.assembly import constant_like
+
+if TYPE_CHECKING:
+    from lpx._api.modelling.canonical import Canonical
+
+# Each limit that varies on one side of a line costs a vector of all the lines. More are rows.
+_MOST_VARYING = 4
+# Dividing by more than this could take a limit past the size that means no limit.
+_MOST_FACTOR = 1e6
+
+
+class Lines(NamedTuple):
+    """Row r of G is `factor[r]` times line `line[r]`. Columns come first."""
+
+    line: Any
+    factor: Any
+    # For each row of A, the row of G that it is.
+    origin: Any
+
+
+def find_lines(form: "Canonical") -> Lines:
+    m, n = form.constants.shape[0], form.objective.shape[0] - 1
+    values = form.matrix[:, [-1]].toarray().ravel()
+    is_constant = np.bincount(form.rows, _varies(form.matrix), m) == 0
+    starts, varies = np.searchsorted(form.rows, np.arange(m + 1)), _varies(form.constants)
+    line, factor, origin = np.empty(m, np.int64), np.ones(m), list[int]()
+    known: dict[bytes, tuple[int, float]] = {}
+    counts: dict[tuple[int, bool], int] = {}
+    for row in range(m):
+        columns, own = (part[starts[row] : starts[row + 1]] for part in (form.columns, values))
+        first = float(own[0]) if len(own) else 1.0
+        key, found = columns.tobytes() + (own * np.sign(first)).tobytes(), None
+        if is_constant[row] and len(own) == 1 and 1 / _MOST_FACTOR <= abs(first) <= _MOST_FACTOR:
+            found = int(columns[0]), first
+        elif is_constant[row] and key in known:
+            found = known[key][0], first / known[key][1]
+        if found and varies[row]:
+            side = found[0], found[1] > 0
+            counts[side] = counts.get(side, 0) + 1
+            found = found if counts[side] <= _MOST_VARYING else None
+        if not found:
+            found = n + len(origin), 1.0
+            origin.append(row)
+            if is_constant[row]:
+                known[key] = found[0], first
+        line[row], factor[row] = found
+    return Lines(line, factor, np.array(origin, np.int64))
+
+
+def _varies(tensor: Any) -> Any:
+    return np.diff(tensor[:, :-1].tocsr().indptr) > 0
+
+
+class Side:
+    """The lower or the upper limits of a range of lines, as the tightest of a few layers."""
+
+    def __init__(
+        self, form: "Canonical", lines: Lines, spans: Mapping[int, Any], own: range, sign: float
+    ) -> None:
+        """`sign` is 1 for the upper side."""
+        self._sign, count = sign, len(lines.line)
+        limits = form.constants.copy()
+        limits.data = -limits.data / np.repeat(lines.factor, np.diff(limits.indptr))
+        limiting = (sign * lines.factor > 0) | (np.arange(count) < form.equalities)
+        limiting &= (lines.line >= own.start) & (lines.line < own.stop)
+        varies, constant = _varies(limits), sign * limits[:, [-1]].toarray().ravel()
+        # In a tie, the multiplier goes to a constraint that the caller can ask about.
+        unnamed = np.ones(count, bool)
+        unnamed[np.concatenate([np.zeros(0, int), *form.constraints.values()])] = False
+        varying = np.flatnonzero(limiting & varies)
+        fixed = np.flatnonzero(limiting & ~varies)
+        fixed = fixed[np.lexsort((unnamed[fixed], constant[fixed]))]
+
+        # Which layer each row is in, or -1.
+        self.layer = np.full(count, -1)
+        self._layers: list[Affine] = []
+        while len(varying):
+            first = np.unique(lines.line[varying], return_index=True)[1]
+            self.layer[varying[first]] = self.layer.max() + 1
+            varying = np.delete(varying, first)
+        fixed = fixed[np.unique(lines.line[fixed], return_index=True)[1]]
+        taken = np.bincount(lines.line[self.layer >= 0], minlength=own.stop)
+        self.layer[fixed] = taken[lines.line[fixed]]
+        for layer in range(self.layer.max(initial=-1) + 1):
+            rows = np.flatnonzero(self.layer == layer)
+            places = lines.line[rows] - own.start
+            absent = np.full(len(own), sign * np.inf)
+            absent[places] = 0.0
+            self._layers.append(Affine(scattered(limits[rows], places, len(own)), spans, absent))
+
+    def __call__(self, values: Mapping[int, Array], like: Array) -> tuple[Array, Array]:
+        """The limits, and the layer that each is from if there is a choice."""
+        if not self._layers:
+            return self._sign * np.inf, None
+        best, *others = (layer(values, like) for layer in self._layers)
+        winner = None
+        for number, other in enumerate(others, 1):
+            xp = namespace_of(best if isinstance(other, np.ndarray) else other)
+            tighter = (other < best if self._sign > 0 else other > best) | (other != other)
+            best = xp.where(tighter, other, best)
+            winner = (
+                xp.astype(tighter, xp.int8) if winner is None else xp.where(tighter, number, winner)
+            )
+        return best, winner
+
+    def holds(self, rows: Any, places: Any, winner: Array, like: Array) -> Array:
+        """Whether each of these rows gave its line's limit."""
+        if winner is None:
+            return beside(self.layer[rows] == 0, like)
+        return picked(winner, places) == beside(self.layer[rows].astype(np.int8), winner)
+
+
+def scattered(tensor: Any, places: Any, size: int) -> Any:
+    """A tensor of `size` rows, with these at those places."""
+    listed = tensor.tocoo()
+    return type(listed)((listed.data, (places[listed.row], listed.col)), (size, tensor.shape[1]))
+
+
+class Limits:
+    """Both sides of the columns, or of the rows."""
+
+    def __init__(
+        self,
+        form: "Canonical",
+        lines: Lines,
+        spans: Mapping[int, Any],
+        own: range,
+        prefix: str = "",
+    ) -> None:
+        self._lines, self._own, self._names = lines, own, (prefix + "lower", prefix + "upper")
+        self._lower, self._upper = (Side(form, lines, spans, own, sign) for sign in (-1.0, 1.0))
+        mine = np.flatnonzero((lines.line >= own.start) & (lines.line < own.stop))
+        self._is_fixed = len(mine) == len(own) == len(set(lines.line[mine[mine < form.equalities]]))
+
+    def __call__(self, values: Mapping[int, Array], like: Array) -> tuple[Array, Array, Any]:
+        """The lower limits, the upper, and what `duals` needs to know of them."""
+        lower, from_below = self._lower(values, like)
+        is_same = self._is_fixed and not isinstance(lower, float)
+        upper, from_above = (lower, from_below) if is_same else self._upper(values, like)
+        winners = zip(self._names, (from_below, from_above), strict=True)
+        return lower, upper, {name: winner for name, winner in winners if winner is not None}
+
+    def covers(self, rows: Any) -> Any:
+        return (self._lines.line[rows] >= self._own.start) & (
+            self._lines.line[rows] < self._own.stop
+        )
+
+    def duals(self, rows: Any, multipliers: Array, winners: Any) -> Array:
+        """Those of some rows of G, from the lines' in a minimisation. Other rows get zero."""
+        xp, factor = namespace_of(multipliers), self._lines.factor[rows]
+        places = np.clip(self._lines.line[rows] - self._own.start, 0, len(self._own) - 1)
+        own = picked(multipliers, places)
+        below = self._lower.holds(rows, places, winners.get(self._names[0]), own)
+        above = self._upper.holds(rows, places, winners.get(self._names[1]), own)
+        counts = ((own >= 0) & below) | ((own <= 0) & above) | (own != own)
+        return 0.0 - xp.where(counts, own / constant_like(factor, own), xp.zeros_like(own))
