@@ -1,6 +1,7 @@
 """Small CVXPY models beside CVXPY's own loop, and as layers beside cvxpylayers."""
 
 import os
+import warnings
 
 from bench.timing import best_time, report, table, timed, use_one_core
 
@@ -108,6 +109,7 @@ def _training(problem, values, variable):
 
 
 def main():
+    warnings.filterwarnings("ignore", category=RuntimeWarning, module="cvxpy")
     torch.set_num_threads(1)
     models = {f.__name__: f(np.random.default_rng(0)) for f in (battery, rebalancing, blending)}
     solving = table(

@@ -76,7 +76,7 @@ def random_model(seed, size=6):
     if seed % 8:
         limit = 2 + rng.random(X.shape)
         constraints += [
-            cp.abs(x) <= 4.1,
+            cp.abs(x) <= 4 + rng.random(n),
             number(*X.shape, centre=3.0) >= X,
             -limit <= X,
             t >= -5.3,

@@ -103,8 +103,9 @@ class FangTsao(Algorithm):
         return self.options.search == "steepest" or self.options.beta == 0
 
     def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
-        one = xp.full(1, 1.0)
-        return self._begin(xp, scaled, one, one, xp.full(1, xp.eps**0.7))
+        # Counted in the units of a loose bound, every ln t would act as a large cost of its own.
+        unit = scaled.standards.bounds.small
+        return self._begin(xp, scaled, xp.full(1, 1.0), unit, xp.full(1, xp.eps**0.7))
 
     def _begin(
         self, xp: Ops, scaled: Scaled, coolness: Array, unit: Array, least_heat: Array
@@ -133,10 +134,8 @@ class FangTsao(Algorithm):
         bend = xp.where(curved, -alpha * xp.sqrt(squared) * g, 0.0)
         z = _search(xp, data, state, xp.dot(g, d), form.prices(xp, d), form.prices(xp, bend))
 
+        centred = _is_centred(xp, data, state)
         # Least squares estimates the LP's duals. The rest of z is μ's doing, and shrinks too.
-        centred = (
-            xp.max_norm(g) <= _CENTRED * xp.minimum(xp.max_norm(state.slope), 1.0) + xp.eps**0.6
-        )
         estimate = state.z - form.prices(xp, hessian.balance(-weights * state.z)[1])
         heat = xp.where(
             centred, xp.maximum(self.options.shrink * state.heat, data.least_heat), state.heat
@@ -197,6 +196,17 @@ def _own_snapshot(xp: Ops, form: Stacked, state: State) -> Snapshot:
 def _evaluate(xp: Ops, data: Data, z: Array, heat: Array, best: Best) -> State:
     v, slope, _, _ = respond(xp, data.form, data.unit, -z * (data.coolness / heat))
     return State(z, heat, v, slope, data.form.imbalance(v), best)
+
+
+def _is_centred(xp: Ops, data: Data, state: State) -> Mask:
+    """Each row is judged by its own entries, since a loose bound's slack dwarfs them all."""
+    form = data.form
+    room = _CENTRED * state.slope + xp.eps**0.6 * (
+        xp.abs(state.v) + data.scaled.standards.bounds.small
+    )
+    most = _CENTRED * xp.minimum(xp.max_norm(state.slope), 1.0) + xp.eps**0.6
+    room = xp.minimum(abs(form.A) @ form.x_of(room) + form.s_of(room), most)
+    return xp.every(xp.abs(state.gradient) <= room)
 
 
 def _cooled(
