@@ -6,6 +6,7 @@ validation:
 nav:
   - index.md
   - scipy.md
+  - cvxpy.md
   - batching.md
   - statuses.md
   - vertices.md
@@ -14,13 +15,29 @@ nav:
   - jax.md
   - scaling-out.md
   - files.md
+  - Notebooks:
+      - notebooks/1-first-steps.ipynb
+      - notebooks/2-five-papers.ipynb
+      - notebooks/3-bootstrap.ipynb
+      - notebooks/4-learning-in-jax.ipynb
+      - notebooks/5-gpu.ipynb
+      - notebooks/6-flux-balance.ipynb
+      - notebooks/7-cvxpy-scenarios.ipynb
   - performance.md
   - papers.md
   - api.md
   - architecture.md
   - development.md
+exclude_docs: hooks/
+hooks:
+  - docs/hooks/notebooks.py
 plugins:
   - search
+  - mkdocs-jupyter:
+      include: ["*.ipynb"]
+      execute: true
+      allow_errors: false
+      cache: false
   - mkdocstrings:
       handlers:
         python:
