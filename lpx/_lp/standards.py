@@ -10,6 +10,7 @@ from lpx._lp.model import Units
 VISIBLE = 1e-6
 # Noise in the matrix is excused for an x or a y of up to this many times the small data.
 _NOISY_RANGE = 64.0
+_SHORT_SUM = 16.0
 
 
 def rounding(xp: Ops) -> float:
@@ -84,6 +85,8 @@ class Standards(NamedTuple):
         floor = xp.where((self.matrix_noise > 0.0) & (share == 1.0), xp.eps * floor, floor)
         # Terms that cancel may hide a real error, the more so if it is large to the caller.
         ceiling = xp.maximum(near, 100.0 * data.natural)
+        # A long sum is large by the number of its terms alone.
+        ceiling = xp.maximum(ceiling, terms * (ceiling / (_SHORT_SUM * (largest + data.small))))
         ceiling = xp.clip(VISIBLE / rounding(xp) * unit, 4.0 * data.natural, ceiling)
         return xp.minimum(own + floor, ceiling)
 

@@ -74,11 +74,19 @@ def test_a_shrinking_mu_is_steady_beside_a_loose_bound(bound):
     assert_agrees(lpx.solve(problem, method="entropic", engine="array"), problem)
 
 
-@pytest.mark.parametrize(("intervals", "printed"), [(100, 9), (200, 8), (400, 9)])
+@pytest.mark.parametrize(("intervals", "printed"), [(100, 9), (200, 8), (400, 9), (600, 9)])
 def test_the_nudge_does_not_swamp_a_close_fit(intervals, printed):
     problem = paper_problems.polynomial_fit(np.sin, 6, intervals)
     solution = lpx.solve(problem, method="affine-scaling", engine="array")
     assert solution.success.all() and solution.iterations <= printed + 3
+
+
+@pytest.mark.parametrize("method", ["interior-point", "affine-scaling", "dual-simplex"])
+def test_a_long_sum_is_certified_without_refinement(method):
+    rng = np.random.default_rng(0)
+    design = np.vander(np.linspace(0, 1, 2000), 5).T
+    problem = paper_problems.l1_fit(design, rng.standard_normal((4, 2000)))
+    assert_agrees(lpx.solve(problem, method=method), problem)
 
 
 def test_the_nudge_frees_a_start_whose_residuals_vanish():
