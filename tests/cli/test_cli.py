@@ -39,11 +39,23 @@ def test_demo_as_a_module():
         ("solve good.mps infeasible.mps", 1, "row demand >= 3"),
         ("solve good.mps --max-iter 1", 3, "ITERATION_LIMIT"),
         ("check --backend numpy --batch 100", 0, "fused  ok"),
+        ("check --backend numpy --device cpu --batch 20", 0, "(float32)"),
     ],
 )
 def test_summaries_and_exit_codes(capsys, arguments, code, text):
     assert main(arguments.split()) == code
     assert text in capsys.readouterr().out
+
+
+def test_check_times_random_batches_on_request(capsys, monkeypatch):
+    monkeypatch.setattr("lpx._cli.check._SPEED_BATCHES", [(3, 7, 40)])
+    assert main(["check", "--backend", "numpy", "--batch", "20", "--speed"]) == 0
+    assert "40 random LPs of 3 rows and 7 columns:\nnumpy  auto   ok" in capsys.readouterr().out
+
+
+def test_check_names_a_device_that_is_not_there(capsys):
+    assert main(["check", "--backend", "numpy", "--device", "cuda:7"]) == 2
+    assert "no device 'cuda:7'" in capsys.readouterr().err
 
 
 def test_json_is_strict(capsys):

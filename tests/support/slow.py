@@ -19,6 +19,7 @@ _CASES = """
     test_rough_cases[fused]  test_hard_cases*[fused]
     test_optima[True]  test_the_ptx_assembles[*-float64]
     test_notebook[*  test_page[jax.md]  test_page[scaling-out.md]  test_page[backends.md]
+    test_page[cvxpy.md]  test_page[README.md]  test_cvxpy_layers.py::test_jax_gradients*[exact]
     test_two_distributed_processes  test_no_member_is_lost_when_a_worker_is_killed
     test_jax.py::test_derivatives_match*[plain]  test_jax.py::test_derivatives_match*[smoothed]
     test_what_is_exported*  test_a_sparse_or_patched*
