@@ -64,13 +64,22 @@ def test_an_empty_batch(runner):
     assert (solution.x.shape, solution.basis.shape) == ((2, 0, 4), (2, 0, 7))
 
 
-def test_a_batch_equals_its_members_solved_singly(engine):
+@pytest.mark.parametrize("method", ["interior-point", "dual-simplex"])
+def test_a_batch_equals_its_members_solved_singly(engine, method):
     problem = general()[:19]
-    together = lpx.solve(problem, engine=engine)
+    together = lpx.solve(problem, method=method, engine=engine)
     for k, member in enumerate(together):
-        alone = lpx.solve(problem[k], engine=engine)
+        alone = lpx.solve(problem[k], method=method, engine=engine)
         assert alone.status == member.status
         np.testing.assert_allclose(alone.x, member.x, atol=1e-7 if engine == "array" else 0)
+
+
+def test_status_and_objective_are_the_same_alone_though_auto_changes_method(engine):
+    problem = general()[:19]
+    for k, member in enumerate(lpx.solve(problem, engine=engine)):
+        alone = lpx.solve(problem[k], engine=engine)
+        assert alone.status == member.status
+        np.testing.assert_allclose(alone.objective, member.objective, rtol=1e-8)
 
 
 def test_one_batch_holds_every_status(engine):

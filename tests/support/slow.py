@@ -8,7 +8,6 @@ import re
 _CASES = """
     test_solve.py::*[jax*  test_solve.py::test_a_nan*[strict*  test_float32*[strict]
     test_float32_rounding*[array]  test_workloads[*x1*  test_workloads[*-*_24x*
-    test_a_batch_equals*[lanes]
     test_each_method_alone*[jax-*  test_each_method_alone*[strict-*  test_each_method_alone*[torch-*
     test_dual_simplex.py::*backend[jax*  test_dual_simplex.py::*backend[strict*
     test_patched_on_every_backend[jax]
