@@ -12,7 +12,7 @@ from lpx._core.primitives import Array
 _INSTALL = {
     "numpy": "pip install numpy",
     "jax": "pip install jax",
-    "cupy": "pip install 'cupy-cuda13x[ctk]' (or cupy-cuda12x, to match your driver)",
+    "cupy": 'pip install cupy-cuda13x"[ctk]" (or cupy-cuda12x, to match your driver)',
     "torch": "pip install torch",
 }
 NAMES = tuple(_INSTALL)

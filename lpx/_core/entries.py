@@ -17,13 +17,16 @@ class TooLargeError(ValueError):
     pass
 
 
+def _gigabytes(stored: int) -> float:
+    return stored * 8 * _COPIES_OF_THE_MATRIX / 1e9
+
+
 def check_dense_size(rows: int, columns: int, reason: str = "it is dense") -> None:
     if rows * columns > MOST_STORED:
-        gigabytes = rows * columns * 8 * _COPIES_OF_THE_MATRIX / 1e9
         raise TooLargeError(
             f"A is too large: {reason}, and {rows:,} rows by {columns:,} columns would need about "
-            f"{gigabytes:,.1f} GB of memory. The limit is {MOST_STORED:,} stored entries. "
-            + USE_HIGHS
+            f"{_gigabytes(rows * columns):,.1f} GB of memory. The limit is {MOST_STORED:,} stored "
+            f"entries. {USE_HIGHS}"
         )
 
 
@@ -32,7 +35,8 @@ def check_sparse_size(rows: int, columns: int, entries: int) -> None:
     if (stored := entries + min(rows, columns) ** 2 // 64) > MOST_STORED:
         raise TooLargeError(
             f"A is too large: {rows:,} rows by {columns:,} columns with {entries:,} non-zeros "
-            f"would store {stored:,} entries. The limit is {MOST_STORED:,}. {USE_HIGHS}"
+            f"would need about {_gigabytes(stored):,.1f} GB of memory, for {stored:,} stored "
+            f"entries. The limit is {MOST_STORED:,}. {USE_HIGHS}"
         )
 
 

@@ -52,6 +52,10 @@ class Algorithm(ABC):
     @abstractmethod
     def answer(self, xp: Ops, data: Any, state: Any) -> Answer: ...
 
+    def nearly_done(self, state: Any) -> Mask:
+        """Whether another step or two may certify an answer that just fails."""
+        return False
+
     @property
     def resumes(self) -> bool:
         """Whether `resumed` is worth trying where the answer is not certified."""

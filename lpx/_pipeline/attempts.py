@@ -28,6 +28,7 @@ from lpx._pipeline.verdict import is_optimal, is_uncertified, judge
 SCALAR_RESULTS = ("objective", "status", "iterations", "primal_residual", "dual_residual", "gap")
 VECTOR_RESULTS = ("x", "row_dual", "reduced_cost", "farkas", "ray")
 _OF_AN_OPTIMUM = ("x", "row_dual", "reduced_cost", "objective", *SCALAR_RESULTS[3:])
+_SPARE_STEPS = 5.0
 
 
 class Counted(NamedTuple):
@@ -120,6 +121,8 @@ class Attempt:
         else:
             running, step = partial(self._running, xp), partial(self._step, xp)
             counted = xp.iterate(running, step, (data, limit), counted)
+            if self.algorithm.nearly_done(counted.state) is not False:
+                counted = self._persisted(xp, statement, scaled, (data, limit), counted)
         ending = Ending(data, counted.state, counted.iterations >= limit)
         results = self._judge(xp, statement, scaled, ending) | {"iterations": counted.iterations}
         if self.algorithm.resumes and not entries:
@@ -147,6 +150,20 @@ class Attempt:
         state = self.algorithm.step(xp, fixed[0], counted.state)
         iterations = counted.iterations + xp.as_float(self.algorithm.moved(state))
         return Counted(state, iterations, counted.log)
+
+    def _persisted(
+        self, xp: Ops, statement: Statement, scaled: Scaled, fixed: tuple[Any, Array], end: Counted
+    ) -> Counted:
+        data, last = fixed[0], xp.minimum(fixed[1], end.iterations + _SPARE_STEPS)
+
+        def just_fails(counted: Counted) -> Mask:
+            status = self._judge(xp, statement, scaled, Ending(data, counted.state, False))[
+                "status"
+            ]
+            hopeful = self.algorithm.nearly_done(counted.state) & (counted.iterations < last)
+            return hopeful & is_uncertified(status)
+
+        return xp.loop(just_fails, partial(self._step, xp, fixed), end)
 
     def _recorded(
         self, xp: Ops, record: Recorder, fixed: tuple[Any, Array], counted: Counted

@@ -123,8 +123,8 @@ class Solve:
             leader = crossover
         pivots = bool(leader) or self._is_dual_simplex
         if own[:1] == (PredictorCorrector(),):
-            first = PredictorCorrector(to_vertex=self.vertex and not pivots)
-            retry = (PredictorCorrector(damped=True),) if large else ()
+            first = PredictorCorrector(to_vertex=self.vertex and not pivots, persistent=large)
+            retry = (PredictorCorrector(damped=True, persistent=True),) if large else ()
             own = (first, *retry, *own[1:])
         writes_basis = pivots or self.vertex
         attempts = [

@@ -62,6 +62,8 @@ def test_the_basis_changes_just_outside_each_range_and_not_inside(name):
     first = lpx.solve(PROBLEM, vertex=True)
     ranges, values = getattr(lpx.ranging(PROBLEM, first), name), getattr(PROBLEM, name)
     twin = name.replace("lower", "upper") if "lower" in name else name.replace("upper", "lower")
+    # An equality's side follows its multiplier's sign.
+    fixed = np.c_[PROBLEM.lower == PROBLEM.upper, PROBLEM.row_lower == PROBLEM.row_upper]
     for entry in range(3):
         for end, outwards in ((0, -1), (1, 1)):
             edge = ranges[:, entry, end]
@@ -73,7 +75,7 @@ def test_the_basis_changes_just_outside_each_range_and_not_inside(name):
                 tied = np.where(getattr(PROBLEM, twin) == values, moved, getattr(PROBLEM, twin))
                 changed = replace(PROBLEM, **{twin: tied, name: moved})
                 after = lpx.solve(changed, vertex=True, warm_start=first, engine="fused")
-                same = (after.iterations == 0) & (after.basis == first.basis).all(axis=1)
+                same = (after.iterations == 0) & ((after.basis == first.basis) | fixed).all(axis=1)
                 assert ((after.success & same)[usable] == stays).all()
 
 

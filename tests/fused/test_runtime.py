@@ -28,11 +28,12 @@ def layout(request):
         yield
 
 
-def test_threads_and_ragged_groups_change_no_bit(layout):
-    expected = objectives(threads=1)
-    np.testing.assert_array_equal(objectives(threads=3), expected)
+@pytest.mark.parametrize("method", ["interior-point", "dual-simplex"])
+def test_threads_and_ragged_groups_change_no_bit(layout, method):
+    expected = objectives(threads=1, method=method)
+    np.testing.assert_array_equal(objectives(threads=3, method=method), expected)
     for count in (2, 7, 9, 17):
-        np.testing.assert_array_equal(objectives(PROBLEM[:count]), expected[:count])
+        np.testing.assert_array_equal(objectives(PROBLEM[:count], method=method), expected[:count])
 
 
 def test_any_memory_layout(layout):

@@ -8,7 +8,7 @@ from lpx._lp.model import AT_LOWER, AT_UPPER, BASIC, Answer, Bounds
 from lpx._methods.interior_point.central_path import Iterate, Path
 from lpx._methods.interior_point.newton_system import factorise
 
-_CORRECTIONS = 2
+_CORRECTIONS = 3
 
 
 def named_vertex(xp: Ops, path: Path, point: Iterate, converged: Mask) -> Answer:
@@ -32,7 +32,8 @@ def named_vertex(xp: Ops, path: Path, point: Iterate, converged: Mask) -> Answer
         dx, _, dy = solve(xp.where(held_x, 0.0, lp.A.T @ y - lp.c), miss, 0.0 * y)
         return x + dx, xp.where(held_s, y + dy, 0.0)
 
-    x = xp.where(held_x, lp.columns.priced(xp, of_x), point.x)
+    # Starting from zero, x depends on the basis alone, so an idle limit changes none of its bits.
+    x = xp.where(held_x, lp.columns.priced(xp, of_x), xp.full(n, 0.0))
     x, y = xp.repeat(_CORRECTIONS, corrected, (x, xp.where(held_s, point.y, 0.0)))
     z, s = lp.c - lp.A.T @ y, lp.A @ x
 

@@ -48,10 +48,11 @@ class State(NamedTuple):
 
 @dataclass(frozen=True)
 class PredictorCorrector(Algorithm):
-    """If `damped`, it starts as it would otherwise go on only once rounding has held it up."""
-
+    # Whether it starts as it would otherwise go on only once rounding has held it up.
     damped: bool = False
     to_vertex: bool = False
+    # Among thousands of rows, the worst one's rounding may fail one iterate and pass the next.
+    persistent: bool = False
     scaling = Style.CAPPED
 
     def iteration_limit(self, rows: Array, columns: Array) -> Array:
@@ -103,7 +104,13 @@ class PredictorCorrector(Algorithm):
             lambda _: without_residuals(xp, data, newton, state.point, state.residuals),
             Finish(state.point.x, state.point.y, state.converged),
         )
-        return state._replace(point=state.point._replace(x=x, y=y), converged=converged)
+        state = state._replace(point=state.point._replace(x=x, y=y), converged=converged)
+        if self.persistent:
+            state = state._replace(residuals=residuals(xp, path, state.point))
+        return state
+
+    def nearly_done(self, state: State) -> Mask:
+        return both(self.persistent, state.complementarity <= state.allowed_gap)
 
     def done(self, xp: Ops, data: Data, state: State) -> Mask:
         return state.converged | ~state.hopeful
