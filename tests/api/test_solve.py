@@ -59,6 +59,15 @@ def test_vertices_on_every_backend(runner):
     assert_vertices(solution, general(2))
 
 
+@pytest.mark.parametrize("shape", [(10, 30), (30, 10)])
+def test_an_interior_solution_names_its_vertex_with_no_further_step(shape, engine):
+    problem = lpx.random_problem(
+        *shape, 200, family="boxed" if shape[0] < shape[1] else "inequality"
+    )
+    plain, vertex = (lpx.solve(problem, engine=engine, vertex=v) for v in (False, True))
+    assert np.mean(vertex.iterations == plain.iterations) >= 0.98
+
+
 def test_an_empty_batch(runner):
     solution = runner.solve(lpx.random_problem(3, 4, (2, 0)), vertex=True)
     assert (solution.x.shape, solution.basis.shape) == ((2, 0, 4), (2, 0, 7))

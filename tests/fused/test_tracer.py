@@ -155,6 +155,12 @@ def test_matrix_operations(m, n, storage, layout):
     assert_matrix_operations(m, n, storage, layout)
 
 
+@pytest.mark.parametrize("vector_bytes", [32, 64])
+@pytest.mark.parametrize("m", [4, 5, 7, 8, 11])
+def test_a_lane_factor_with_any_first_band(m, vector_bytes):
+    assert_matrix_operations(m, 27, "dense", "lanes", vector_bytes=vector_bytes)
+
+
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 @pytest.mark.parametrize("vector_bytes", [16, 32, 64])
 def test_matrix_operations_at_every_size_modulo_the_width(vector_bytes, dtype):

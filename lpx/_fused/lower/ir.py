@@ -21,10 +21,10 @@ Index: TypeAlias = str | int
 
 @dataclass(frozen=True)
 class Buffer:
-    """An array in memory. An element is a float per lane, one for all lanes, or a bit per lane."""
+    """An array in memory. An element is a float or a mask, for each lane or for all of them."""
 
     pointer: Value
-    kind: Literal["lanes", "shared", "mask"] = "lanes"
+    kind: Literal["lanes", "shared", "mask", "shared mask"] = "lanes"
 
 
 @dataclass
@@ -44,7 +44,9 @@ class Module:
         self.eps = float(np.finfo(dtype).eps)
         self.bits = 8 * dtype.itemsize
         self.scalar = "double" if self.bits == 64 else "float"
-        self.packed_mask = f"i{max(8, lanes)}"
+        # Without mask registers, bits would be packed and unpacked wherever they are kept.
+        self.packs_masks = lanes == 1 or lanes * self.bits >= 512
+        self.mask_word = f"i{max(8, lanes) if self.packs_masks else self.bits}"
         # The sizes and tables that a launch must give, in this order.
         self.symbols: list[str] = []
         self._globals: dict[str, None] = {}
@@ -53,7 +55,8 @@ class Module:
 
     def _use_width(self, lanes: int) -> None:
         self.lanes = lanes
-        self.real, self.mask = self.vector(self.scalar), self.vector("i1")
+        self.mask_lane = "i1" if self.packs_masks or lanes == 1 else self.mask_word
+        self.real, self.mask = self.vector(self.scalar), self.vector(self.mask_lane)
 
     @contextmanager
     def narrowed(self) -> Iterator[None]:
@@ -67,9 +70,9 @@ class Module:
         return element if self.lanes == 1 else f"<{self.lanes} x {element}>"
 
     def element_bytes(self, buffer: Buffer) -> int:
-        if buffer.kind == "mask":
+        if self.packs_masks and "mask" in buffer.kind:
             return max(8, self.full_width) // 8
-        return self.dtype.itemsize * (self.lanes if buffer.kind == "lanes" else 1)
+        return self.dtype.itemsize * (1 if "shared" in buffer.kind else self.lanes)
 
     def add(self, text: str) -> None:
         self._globals[text] = None
@@ -87,7 +90,7 @@ class Module:
 
     def constant(self, value: float | bool) -> Value:
         if isinstance(value, bool):
-            return self.filled("i1", str(value).lower())
+            return self.filled(self.mask_lane, -value)
         return self.filled(self.scalar, self._literal(value))
 
     def lane_numbers(self) -> Value:
@@ -282,9 +285,9 @@ class Function:
 
     def _element(self, buffer: Buffer) -> str:
         module = self.module
-        return {"lanes": module.real, "shared": module.scalar, "mask": module.packed_mask}[
-            buffer.kind
-        ]
+        if buffer.kind == "mask" and not module.packs_masks:
+            return module.mask
+        return {"lanes": module.real, "shared": module.scalar}.get(buffer.kind, module.mask_word)
 
     def at(self, buffer: Buffer, index: Index) -> Buffer:
         return Buffer(self.offset(buffer.pointer, index, self._element(buffer)), buffer.kind)
@@ -337,20 +340,21 @@ class Function:
         value = self.value(f"load {self._element(buffer)}, ptr {self.at(buffer, index).pointer}")
         if buffer.kind == "shared":
             return self.splat(value, module.scalar)
-        if buffer.kind == "mask":
-            if module.lanes < 8:
-                value = self.value(f"trunc {module.packed_mask} {value} to i{module.lanes}")
-            return self.value(f"bitcast i{module.lanes} {value} to {module.mask}")
-        return value
+        if buffer.kind == "lanes" or self._element(buffer) == module.mask:
+            return value
+        if module.lanes == 1:
+            return self.value(f"trunc {module.mask_word} {value} to i1")
+        if module.packs_masks:
+            return self.value(f"bitcast {module.mask_word} {value} to {module.mask}")
+        return self.splat(value, module.mask_word)
 
     def store(self, buffer: Buffer, index: Index, value: Value) -> None:
         module = self.module
         if buffer.kind == "shared":
             value = self.lane(value, 0)
-        if buffer.kind == "mask":
-            value = self.value(f"bitcast {module.mask} {value} to i{module.lanes}")
-            if module.lanes < 8:
-                value = self.value(f"sext i{module.lanes} {value} to {module.packed_mask}")
+        if "mask" in buffer.kind and self._element(buffer) != module.mask:
+            cast = "sext" if module.lanes == 1 else "bitcast"
+            value = self.value(f"{cast} {module.mask} {value} to {module.mask_word}")
         self.do(f"store {self._element(buffer)} {value}, ptr {self.at(buffer, index).pointer}")
 
     def real(self, op: str, first: Value, second: Value) -> Value:
@@ -360,16 +364,27 @@ class Function:
         return self.real(op, total, self.real("fmul", first, second))
 
     def compare(self, predicate: str, first: Value, second: Value) -> Value:
-        return self.value(f"fcmp {predicate} {self.module.real} {first}, {second}")
+        module = self.module
+        bits = self.value(f"fcmp {predicate} {module.real} {first}, {second}")
+        if module.mask_lane == "i1":
+            return bits
+        return self.value(f"sext {module.vector('i1')} {bits} to {module.mask}")
+
+    def _bits(self, mask: Value) -> str:
+        """A bit for each lane, with its type."""
+        module = self.module
+        if module.mask_lane != "i1":
+            mask = self.value(f"icmp slt {module.mask} {mask}, zeroinitializer")
+        return f"{module.vector('i1')} {mask}"
 
     def select(self, mask: Value, chosen: Value, otherwise: Value, kind: str = "") -> Value:
         kind = kind or self.module.real
-        return self.value(f"select {self.module.mask} {mask}, {kind} {chosen}, {kind} {otherwise}")
+        return self.value(f"select {self._bits(mask)}, {kind} {chosen}, {kind} {otherwise}")
 
     def any_lane(self, mask: Value) -> Value:
         bits = f"i{self.module.lanes}"
         return self.value(
-            f"icmp ne {bits} {self.value(f'bitcast {self.module.mask} {mask} to {bits}')}, 0"
+            f"icmp ne {bits} {self.value(f'bitcast {self._bits(mask)} to {bits}')}, 0"
         )
 
     def intrinsic(self, name: str, operand: Value) -> Value:

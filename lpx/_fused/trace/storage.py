@@ -8,7 +8,7 @@ from typing import Literal
 from lpx._core.sizes import ROWS, Length, Size
 
 ENTRIES = Size.named("entries")
-_WIDEST_PANEL = 25
+_WIDEST_PANEL, _NARROW_TILE = 25, 3
 
 
 @dataclass(frozen=True)
@@ -69,15 +69,20 @@ class Storage:
         return replace(self, stored_shape=stored, sparse=False, flipped=by_columns, reading="plain")
 
     @property
-    def tile(self) -> int:
-        """Of the two widest tiles, the one that pads the rows less."""
+    def bands(self) -> tuple[int, int]:
+        """The rows of a first, odd band of tiles, and of each other band."""
         rows, widest = self.shape[0], self.widest_tile
-        return rows if rows <= widest else min(widest, widest - 1, key=lambda side: -rows % side)
+        if rows <= widest:
+            return rows, widest
+        if widest <= _NARROW_TILE:
+            # A band of one row would leave the multipliers waiting.
+            return rows % widest + widest * (rows % widest == 1), widest
+        tile = widest - 1 if rows % widest and not rows % (widest - 1) else widest
+        return rows % tile, tile
 
     @property
     def padded_rows(self) -> Length:
-        rows = self.shape[0]
-        return self.padded(rows) if self.padding else rows + -rows % self.tile
+        return self.padded(self.shape[0])
 
     @property
     def panel_width(self) -> int:
@@ -93,4 +98,4 @@ class Storage:
         side = self.padded_rows
         if self.padding:
             return side * (3 + 2 * side)
-        return side * (2 + side) + self.tile * max(side, self.panel_width)
+        return side * (2 + side) + max(self.bands) * max(side, self.panel_width)

@@ -8,7 +8,7 @@ from lpx._lp.model import AT_LOWER, AT_UPPER, BASIC, Answer, Bounds
 from lpx._methods.interior_point.central_path import Iterate, Path
 from lpx._methods.interior_point.newton_system import factorise
 
-_CORRECTIONS = 3
+_CORRECTIONS = 2
 
 
 def named_vertex(xp: Ops, path: Path, point: Iterate, converged: Mask) -> Answer:
@@ -26,20 +26,23 @@ def named_vertex(xp: Ops, path: Path, point: Iterate, converged: Mask) -> Answer
     solve = factorise(xp, square, xp.full(n, weight), xp.full(m, weight), xp.full(1, 1.0))
     limits = lp.rows.priced(xp, of_s)
 
-    def corrected(pair: tuple[Array, Array]) -> tuple[Array, Array]:
-        x, y = pair
-        miss = xp.where(held_s, limits - lp.A @ x, 0.0)
-        dx, _, dy = solve(xp.where(held_x, 0.0, lp.A.T @ y - lp.c), miss, 0.0 * y)
-        return x + dx, xp.where(held_s, y + dy, 0.0)
+    no_x, no_y = xp.full(n, 0.0), xp.full(m, 0.0)
+
+    def better_x(x: Array) -> Array:
+        return x + solve(no_x, xp.where(held_s, limits - lp.A @ x, 0.0), no_y).dx
+
+    def better_y(y: Array) -> Array:
+        dy = solve(xp.where(held_x, 0.0, lp.A.T @ y - lp.c), no_y, no_y).dy
+        return xp.where(held_s, y + dy, 0.0)
 
     # Starting from zero, x depends on the basis alone, so an idle limit changes none of its bits.
-    x = xp.where(held_x, lp.columns.priced(xp, of_x), xp.full(n, 0.0))
-    x, y = xp.repeat(_CORRECTIONS, corrected, (x, xp.where(held_s, point.y, 0.0)))
+    x = xp.repeat(_CORRECTIONS + 1, better_x, xp.where(held_x, lp.columns.priced(xp, of_x), no_x))
+    y = xp.repeat(_CORRECTIONS, better_y, xp.where(held_s, point.y, 0.0))
     z, s = lp.c - lp.A.T @ y, lp.A @ x
 
     # A singular basis cannot reach an arbitrary right-hand side.
     probe = xp.where(held_s, 1.0 / xp.sqrt(xp.arange(m) + 1.3), 0.0)
-    reached = lp.A @ solve(xp.full(n, 0.0), probe, 0.0 * probe).dx
+    reached = lp.A @ solve(no_x, probe, no_y).dx
     regular = xp.max_norm(xp.where(held_s, reached - probe, 0.0)) < xp.eps**0.4
     count = xp.total(xp.as_float(held_x)) + xp.total(xp.as_float(held_s))
     found = converged & regular & (count == xp.number(n))

@@ -25,13 +25,16 @@ class AlongAxes(Lowering):
         super().__init__(graph, module, 1)
 
     def _held(self, node: Node, pointer: Value = "") -> Buffer:
-        return Buffer(pointer, "mask" if node.is_mask else "shared" if node.size == 1 else "lanes")
+        if node.size == 1:
+            return Buffer(pointer, "shared mask" if node.is_mask else "shared")
+        return Buffer(pointer, "mask" if node.is_mask else "lanes")
 
     def _bytes(self, node: Node) -> Length:
         if node.size == 1:
             return 8
         # A mask's bits never share a slot with floats, where they would be slow subnormals.
-        total = node.size * (1 if node.is_mask else self._module.dtype.itemsize)
+        packed = node.is_mask and self._module.packs_masks
+        total = node.size * (1 if packed else self._module.dtype.itemsize)
         return total if isinstance(total, Size) else total + -total % ALIGNMENT + ALIGNMENT
 
     def _sweep(self, sweep: Pass) -> None:

@@ -6,7 +6,7 @@ from lpx._core.sizes import Length, Size
 from lpx._fused.lower import elementwise
 from lpx._fused.lower.ir import Buffer, Module, Value
 from lpx._fused.lower.kernel import Lowering
-from lpx._fused.lower.lanes import dense, transfer
+from lpx._fused.lower.lanes import dense, factor, transfer
 from lpx._fused.lower.schedule import Pass
 from lpx._fused.trace.graph import Graph, Node
 from lpx._fused.trace.storage import Storage
@@ -22,9 +22,7 @@ class InLanes(Lowering):
         return Buffer(pointer, "shared" if node.region is self._graph.shared else "lanes")
 
     def _bytes(self, node: Node) -> Length:
-        # A dense solve writes its padding rows too.
-        size = node.detail.padded_rows if node.op == "solve" else node.size
-        total = size * self._module.element_bytes(self._held(node))
+        total = node.size * self._module.element_bytes(self._held(node))
         alignment = self._module.element_bytes(Buffer(""))
         return total if isinstance(total, Size) else total + -total % alignment
 
@@ -58,4 +56,4 @@ class InLanes(Lowering):
         self._f.call(routine, (), out, source, indices, node.size, node.args[0].size - 1)
 
     def _dense_routine(self, name: str) -> Callable[..., None]:
-        return getattr(dense, name)
+        return getattr(factor if hasattr(factor, name) else dense, name)

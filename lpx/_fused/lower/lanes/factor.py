@@ -1,0 +1,183 @@
+"""L D Lᵀ of a dense Gram matrix, and solving with it, in tiles that stay in registers."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from lpx._fused.lower.entries import inverse_pivot, shifted
+from lpx._fused.lower.ir import Buffer, Function, Index, Value
+from lpx._fused.trace.storage import Storage
+
+
+class _Band(NamedTuple):
+    """Some neighbouring rows, or the same columns. Two bands meet in a tile."""
+
+    start: Index
+    size: int
+
+
+class _Factor:
+    """The parts of a factor's storage, and its bands. Only the first may have an odd size."""
+
+    def __init__(self, f: Function, storage: Storage, factors: Buffer) -> None:
+        self._f, self.side = f, storage.shape[0]
+        self._head, self._tile = storage.bands
+        self.inverse_pivots = factors
+        self.diagonal = f.at(factors, self.side)
+        self._lower = f.at(factors, 2 * self.side)
+        # One band's rows of a weighted matrix, column by column.
+        self.panel = f.at(self._lower, self.side * self.side)
+
+    def corner(self, row: Index, column: Index) -> Buffer:
+        f = self._f
+        return f.at(self._lower, f.plus(f.times(row, self.side), column))
+
+    def bands(self, stop: Index) -> Iterator[_Band]:
+        """Those before `stop`. Whatever is written for the later ones is a loop's body."""
+        if self._head and stop != 0:
+            yield _Band(0, self._head)
+        if not isinstance(stop, int) or stop > self._head:
+            with self._f.loop(self._head, stop, self._tile) as start:
+                yield _Band(start.index, self._tile)
+
+    def bands_backwards(self) -> Iterator[_Band]:
+        if self.side > self._head:
+            with self._f.loop(0, self.side - self._head, self._tile) as done:
+                yield _Band(self._f.minus(self.side - self._tile, done.index), self._tile)
+        if self._head:
+            yield _Band(0, self._head)
+
+
+def _cells(rows: _Band, columns: _Band) -> list[tuple[int, int]]:
+    return [
+        (i, k) for i in range(rows.size) for k in range(i + 1 if rows is columns else columns.size)
+    ]
+
+
+def _accumulate(
+    f: Function,
+    totals: dict[tuple[int, int], Value],
+    panel: Buffer,
+    rows: list[Buffer],
+    stride: int,
+    width: Index,
+    op: str,
+) -> dict[tuple[int, int], Value]:
+    """Add or subtract panel · rowsᵀ, with the whole tile in registers."""
+    height = max(totals)[0] + 1
+    with f.loop(0, width, carry=list(totals.values())) as j:
+        column, at = f.at(panel, f.times(j.index, height)), f.times(j.index, stride)
+        left = [f.load(column, i) for i in range(height)]
+        right = [f.load(row, at) for row in rows]
+        j.values = [
+            f.add_product(total, left[i], right[k], op)
+            for total, (i, k) in zip(j.values, totals, strict=True)
+        ]
+    return dict(zip(totals, j.values, strict=True))
+
+
+def _gram(f: Function, storage: Storage, parts: _Factor, matrix: Buffer, weights: Buffer) -> None:
+    (side, width), (down, across) = storage.shape, storage.strides
+    panel_width, zero = storage.panel_width, f.module.constant(0.0)
+    several = panel_width < width
+
+    def rows_of(band: _Band, left: Index) -> list[Buffer]:
+        corner = f.at(matrix, f.plus(f.times(left, across), f.times(band.start, down)))
+        return [f.at(corner, i * down) for i in range(band.size)]
+
+    def add_tile(band: _Band, other: _Band, left: Index, span: Index) -> None:
+        corner, cells = parts.corner(band.start, other.start), _cells(band, other)
+        totals = {(i, k): f.load(corner, i * side + k) if several else zero for i, k in cells}
+        totals = _accumulate(f, totals, parts.panel, rows_of(other, left), across, span, "fadd")
+        for (i, k), total in totals.items():
+            f.store(corner, i * side + k, total)
+
+    if several:
+        with f.loop(0, side) as i, f.loop(0, f.plus(i.index, 1)) as k:
+            f.store(parts.corner(i.index, k.index), 0, zero)
+    with f.loop(0, width, panel_width) as left:
+        span = f.lesser(panel_width, f.minus(width, left.index))
+        for band in parts.bands(side):
+            rows = rows_of(band, left.index)
+            with f.loop(0, span) as j:
+                weight = f.load(weights, f.plus(left.index, j.index))
+                column = f.at(parts.panel, f.times(j.index, band.size))
+                for place, row in enumerate(rows):
+                    value = f.load(row, f.times(j.index, across))
+                    f.store(column, place, f.real("fmul", value, weight))
+            for other in parts.bands(band.start):
+                add_tile(band, other, left.index, span)
+            add_tile(band, band, left.index, span)
+
+
+def _eliminate_tile(f: Function, parts: _Factor, band: _Band, other: _Band) -> None:
+    """One tile of L, given all tiles to its left and above. The panel holds these rows of LD."""
+    side, left, corner = parts.side, other.start, parts.corner(band.start, other.start)
+    rest = {(i, k): f.load(corner, i * side + k) for i, k in _cells(band, other)}
+    if left != 0:
+        first = parts.corner(left, 0)
+        rows = [f.at(first, k * side) for k in range(other.size)]
+        rest = _accumulate(f, rest, parts.panel, rows, 1, left, "fsub")
+    pivots, above = f.at(parts.inverse_pivots, left), parts.corner(left, left)
+    for k in range(other.size):
+        if band is other:
+            inverse = inverse_pivot(f, rest[k, k], f.load(parts.diagonal, f.plus(left, k)))
+            f.store(pivots, k, inverse)
+        else:
+            inverse = f.load(pivots, k)
+        below = range(k + 1 if band is other else 0, band.size)
+        for i in below:
+            f.store(corner, i * side + k, f.real("fmul", rest[i, k], inverse))
+            if band is not other:
+                f.store(f.at(parts.panel, f.times(left, band.size)), k * band.size + i, rest[i, k])
+        for later in range(k + 1, other.size):
+            multiplier = f.load(above, later * side + k)
+            for i in below:
+                if (i, later) in rest:
+                    rest[i, later] = f.add_product(rest[i, later], rest[i, k], multiplier, "fsub")
+
+
+def factor(
+    f: Function, storage: Storage, out: Buffer, matrix: Buffer, weights: Buffer, diagonal: Buffer
+) -> None:
+    parts = _Factor(f, storage, out)
+    _gram(f, storage, parts, matrix, weights)
+    with f.loop(0, parts.side) as i:
+        cell = parts.corner(i.index, i.index)
+        total = shifted(f, f.real("fadd", f.load(cell), f.load(diagonal, i.index)))
+        f.store(cell, 0, total)
+        f.store(parts.diagonal, i.index, total)
+    for band in parts.bands(parts.side):
+        for other in parts.bands(band.start):
+            _eliminate_tile(f, parts, band, other)
+        _eliminate_tile(f, parts, band, band)
+
+
+def solve(f: Function, storage: Storage, out: Buffer, factors: Buffer, rhs: Buffer) -> None:
+    parts = _Factor(f, storage, factors)
+
+    def substitute(band: _Band, totals: list[Value], forward: bool) -> None:
+        top, (down, across) = band.start, (parts.side, 1) if forward else (1, parts.side)
+        start, stop = (0, top) if forward else (f.plus(top, band.size), parts.side)
+        if start != stop:
+            edge = parts.corner(top, 0) if forward else parts.corner(0, top)
+            with f.loop(start, stop, carry=totals) as j:
+                known, line = f.load(out, j.index), f.at(edge, f.times(j.index, across))
+                j.values = [
+                    f.add_product(total, f.load(line, i * down), known, "fsub")
+                    for i, total in enumerate(j.values)
+                ]
+            totals = j.values
+        corner, order = parts.corner(top, top), list(range(band.size))[:: 1 if forward else -1]
+        for place, k in enumerate(order):
+            f.store(f.at(out, top), k, totals[k])
+            for i in order[place + 1 :]:
+                multiplier = f.load(corner, i * down + k * across)
+                totals[i] = f.add_product(totals[i], multiplier, totals[k], "fsub")
+
+    for band in parts.bands(parts.side):
+        given = f.at(rhs, band.start)
+        substitute(band, [f.load(given, i) for i in range(band.size)], forward=True)
+    for band in parts.bands_backwards():
+        partial, pivots = f.at(out, band.start), f.at(parts.inverse_pivots, band.start)
+        scaled = [f.real("fmul", f.load(partial, i), f.load(pivots, i)) for i in range(band.size)]
+        substitute(band, scaled, forward=False)
