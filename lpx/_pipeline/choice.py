@@ -14,7 +14,7 @@ from lpx._pipeline.structure import REFERENCE_FIELDS, REFERENCE_PREFIX, START_PR
 # Fewer members than this repay neither solving a reference nor filling lanes.
 _FEWEST_TOGETHER, _FEWEST_LARGE = 8, 4
 # In entries of the matrix.
-_MOST_WITHOUT_A_REFERENCE, _MOST_FOR_PIVOTS_ALONE = 1000, 100_000
+_MOST_WITHOUT_A_REFERENCE, _MOST_COPIED, _MOST_FOR_PIVOTS_ALONE = 1000, 2500, 100_000
 _SAMPLE = 15
 
 
@@ -70,7 +70,8 @@ def leader(batch: Batch, vertex: bool, named: bool) -> Algorithm | None:
     if START_PREFIX + "basis" in batch.arrays or has_reference(batch):
         primal = has_reference(batch) and all(map(batch.is_shared, REFERENCE_FIELDS[1:]))
         primal = primal and START_PREFIX + "basis" not in batch.arrays
-        return Simplex(vertex, True, primal, is_large(batch.matrix_shape))
+        small = math.prod(batch.matrix_shape) <= _MOST_COPIED
+        return Simplex(vertex, True, primal, is_large(batch.matrix_shape), small)
     if not named and batch.on_cpu and pivots_pay(batch.matrix_shape, batch.count):
         return Simplex(to_vertex=vertex)
     return None

@@ -16,6 +16,15 @@ from lpx._fused.lower.workspace import COORDINATES, PREPARED, Workspace
 from lpx._fused.trace.graph import Graph, Node
 from lpx._fused.trace.storage import Storage
 
+# Takes a reduction, an item and its position, and gives the item to reduce.
+Counted = Callable[[Node, Value, Value], Value]
+# A pass of up to so many operations is worth a second copy, for its last trip.
+_MOST_PEELED = 30
+
+
+def _whole(node: Node, item: Value, position: Value) -> Value:
+    return item
+
 
 def _streams(steps: list[Step]) -> dict[int, Length]:
     """The slots of the vectors that each group reads or writes, with their lengths."""
@@ -129,34 +138,43 @@ class Lowering(ABC):
         sweep: Pass,
         trips: Index,
         positions: tuple[Value, float],
-        counted: Callable[[Node, Value, Value], Value] = lambda node, item, position: item,
+        counted: Counted = _whole,
     ) -> list[Sequence[Value]]:
-        """Each reduction's accumulators. `positions` gives the first and the step of `arange`."""
+        """Each reduction's accumulators. `positions` gives the first and the step of `arange`.
+
+        `counted` may change the items of the last trip alone.
+        """
         f, (first, advance) = self._f, positions
-        values = {node: f.load(self._buffer(node)) for node in sweep.reads if node.size == 1}
-        buffers = {n: self._buffer(n) for n in (*sweep.reads, *sweep.stored) if n not in values}
+        scalars = {node: f.load(self._buffer(node)) for node in sweep.reads if node.size == 1}
+        buffers = {n: self._buffer(n) for n in (*sweep.reads, *sweep.stored) if n not in scalars}
         starts = [elementwise.start_reduction(f, node) for node in sweep.reductions]
         spans = [slice(*ends) for ends in pairwise(accumulate(map(len, starts), initial=1))]
         carry = [(first, self._module.real), *(pair for start in starts for pair in start)]
-        with f.loop(0, trips, 1, [v for v, _ in carry], [t for _, t in carry], surely=True) as i:
-            position = i.values[0]
+
+        def trip(index: Index, before: list[Value], counted: Counted) -> list[Value]:
+            values, position = dict(scalars), before[0]
 
             def fetch(node: Node) -> Value:
                 if node not in values:
-                    values[node] = f.load(buffers[node], i.index)
+                    values[node] = f.load(buffers[node], index)
                 return values[node]
 
             for node in sweep.computed:
                 values[node] = elementwise.compute(f, node, list(map(fetch, node.args)), position)
+            after = [f.real("fadd", position, self._module.constant(advance))]
             for node, span in zip(sweep.reductions, spans, strict=True):
                 item = counted(node, fetch(node.args[0]), position)
-                i.values[span] = elementwise.continue_reduction(
-                    f, node, i.values[span], item, position
-                )
+                after += elementwise.continue_reduction(f, node, before[span], item, position)
             for node in sweep.stored:
-                f.store(buffers[node], i.index, values[node])
-            i.values[0] = f.real("fadd", position, self._module.constant(advance))
-        return [i.values[span] for span in spans]
+                f.store(buffers[node], index, values[node])
+            return after
+
+        peels = counted is not _whole and bool(spans) and len(sweep.computed) <= _MOST_PEELED
+        stop = f.plus(trips, -1) if peels else trips
+        with f.loop(0, stop, 1, [v for v, _ in carry], [t for _, t in carry], not peels) as i:
+            i.values = trip(i.index, i.values, _whole if peels else counted)
+        totals = trip(stop, i.values, counted) if peels else i.values
+        return [totals[span] for span in spans]
 
     def _while(self, step: While) -> None:
         f, loop, memory = self._f, step.node.detail, self._memory

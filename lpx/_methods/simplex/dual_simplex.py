@@ -39,6 +39,8 @@ class Simplex(Algorithm):
     primal: bool = False
     # Whether the reference is too large to be solved by pivots alone.
     large: bool = False
+    # Whether the tableau is so small that each member had better copy it.
+    small: bool = False
     scaling = Style.EXACT
 
     @property
@@ -57,12 +59,18 @@ class Simplex(Algorithm):
             # One basis is given for all, unless each member has a matrix of its own.
             with xp.only(True):
                 tableau, sides = _with_basis(xp, Tableau.of(xp, scaled.lp.A), basis)
-            return Reference(_to_keep(xp, tableau), sides)
+            return Reference(self._to_keep(xp, tableau), sides)
         start = solved(xp, scaled.reference, self.to_vertex, self.large)
-        start = start._replace(tableau=_to_keep(xp, start.tableau))
+        start = start._replace(tableau=self._to_keep(xp, start.tableau))
         return (
             start if basis is None else Reference(*_with_basis(xp, start.tableau, basis), start.y)
         )
+
+    def _to_keep(self, xp: Ops, tableau: Tableau) -> Tableau:
+        """Without its rounded zeros, most of a large tableau need not be read."""
+        entries = tableau.T.values
+        T = tableau.T.with_values(xp.where(xp.abs(entries) > xp.eps**0.85, entries, 0.0))
+        return tableau._replace(T=T if self.small else T.for_few_changes())
 
     def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, Any]:
         data, units = Data.of(xp, scaled), scaled.units
@@ -119,10 +127,3 @@ class Simplex(Algorithm):
 def _with_basis(xp: Ops, tableau: Tableau, basis: Array) -> tuple[Tableau, Array]:
     tableau = preferred_basis(xp, tableau, xp.where(basis == BASIC, 1.0, xp.eps**0.75))
     return tableau, xp.take(basis, tableau.nonbasic)
-
-
-def _to_keep(xp: Ops, tableau: Tableau) -> Tableau:
-    """Without its rounded zeros, most of a large tableau need not be read."""
-    entries = tableau.T.values
-    T = tableau.T.with_values(xp.where(xp.abs(entries) > xp.eps**0.85, entries, 0.0))
-    return tableau._replace(T=T.for_few_changes())

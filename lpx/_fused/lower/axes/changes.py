@@ -10,6 +10,10 @@ from lpx._fused.lower.axes.vectors import across, elements, positions
 from lpx._fused.lower.ir import Buffer, Function, Index, Value
 from lpx._fused.trace.storage import Storage
 
+_LINES_AT_ONCE = 4
+# A listed register costs about so many that are read in order.
+_SPARSE_PENALTY = 3
+
 
 class _Log:
     def __init__(self, f: Function, storage: Storage, log: Buffer) -> None:
@@ -92,19 +96,45 @@ def index_lines(f: Function, storage: Storage, out: Buffer, matrix: Buffer) -> N
         record(listed, 0, j.values[0])
 
 
+def _add_full_lines(
+    f: Function, storage: Storage, out: Buffer, matrix: Buffer, vector: Buffer, *numbers: Index
+) -> None:
+    lines = dense.Lines(f, storage, matrix)
+    terms = [(lines[number], f.load(elements(vector), number)) for number in numbers]
+    with f.loop(0, lines.registers, surely=True) as j:
+        total = f.load(out, j.index)
+        for line, factor in terms:
+            total = f.add_product(total, f.load(line, j.index), factor)
+        f.store(out, j.index, total)
+
+
 def _add_up_listed(
     f: Function, storage: Storage, out: Buffer, matrix: Buffer, index: Buffer, vector: Buffer
 ) -> None:
-    """A product that reads neither the matrix's zeros nor the lines for the vector's."""
-    lines = dense.Lines(f, storage, matrix)
+    """A product that reads neither the lines for the vector's zeros nor a sparse line's own.
+
+    Fuller lines wait until several can be added in one pass.
+    """
+    lines, places = dense.Lines(f, storage, matrix), 1 + _LINES_AT_ONCE
     with f.loop(0, lines.registers, surely=True) as j:
         f.store(out, j.index, f.module.constant(0.0))
-    with f.loop(0, lines.count, surely=True) as i, f.branch(dense.is_not_zero(f, vector, i.index)):
-        line, listed = lines[i.index], _listed(f, lines, index, i.index)
-        factor = f.load(elements(vector), i.index)
-        with f.loop(0, f.lookup(listed, 0)) as k:
+    with f.loop(0, lines.count, 1, ["0"] * places, ["i64"] * places, surely=True) as i:
+        used, listed = dense.is_not_zero(f, vector, i.index), _listed(f, lines, index, i.index)
+        count = f.either(used, f.lookup(listed, 0), 0)
+        full = f.before(lines.registers, f.times(count, _SPARSE_PENALTY))
+        line, factor = lines[i.index], f.load(elements(vector), i.index)
+        with f.loop(0, f.either(full, 0, count)) as k:
             at = f.lookup(listed, f.plus(k.index, 1))
             f.store(out, at, f.add_product(f.load(out, at), f.load(line, at), factor))
+        waiting, *queue = i.values
+        waiting = f.either(full, f.plus(waiting, 1), waiting)
+        queue = [f.either(full, *pair) for pair in zip([i.index, *queue], queue, strict=False)]
+        with f.branch(ready := f.before(_LINES_AT_ONCE - 1, waiting)):
+            f.call(_add_full_lines, (storage,), out, matrix, vector, *queue)
+        i.values = [f.either(ready, 0, waiting), *queue]
+    for place, number in enumerate(queue[:-1]):
+        with f.branch(f.before(place, i.values[0])):
+            f.call(_add_full_lines, (storage,), out, matrix, vector, number)
 
 
 def changed_row(
