@@ -74,7 +74,7 @@ def _fill_by_kernel(
         _fill_by_numpy(options, program, batch, results, members)
         return
     count = batch.count if members is None else len(members)
-    eager = options.engine == "fused" and members is None
+    eager = options.engine == "fused" and not program.reads
     signature = engine_choice.best_kernel(program, batch, pattern, count, eager)
     threads = options.threads or (usable_cores() if count > 1 else 1)
     advance = options.advance if members is None else None
