@@ -87,8 +87,9 @@ class Storage:
     @property
     def panel_width(self) -> int:
         """Columns of a Gram product taken at a time, so that a tile's rows stay in cache."""
-        columns = self.shape[1]
-        return -(-columns // -(-columns // _WIDEST_PANEL))
+        # Narrow tiles go with vectors of half the size.
+        columns, most = self.shape[1], _WIDEST_PANEL * (1 + (self.widest_tile <= _NARROW_TILE))
+        return -(-columns // -(-columns // most))
 
     @property
     def factor_size(self) -> Length:
