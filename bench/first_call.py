@@ -7,7 +7,6 @@ use_one_core()
 import argparse
 import json
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -23,6 +22,12 @@ from bench import peers, workloads
 from tests.support.reference import members
 
 _REPEATS = 5
+_COMMAND_WITH_ITS_PEAK = """
+from bench.timing import peak_megabytes
+from lpx._cli.main import main
+assert main() == 0
+print(peak_megabytes())
+"""
 
 
 def _linprog(solver):
@@ -96,15 +101,18 @@ def _solving_a_file(columns, folder, cache):
     rng, path = np.random.default_rng(0), Path(folder, f"{columns}.mps")
     A = rng.random((100, columns)) * (rng.random((100, columns)) < 0.1)
     lpx.write_mps(lpx.Problem(rng.random(columns), A, A.mean(axis=1)), path)
-    rounds = [in_new_process("bench.first_call", "file", path, LPX_CACHE_DIR=cache) for _ in "123"]
-    return [f"100 × {columns:,}", path.stat().st_size / 1e6, *min(rounds)]
+    command = [sys.executable, "-c", _COMMAND_WITH_ITS_PEAK, "solve", path]
+    options = {"env": os.environ | {"LPX_CACHE_DIR": cache}, "check": True, "capture_output": True}
+    seconds, done = min(timed(lambda: subprocess.run(command, **options)) for _ in range(3))
+    return [
+        f"100 × {columns:,}",
+        path.stat().st_size / 1e6,
+        seconds,
+        float(done.stdout.split()[-1]),
+    ]
 
 
 def _measure(name, argument):
-    if name == "file":
-        command = [sys.executable, "-m", "lpx", "solve", argument]
-        seconds = timed(lambda: subprocess.run(command, check=True, capture_output=True))[0]
-        return seconds, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e3
     scripts = {script.__name__: script for script, _ in _SCRIPTS.values()}
     return timed(scripts[name](argument))
 

@@ -8,7 +8,6 @@ from functools import partial
 
 import daqp
 import highspy
-import moreau
 import numpy as np
 import piqp
 from scipy import optimize, sparse
@@ -152,6 +151,9 @@ def piqp_loop(problems, dense=True):
 
 
 def moreau_batch(problems):
+    # It loads PyTorch, which would count towards the other benchmarks' memory.
+    import moreau
+
     forms = [one_sided(*problem, bounds_as_rows=True) for problem in problems]
     costs = np.array([form[0] for form in forms])
     matrices = np.array([np.vstack([E, G]) for _, G, _, E, _ in forms])

@@ -13,7 +13,7 @@ import numpy as np
 import lpx
 from bench import peers, workloads
 from lpx._fused.lower.ir import Function, Module
-from lpx._fused.run import compiler
+from lpx._fused.run import processor
 from tests.support.reference import members
 
 _SUMS = 12
@@ -21,7 +21,7 @@ _SUMS = 12
 
 def peak_flops():
     """Of a loop of independent multiply-adds in registers, as wide as the kernel's."""
-    module = Module(np.dtype(float), compiler.host().vector_bytes // 8)
+    module = Module(np.dtype(float), processor.host().vector_bytes // 8)
     f, trips = Function(module, ["ptr"]), 20_000_000
     with f.loop(0, trips, carry=[module.constant(k + 2.0) for k in range(_SUMS)]) as i:
         i.values = [
@@ -30,7 +30,7 @@ def peak_flops():
     for total in i.values:
         f.do(f"store volatile {module.real} {total}, ptr {f.parameters[0]}, align 8")
     f.finish("void @spin")
-    engine, sink = compiler.load(module.text()), np.empty(module.lanes)
+    engine, sink = processor.load(processor.assemble(module.text())), np.empty(module.lanes)
     spin = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(engine.get_function_address("spin"))
     return 2 * trips * _SUMS * module.lanes / best_time(lambda: spin(sink.ctypes.data))
 

@@ -64,15 +64,18 @@ def _checked(problems: Iterable[Problem]) -> list[Problem]:
     for k, problem in enumerate(problems):
         if not isinstance(problem, Problem):
             raise TypeError(f"problems[{k}] must be an lpx.Problem, not {type(problem).__name__}")
-        if any(getattr(vars(problem)[name], "ndim", 0) > axes for name, axes in OWN_AXES.items()):
-            raise ValueError(f"problems[{k}] is a batch of shape {problem.batch_shape}: use solve")
+        data = vars(problem)
+        for name, axes in OWN_AXES.items():
+            if getattr(data[name], "ndim", 0) > axes:
+                shape = problem.batch_shape
+                raise ValueError(f"problems[{k}] is a batch of shape {shape}: use solve")
     return problems
 
 
 def _threads(problems: list[Problem], settings: Settings) -> int:
     """Other libraries keep their state, such as a trace or a stream, with the calling thread."""
-    entries = sum(math.prod(matrix_shape(problem)) for problem in problems)
-    if settings.threads == 1 or entries < _FEWEST_FOR_THREADS * len(problems):
+    entries = (math.prod(matrix_shape(problem)) for problem in problems)
+    if settings.threads == 1 or sum(entries) < _FEWEST_FOR_THREADS * len(problems):
         return 1
     libraries = {library_of(v) for p in problems for v in data_of(p).values()}
     on_host = libraries <= {"numpy", None} and settings.backend in (None, "numpy")

@@ -37,6 +37,7 @@ class Solver:
         self._tried = settings.tried(not self._is_auto)
         on_host = settings.backend in (None, "numpy") and not settings.progress
         self._is_plain = on_host and not history and getattr(self._options, "start", None) is None
+        self._numbers = {size: settings.numbers(is_double=size == 8) for size in (4, 8)}
         self._general: dict[tuple[bool, bool], tuple[Program, ...]] = {}
 
     def __call__(self, problem: Problem, warm_start: Solution | None = None) -> Solution:
@@ -70,7 +71,7 @@ class Solver:
         key = maximize, pivots_pay(A.shape, 1)
         if key not in self._general:
             self._general[key] = self.plan(maximize, A.shape).for_one(A.shape)
-        return host.run_alone(self._general[key], A, vectors, settings.numbers(A.itemsize == 8))
+        return host.run_alone(self._general[key], A, vectors, self._numbers[A.itemsize])
 
 
 def _dropped(keep: Iterable[str] | None, vertex: bool) -> tuple[str, ...]:

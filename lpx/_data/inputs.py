@@ -1,5 +1,6 @@
 """Turn what users pass into arrays of one library and one float type."""
 
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -54,7 +55,8 @@ def leading_array(values: Mapping[str, Any]) -> Array | None:
 
 def as_numeric(name: str, value: Any) -> Array:
     """An array of booleans, integers or real floats, in the value's own library if it has one."""
-    if isinstance(value, np.ma.MaskedArray):
+    # Naming `np.ma` would import it.
+    if "numpy.ma" in sys.modules and isinstance(value, np.ma.MaskedArray):
         value = np.ma.filled(value.astype(np.result_type(value, 0.0)), np.nan)
     if isinstance(value, Entries):
         return value
@@ -110,14 +112,17 @@ def _cast_numpy(array: Array, dtype: str) -> Array:
     return converted if converted.shape == array.shape else np.broadcast_to(converted, array.shape)
 
 
+def is_double(value: Any) -> bool:
+    """Whether it is an array of NumPy's that needs no conversion."""
+    return type(value) is np.ndarray and value.dtype == _DOUBLE and value.flags.aligned
+
+
 def as_arrays(values: Mapping[str, Any]) -> dict[str, Array]:
     """Arrays that can be used together. One object given twice stays one object.
 
     The float type is the widest among the float arrays, and float64 if there is none.
     """
-    if all(
-        type(v) is np.ndarray and v.dtype == _DOUBLE and v.flags.aligned for v in values.values()
-    ):
+    if all(map(is_double, values.values())):
         return dict(values)
     leader = leading_array(values)
     library = library_of(leader) or "numpy"

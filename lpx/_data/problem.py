@@ -15,7 +15,7 @@ from lpx._core.patching import PATCH_VALUES
 from lpx._core.primitives import Array
 from lpx._core.program import broadcast_shapes
 from lpx._data.indexing import index_batch
-from lpx._data.inputs import as_arrays, check_size
+from lpx._data.inputs import as_arrays, check_size, is_double
 from lpx._data.patched import Patched, is_listed, restored, storable, unchecked
 
 # Each data field, and how many axes a single member's value has.
@@ -128,9 +128,22 @@ class Problem:
         return f"Problem({', '.join(parts)}, {library_of(self.c)} {self.c.dtype})"
 
 
+def _is_ready(c: Any, A: Any, *limits_and_offset: Any) -> bool:
+    """Whether this is one problem in NumPy's doubles. Loops build many, so the test is quick."""
+    if not (is_double(A) and A.ndim == 2 and A.size <= MOST_STORED):
+        return False
+    m, n = A.shape
+    for value, size in zip(limits_and_offset, (m, m, n, n, None), strict=True):
+        if type(value) not in (float, int) and not (is_double(value) and value.shape == (size,)):
+            return False
+    return is_double(c) and c.shape == (n,)
+
+
 @front_door
 def _checked(*values: Any) -> dict[str, Any]:
     given = dict(zip(OWN_AXES, values, strict=True))
+    if _is_ready(*values):
+        return {k: float(v) if type(v) is int else v for k, v in given.items()}
     numbers = {k: float(v) for k, v in given.items() if is_number(v) and k not in ("c", "A")}
     arrays = {k: v for k, v in given.items() if k not in numbers} | matrix_parts(A := given["A"])
     check_size(arrays["A"])

@@ -80,19 +80,24 @@ def _thread_module(signature: Signature, rank: int, numbers: int) -> str:
             span = f"i64 {member}, i64 {f.plus(member, 1)}"
             f.do(f"call void @kernel(ptr {launch}, ptr {workspace}, {span}) alwaysinline")
     f.finish(f"ptx_kernel void @{ENTRY}")
-    return re.sub(r"define (void @kernel|i64 @)", r"define internal \1", module.text())
+    # A routine that stayed a function would reach the workspace through generic pointers.
+    text = re.sub(r"(?m)^call fastcc .*", r"\g<0> alwaysinline", module.text())
+    return re.sub(r"define (void @kernel|i64 @)", r"define internal \1", text)
 
 
+@lru_cache(maxsize=cache.CAPACITY)
 def ptx(signature: Signature, rank: int, numbers: int) -> bytes:
     """For a launch with so many batch axes and numbers."""
 
     def build() -> bytes:
-        return _assembled(_thread_module(signature, rank, numbers)).encode()
+        # A later program gets few members, and optimising it would double the time to build it.
+        text = _thread_module(signature, rank, numbers)
+        return _assembled(text, optimised=not signature.program.reads).encode()
 
     return cache.store(signature, (_OLDEST_ARCHITECTURE, rank, numbers), build)
 
 
-def _assembled(text: str) -> str:
+def _assembled(text: str, optimised: bool) -> str:
     with cache.compiler_lock:
         llvm.initialize_all_targets()
         llvm.initialize_all_asmprinters()
@@ -102,9 +107,11 @@ def _assembled(text: str) -> str:
         module = llvm.parse_assembly(text, llvm.create_context())
         module.triple, module.data_layout = _TRIPLE, str(machine.target_data)
         module.verify()
-        # Unlike the CPU's, this code needs passes: they make scalars of the one-lane vectors.
-        tuning = llvm.create_pipeline_tuning_options(speed_level=1)
+        tuning = llvm.create_pipeline_tuning_options(speed_level=int(optimised))
         tuning.loop_unrolling = False
         builder = llvm.create_pass_builder(machine, tuning)
-        builder.getModulePassManager().run(module, builder)
+        passes = builder.getModulePassManager()
+        passes.add_global_dead_code_eliminate_pass()
+        passes.add_simplify_cfg_pass()
+        passes.run(module, builder)
         return str(machine.emit_assembly(module))
