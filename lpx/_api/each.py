@@ -12,12 +12,13 @@ from lpx._api.settings import Settings
 from lpx._api.solve import solve
 from lpx._api.solver import Solver
 from lpx._core.libraries import library_of
-from lpx._data.problem import OWN_AXES, Problem, matrix_shape
+from lpx._data.problem import OWN_AXES, Problem, matrix_shape, stored_matrix
 from lpx._data.solution import Solution
 from lpx._fused.run.threads import Work, share, usable_cores
 
 # Below this many entries, a problem takes less time to solve than Python takes to pass it on.
 _FEWEST_FOR_THREADS = 1000
+_ENTRIES_IN_A_JOB = 20_000
 _OF_THE_SOLVER = ("method", "vertex", "history", "keep")
 
 
@@ -41,20 +42,42 @@ def solve_each(problems: Iterable[Problem], **options: Any) -> list[Solution]:
     own = {name: options.pop(name) for name in _OF_THE_SOLVER if name in options}
     settings = Settings(**options)
     solver = Solver(replace(settings, threads=1, progress=False), **own)
-    work = Work(len(problems), 1, _threads(problems, settings))
+    jobs = _jobs(solver, problems, starts)
+    work = Work(len(jobs), 1, _threads(problems, settings))
     solutions: list[Any] = [None] * len(problems)
 
     with progress_bar(settings.progress, len(problems)) as advance:
 
         def serve() -> None:
             while piece := work.claim(1):
-                (k,) = piece
-                solutions[k] = solver(problems[k], starts[k])
+                first, *others = job = jobs[piece.start]
+                if others:
+                    for k, found in zip(
+                        job, solver.together([problems[k] for k in job]), strict=True
+                    ):
+                        solutions[k] = found
+                else:
+                    solutions[first] = solver(problems[first], starts[first])
                 if advance:
-                    advance(1)
+                    advance(len(job))
 
         share(serve, work.abandon, work.threads, caller_serves=True)
     return solutions
+
+
+def _jobs(solver: Solver, problems: list[Problem], starts: Sequence[Any]) -> list[list[int]]:
+    """The problems' numbers. Small ones of a kind share a job, and most of its Python."""
+    jobs: list[list[int]] = []
+    filling: dict[Any, tuple[list[int], int]] = {}
+    for k, problem in enumerate(problems):
+        kind = solver.kind_of(problem) if starts[k] is None else None
+        job, entries = filling.pop(kind, ([], 0))
+        if not job:
+            jobs.append(job)
+        job.append(k)
+        if kind and (entries := entries + stored_matrix(problem).size) < _ENTRIES_IN_A_JOB:
+            filling[kind] = job, entries
+    return jobs
 
 
 def _checked(problems: Iterable[Problem]) -> list[Problem]:

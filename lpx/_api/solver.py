@@ -1,6 +1,6 @@
 """`solve`, with its options checked once for any number of problems."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -49,7 +49,7 @@ class Solver:
             plan = self.plan(problem.maximize, matrix_shape(problem), warm_start is not None)
             start = start_arrays(problem, self._options, warm_start)
             results = self._settings.run(plan, problem, start)
-        return noting(to_solution(results, problem, self._vertex, self._dropped), self._tried)
+        return self._solution(results, problem)
 
     def plan(self, maximize: bool, shape: tuple[int, int], warm: bool = False) -> Solve:
         algorithms, entries = self._algorithms, 0
@@ -65,13 +65,35 @@ class Solver:
 
     def alone(self, A: Array, vectors: Results, maximize: bool) -> Results | None:
         """The short path for one small NumPy problem. None if it does not apply."""
+        if programs := self._short_path(A, maximize):
+            return host.run_alone(programs, A, vectors, self._numbers[A.itemsize])
+        return None
+
+    def _short_path(self, A: Array, maximize: bool) -> tuple[Program, ...]:
         settings = self._settings
         if not (self._is_plain and host.suits_alone(A.size, settings.engine, settings.max_iter)):
-            return None
+            return ()
         key = maximize, pivots_pay(A.shape, 1)
         if key not in self._general:
             self._general[key] = self.plan(maximize, A.shape).for_one(A.shape)
-        return host.run_alone(self._general[key], A, vectors, self._numbers[A.itemsize])
+        return self._general[key]
+
+    def kind_of(self, problem: Problem) -> Hashable | None:
+        """Problems of one kind may be solved `together`."""
+        A = stored_matrix(problem)
+        if _plain_vectors(problem) and (programs := self._short_path(A, problem.maximize)):
+            return id(programs), A.itemsize, A.shape[0] > A.shape[1]
+        return None
+
+    def together(self, problems: list[Problem]) -> list[Solution]:
+        parts = [(stored_matrix(p), {name: vars(p)[name] for name in _VECTORS}) for p in problems]
+        A = parts[0][0]
+        programs = self._short_path(A, problems[0].maximize)
+        each = host.run_each_alone(programs, parts, self._numbers[A.itemsize])
+        return list(map(self._solution, each, problems))
+
+    def _solution(self, results: Results, problem: Problem) -> Solution:
+        return noting(to_solution(results, problem, self._vertex, self._dropped), self._tried)
 
 
 def _dropped(keep: Iterable[str] | None, vertex: bool) -> tuple[str, ...]:

@@ -1,5 +1,7 @@
 """Problems of different shapes, and the short path for one problem."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -24,6 +26,19 @@ def test_solutions_keep_their_order(threads, engine):
         if problem.A.size:
             assert_agrees(solution, problem)
             assert_vertices(solution, problem)
+
+
+@pytest.mark.parametrize("vertex", [False, True])
+def test_small_problems_that_share_a_job_get_just_what_solve_gives(vertex):
+    shapes = np.random.default_rng(0).integers(1, 30, (200, 2)).tolist()
+    problems = [
+        replace(lpx.random_problem(m, n, family="any", seed=k), maximize=k % 7 == 0, offset=k)
+        for k, (m, n) in enumerate(shapes)
+    ]
+    solutions = lpx.solve_each(problems, vertex=vertex)
+    assert {int(solution.status) for solution in solutions} == {0, 2, 3}
+    for problem, solution in zip(problems, solutions, strict=True):
+        np.testing.assert_equal(vars(solution), vars(lpx.solve(problem, vertex=vertex)))
 
 
 def test_options_reach_every_problem(capsys):

@@ -54,6 +54,23 @@ def run_alone(
     return results
 
 
+def run_each_alone(
+    programs: tuple[Program, ...], problems: list[tuple[Array, Results]], numbers: dict[str, float]
+) -> list[Results]:
+    """The same for several, which are of one float type, and all tall or none."""
+    A, vectors = problems[0]
+    layout = ("A", *vectors), tuple(numbers), A.dtype, A.shape[0] > A.shape[1]
+    inputs = ((A.ravel(), *vectors.values(), *numbers.values()) for A, vectors in problems)
+    shapes = [A.shape for A, _ in problems]
+    each, firsts = _alone().packing_for(programs, *layout).run_first(shapes, inputs)
+    unfinished = np.zeros(len(problems), bool)
+    for _, selected in later_stages(programs, firsts, numbers, np.any):
+        unfinished |= selected
+    for k in np.flatnonzero(unfinished):
+        each[k] = run_alone(programs, *problems[k], numbers)
+    return each
+
+
 @cache
 def _alone() -> Any:
     """Imported late, since it loads LLVM."""

@@ -1,12 +1,12 @@
-"""Solve one small problem with little Python around its kernels.
+"""Solve small single problems with little Python around its kernels.
 
-Its inputs and results share one buffer. Every word of a launch is then linear in the matrix's
-shape and the buffer's address, so one product describes the problem, whatever its shape.
+A problem's inputs and results share one buffer. Every word of a launch is then linear in the
+matrix's shape and the buffer's address, so one product describes the problem, whatever its shape.
 """
 
 import ctypes
-from collections.abc import Callable, Iterable
-from itertools import accumulate
+from collections.abc import Callable, Iterable, Sequence
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +34,11 @@ def _coefficients(lengths: list[Length]) -> Array:
 
 def _address(array: Array) -> int:
     return ctypes.addressof(ctypes.c_char.from_buffer(array))
+
+
+def _launch(kernel: kernels.Kernel, launch: int) -> None:
+    room = np.zeros(kernel.workspace_bytes(launch) + CACHE_LINE, np.uint8)
+    kernel.run(launch, -(-_address(room) // CACHE_LINE) * CACHE_LINE, 0, 1)
 
 
 class _Stage(NamedTuple):
@@ -77,6 +82,9 @@ class Packing:
         stage = self._stages[id(program)] = _Stage(kernel, _coefficients(words))
         return stage
 
+    def _terms(self, m: int, n: int) -> tuple[int, ...]:
+        return 1, m, n, m * n, m + -m % self._multiple, n + -n % self._multiple, 0
+
     def filled(
         self, shape: tuple[int, int], inputs: Iterable[Array | float]
     ) -> tuple[Callable[[Program], dict[str, float]], Results]:
@@ -84,8 +92,7 @@ class Packing:
 
         The inputs are the arrays, with the matrix flat, and then the numbers. Each may be a float.
         """
-        (m, n), multiple = shape, self._multiple
-        terms = np.array((1, m, n, m * n, m + -m % multiple, n + -n % multiple, 0))
+        terms = np.array(self._terms(*shape))
         edges = self._edges.dot(terms).tolist()
         buffer = np.zeros(edges[-1], self._dtype)
         terms[-1] = _address(buffer)
@@ -96,14 +103,44 @@ class Packing:
         def run(program: Program) -> dict[str, float]:
             """Gives each result's first entry, which is all that one member is selected by."""
             kernel, coefficients = self._stages.get(id(program)) or self._stage(program)
-            launch = _address(words := coefficients.dot(terms))
-            room = np.zeros(kernel.workspace_bytes(launch) + CACHE_LINE, np.uint8)
-            kernel.run(launch, -(-_address(room) // CACHE_LINE) * CACHE_LINE, 0, 1)
-            del words
+            words = coefficients.dot(terms)
+            _launch(kernel, _address(words))
             return dict(zip(self._outputs, map(buffer.item, edges), strict=False))
 
         spans = zip(self._outputs, edges, edges[1:], strict=False)
         return run, {name: buffer[start:stop] for name, start, stop in spans}
+
+    def run_first(
+        self, shapes: Sequence[tuple[int, int]], inputs: Iterable[Iterable[Array | float]]
+    ) -> tuple[list[Results], Results]:
+        """The first program on several problems, whose launches are all worked out at once.
+
+        It gives each one's results, and each result's first entry for them all.
+        """
+        terms = np.array([self._terms(*shape) for shape in shapes])
+        edges = terms @ self._edges.T
+        origins = np.cumsum(edges[:, -1]) - edges[:, -1]
+        edges += origins[:, None]
+        buffer = np.zeros(edges[-1, -1], self._dtype)
+        terms[:, -1] = _address(buffer) + buffer.itemsize * origins
+        for own, places in zip(inputs, edges.tolist(), strict=True):
+            for values, (start, stop) in zip(own, pairwise(places), strict=False):
+                buffer[start:stop] = values
+
+        kernel, coefficients = self._stages.get(id(self._first)) or self._stage(self._first)
+        words = np.ascontiguousarray(terms @ coefficients.T)
+        for launch in range(first := _address(words), first + words.nbytes, words.strides[0]):
+            _launch(kernel, launch)
+
+        edges, each = edges[:, -1 - len(self._outputs) :], []
+        for origin, places in zip(
+            edges[:, 0].tolist(), (edges - edges[:, :1]).tolist(), strict=True
+        ):
+            # A copy, so that one solution does not keep the others' memory.
+            kept = buffer[origin : origin + places[-1]].copy()
+            spans = zip(self._outputs, places, places[1:], strict=False)
+            each.append({name: kept[start:stop] for name, start, stop in spans})
+        return each, dict(zip(self._outputs, buffer[edges[:, :-1].T], strict=True))
 
 
 _packings: dict[Any, tuple[Packing, tuple[Program, ...]]] = {}
