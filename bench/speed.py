@@ -6,6 +6,7 @@ use_one_core()
 
 import argparse
 import sys
+from collections.abc import Callable
 from statistics import geometric_mean
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from tests.support.reference import highs, members
 
 _SAMPLE = 256
 _SECONDS_PER_PEER = 0.5
+_TURNS = 10
 # A peer counts as correct at this share of right objectives. lpx is held to all of them.
 _CORRECT = 0.95
 _ENGINES = {"lpx NumPy": "numpy", "lpx JAX": "jax"}
@@ -28,6 +30,7 @@ class Timing(NamedTuple):
     microseconds: float
     right: float
     first_call_extra: float
+    run: Callable
 
     def __str__(self):
         note = f" ({self.right:.0%} right)" if self.right < 1 else ""
@@ -40,7 +43,7 @@ def measure(run, truth):
     seconds, shared = timed(run)[0], min(len(truth), len(objectives))
     seconds = min(seconds, best_time(run, 4)) if seconds < 1 else seconds
     right = np.isclose(objectives[:shared], truth[:shared], rtol=1e-6, atol=1e-6).mean()
-    return Timing(1e6 * seconds / len(objectives), right, max(0.0, first - seconds))
+    return Timing(1e6 * seconds / len(objectives), right, max(0.0, first - seconds), run)
 
 
 def time_lpx(fields, truth, **options):
@@ -79,7 +82,18 @@ def time_batch(fields, quick):
         except Exception as error:
             print(f"{name} failed: {error!r:.200}", file=sys.stderr)
             timings[name] = None
-    return timings
+    return taking_turns(timings)
+
+
+def taking_turns(timings):
+    """Time lpx and its nearest peers again, so that a slow spell of the machine falls on all."""
+    limit = 2 * fastest_peer(timings)[1].microseconds
+    near = {k: t for k, t in timings.items() if t and "lpx" not in k and t.microseconds <= limit}
+    for name, timing in [("lpx", timings["lpx"]), *near.items()] * _TURNS:
+        seconds, objectives = timed(timing.run)
+        best = min(timings[name].microseconds, 1e6 * seconds / len(objectives))
+        timings[name] = timing._replace(microseconds=best)
+    return {name: timing and timing._replace(run=None) for name, timing in timings.items()}
 
 
 def fastest_peer(timings):

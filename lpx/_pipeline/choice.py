@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from lpx._core.entries import MOST_STORED
-from lpx._core.libraries import namespace_of
+from lpx._core.entries import MOST_STORED, Entries
+from lpx._core.libraries import namespace_of, readable
 from lpx._core.primitives import Array
 from lpx._core.program import Batch
 from lpx._methods.base import Algorithm
@@ -16,6 +16,8 @@ _FEWEST_TOGETHER, _FEWEST_LARGE = 8, 4
 # In entries of the matrix.
 _MOST_WITHOUT_A_REFERENCE, _MOST_COPIED, _MOST_FOR_PIVOTS_ALONE = 1000, 2500, 100_000
 _SAMPLE = 15
+# For each column, or for each row of a tall matrix. An arc has two.
+_NETWORK_ENTRIES = 2.5
 
 
 def tableau_fits(shape: tuple[int, int]) -> bool:
@@ -41,8 +43,18 @@ def wants_reference(batch: Batch, vertex: bool, named: bool) -> bool:
     if batch.count < (_FEWEST_LARGE if is_large(shape) else _FEWEST_TOGETHER):
         # Such a model needs the reference's way to its first vertex, even alone.
         return named and is_large(shape)
-    few_pivots = min(shape) <= 8 and max(shape) >= 50
-    return named or vertex or few_pivots or math.prod(shape) > _MOST_WITHOUT_A_REFERENCE
+    if named or vertex or (min(shape) <= 8 and max(shape) >= 50):
+        return True
+    return math.prod(shape) > _MOST_WITHOUT_A_REFERENCE and not _is_large_network(batch)
+
+
+def _is_large_network(batch: Batch) -> bool:
+    """Or is as sparse. It factorises in next to no time, while its pivots grow with its size."""
+    (m, n), A = batch.matrix_shape, batch.arrays["A"]
+    values = A.values if isinstance(A, Entries) else readable(A)
+    if m * n <= _MOST_COPIED or values is None:
+        return False
+    return bool(namespace_of(values).count_nonzero(values) <= _NETWORK_ENTRIES * max(m, n))
 
 
 def with_reference(batch: Batch) -> Batch:

@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import lpx
+from bench import workloads
 from lpx._api.batching import to_batch
 from lpx._api.settings import Settings
 from lpx._api.solver import Solver
@@ -121,3 +123,12 @@ def test_a_named_vertex_is_a_true_one():
     solution = lpx.solve(problem, vertex=True)
     assert solution.success.all()
     assert_vertices(solution, problem)
+
+
+@pytest.mark.parametrize("listed", [False, True])
+def test_a_large_network_goes_to_the_interior_point_method(listed):
+    fields = workloads.grid_paths(10, 16)
+    problem = lpx.Problem(**fields | ({"A": sparse.csr_array(fields["A"])} if listed else {}))
+    chosen, named = lpx.solve(problem), lpx.solve(problem, method="interior-point")
+    np.testing.assert_array_equal(chosen.iterations, named.iterations)
+    assert_agrees(chosen, lpx.Problem(**fields))
