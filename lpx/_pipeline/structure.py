@@ -1,6 +1,7 @@
 """Find what all members' bounds have in common, so that absent sides cost nothing."""
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ _LENGTHS |= dict.fromkeys(("basis", "preference"), COLUMNS + ROWS)
 _LENGTHS |= dict.fromkeys(PATCH, PATCHES)
 
 
+@cache
 def length_of(name: str) -> Length:
     return _LENGTHS.get(name.removeprefix(START_PREFIX).removeprefix(REFERENCE_PREFIX), 1)
 

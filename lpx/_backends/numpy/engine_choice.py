@@ -107,8 +107,8 @@ def best_kernel(
     if count == 1:
         return general
     seconds = {signature: seconds_for(signature, batch, pattern, count) for signature in candidates}
-    fastest = min(seconds, key=seconds.__getitem__)
-    ready = min(filter(kernels.is_compiled, seconds), key=seconds.__getitem__, default=general)
+    fastest, *_ = ranked = sorted(seconds, key=seconds.__getitem__)
+    ready = next(filter(kernels.is_compiled, ranked), general)
     lost = seconds[ready] - seconds[fastest]
     with _lost_lock:
         before = _lost.pop(fastest, 0.0)
