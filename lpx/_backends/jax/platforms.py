@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import Primitive
 from jax.interpreters import mlir
 
 from lpx._backends.cuda import kernels
@@ -127,7 +126,8 @@ def _at_once(*arrays: Any, call: Call, names: Any) -> Any:
         return jax.jit(partial(_SOLVE.bind, call=call, names=names))(*arrays)
 
 
-_SOLVE = Primitive("lpx_solve")
+# Importing `jax.extend` for this class would make every jitted function trace again.
+_SOLVE = type(jax.lax.sin_p)("lpx_solve")
 _SOLVE.multiple_results = True
 _SOLVE.def_abstract_eval(_shapes)
 _SOLVE.def_impl(_at_once)
