@@ -39,6 +39,8 @@ def highs_arguments(c, A, row_lower, row_upper, lower, upper):
 
 
 def quiet_highs():
+    # HiGHS refuses to run if an earlier caller, such as CVXPY, chose another number of threads.
+    highspy.Highs.resetGlobalScheduler(True)
     solver = highspy.Highs()
     solver.silent()
     solver.setOptionValue("presolve", "off")
