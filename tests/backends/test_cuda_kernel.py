@@ -86,7 +86,6 @@ def test_every_stage_has_members(gpu, on_torch):
     )
 
 
-@slow
 def test_ptx_is_built_once_even_with_no_cache_on_disk(on_torch, monkeypatch):
     monkeypatch.setenv("LPX_CACHE_DIR", "")
     problem = lpx.random_problem(2, 3, 4)
@@ -95,6 +94,7 @@ def test_ptx_is_built_once_even_with_no_cache_on_disk(on_torch, monkeypatch):
     np.testing.assert_array_equal(on_torch(problem, method="penalty").x, first.x)
 
 
+@slow
 def test_batch_axes_broadcast(on_torch):
     problem = replace(PROBLEM[:5], c=PROBLEM.c[:3, None], A=PROBLEM.A[0])
     assert_agrees(on_torch(problem, method="penalty"), problem)
