@@ -131,8 +131,8 @@ class Program(Hashable, Protocol):
         """Whether most members go on to a later program that reads its vectors."""
 
     @property
-    def is_shortcut(self) -> bool:
-        """Whether a later program would do its work, only more slowly."""
+    def is_rare(self) -> bool:
+        """Whether most batches give it no member, so that it had better be quick to compile."""
 
     def effort(self, shape: tuple[int, int]) -> Effort: ...
 
@@ -188,7 +188,7 @@ class SingleProgram(ABC):
     reads: tuple[str, ...] = ()
     unreported: tuple[str, ...] = ()
     best_shared: tuple[str, ...] = ()
-    is_preliminary = is_shortcut = False
+    is_preliminary = is_rare = False
 
     @property
     @abstractmethod

@@ -62,7 +62,7 @@ class Attempt:
     writes_basis: bool = False
     has_reference: bool = False
     is_preliminary: bool = False
-    is_shortcut: bool = False
+    is_rare: bool = False
 
     @property
     def outputs(self) -> dict[str, Length]:

@@ -128,12 +128,19 @@ class Solve:
             own = (first, *retry, *own[1:])
         writes_basis = pivots or self.vertex
         attempts = [
-            Attempt(algorithm, structure, history_entries=entries, writes_basis=writes_basis)
+            Attempt(
+                algorithm,
+                structure,
+                is_rare=self.rescues and not entries,
+                history_entries=entries,
+                writes_basis=writes_basis,
+            )
             for algorithm in ((leader, *own) if leader else own)
         ]
         attempts[0] = replace(
             attempts[0],
             is_first=True,
+            is_rare=False,
             has_reference=has_reference and attempts[0].algorithm.nearby,
             is_preliminary=self.vertex and not pivots,
         )
@@ -144,7 +151,7 @@ class Solve:
                     algorithm,
                     structure,
                     history_entries=entries,
-                    is_shortcut=algorithm is crossover and not self.vertex,
+                    is_rare=not entries and not (self.vertex and algorithm is crossover),
                     takes_optimal=self.vertex,
                     rescues=self.rescues,
                 )
@@ -183,7 +190,9 @@ class SolveSmoothed:
     def given(self, structure: Structure) -> tuple[Program, ...]:
         return (
             SmoothedAttempt(Smoothing(self.options), structure, True, True, self.history_entries),
-            InfeasibilityProof(Crossover(to_vertex=False), structure),
+            InfeasibilityProof(
+                Crossover(to_vertex=False), structure, is_rare=not self.history_entries
+            ),
         )
 
     def with_every_result(self) -> "SolveSmoothed":

@@ -169,6 +169,41 @@ def test_the_array_engine_is_pure_xla_with_no_communication():
     assert_agrees(on_host(compiled(problem)), PROBLEM)
 
 
+@pytest.mark.parametrize(
+    ("shape", "dtype", "vertex"),
+    [((4, 6), "float64", False), ((7, 1), "float32", True), ((66, 70), "float64", False)],
+    ids=["wide", "tall", "large"],
+)
+def test_interpreted_stages_give_every_status(shape, dtype, vertex):
+    problem = lpx.random_problem(*shape, 60, family="any", dtype=dtype)
+    expected = lpx.solve(problem, vertex=vertex)
+    found = on_host(jax.jit(partial(lpx.solve, engine="array", vertex=vertex))(problem))
+    assert set(expected.status.tolist()) == {0, 2, 3}
+    assert found.status.tolist() == expected.status.tolist()
+    tolerance = 1e-3 if dtype == "float32" else 1e-7
+    np.testing.assert_allclose(found.objective, expected.objective, tolerance, tolerance)
+
+
+@pytest.mark.slow
+def test_interpreted_stages_refine_in_doubled_precision():
+    solve = jax.jit(partial(lpx.solve, engine="array"))
+    for name in ("column_shear", "row_shear", "far_origin"):
+        problems = disguised(name, 3, 4, 400)
+        problem = lpx.Problem(**{name: v[:100] for name, v in problems.fields.items()})
+        problems = problems._make([vars(problem), *(part[:100] for part in problems[1:])])
+        assert not np.any(problems.mistakes(on_host(solve(problem))))
+
+
+@pytest.mark.slow
+def test_interpreted_stages_read_a_patched_matrix():
+    def status(values):
+        A = lpx.Patched(np.array([[1.0, 1, 1], [1, 0, 2]]), [0, 1], [2, 0], values)
+        return lpx.solve(lpx.Problem([1, 1, -1], A, [1, 1], [1, np.inf]), engine="array").status
+
+    values = np.array([[1.0, 1], [0, 1], [4, 0]])
+    assert jax.jit(status)(values).tolist() == [0, 3, 2]
+
+
 def test_the_array_engine_traces_under_shard_map_with_shared_data():
     mesh = jax.sharding.Mesh(jax.devices("cpu")[:2], ("members",))
 

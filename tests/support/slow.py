@@ -21,6 +21,7 @@ _CASES = """
     test_page[cvxpy.md]  test_page[README.md]  test_cvxpy_layers.py::test_jax_gradients*[exact]
     test_two_distributed_processes  test_no_member_is_lost_when_a_worker_is_killed
     test_jax.py::test_derivatives_match*[plain]  test_jax.py::test_derivatives_match*[smoothed]
+    test_interpreted_stages_give*[tall]  test_interpreted_stages_give*[large]
     test_what_is_exported*  test_a_sparse_or_patched*
     test_export_for_cuda*  test_the_array_engine_traces*  test_linprog_under_jit*
     test_failed_and_degenerate*  test_precision_follows*[True]  test_a_sharded_batch*[Auto]

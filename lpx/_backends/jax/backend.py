@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from lpx._backends.jax.driver import run_in_xla
-from lpx._backends.jax.ops import JaxOps
+from lpx._backends.jax.ops import JaxOps, tied_to
 from lpx._backends.jax.platforms import Call, fits_a_gpu, local_gpus, solved
 from lpx._backends.jax.sharding import is_sharded, where_it_lies
 from lpx._backends.numpy import host
@@ -38,6 +38,10 @@ _LOST_PRECISION = (
 class _DerivativeOps(JaxOps, TransposableOps):
     def frozen(self, tree: State) -> State:
         return map_arrays(jax.lax.stop_gradient, tree)
+
+    def _alike(self, arrays: list[Array]) -> list[Array]:
+        """These run in the caller's own trace, which may be inside a `shard_map`."""
+        return list(map(tied_to(arrays), arrays))
 
 
 @partial(jax.jit, static_argnums=0)

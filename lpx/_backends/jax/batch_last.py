@@ -15,7 +15,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from lpx._backends.jax.ops import JaxOps, masked_while
+from lpx._backends.jax.ops import JaxOps, masked_while, of_one_batch
 from lpx._core.primitives import Array, Factor, Mask, Matrix, Ops, State
 from lpx._core.program import Batch, Program, Results
 
@@ -93,9 +93,10 @@ def _sum_of_products(first: Array, second: Array) -> Array:
     return jnp.sum(first * second, axis=-2)
 
 
-def _gram(matrix: Array, weights: Array) -> Array:
+def _gram(matrix: Array, weights: Array, on_cpu: bool) -> Array:
     weighted, columns = (matrix * weights)[:, None], matrix.shape[1]
-    if columns > _MOST_UNROLLED_COLUMNS:
+    # On a GPU, each column would be a launch of its own.
+    if columns > _MOST_UNROLLED_COLUMNS or not on_cpu:
         return _sum_of_products(weighted, matrix)
     return reduce(operator.add, (weighted[..., j, :] * matrix[:, j] for j in range(columns)))
 
@@ -149,7 +150,7 @@ class BatchLastMatrix(Matrix):
 
     def factor_gram(self, weights: Array, diagonal: Array) -> Factor:
         xp = self.xp
-        gram = _gram(self.values.array, xp.array(weights).array)
+        gram = _gram(self.values.array, xp.array(weights).array, xp.on_cpu)
         lower, inverses = xp.plain.inverse_factor(gram, xp.array(diagonal).array)
 
         def solve(rhs: BatchLast) -> BatchLast:
@@ -171,9 +172,9 @@ def _take(array: Array, indices: Array) -> Array:
 
 
 class BatchLastOps(Ops):
-    def __init__(self, plain: JaxOps) -> None:
+    def __init__(self, plain: JaxOps, on_cpu: bool) -> None:
         super().__init__(_NAMESPACE, plain.dtype, plain.eps)
-        self.plain = plain
+        self.plain, self.on_cpu = plain, on_cpu
 
     def full(self, size: int, value: float | bool) -> BatchLast:
         return BatchLast(self.plain.full(size, value).T)
@@ -196,16 +197,15 @@ class BatchLastOps(Ops):
     def loop(
         self, running: Callable[[State], Mask], step: Callable[[State], State], state: State
     ) -> State:
-        return masked_while(self, running, step, state, batch_axis=-1)
+        return masked_while(self, running, step, state, partial(of_one_batch, axis=-1))
 
-    def run(self, program: Program, batch: Batch, members: Array) -> Results:
-        own = {name: self.plain.member_values(batch, name, members) for name in batch.arrays}
-        own |= {name: self.plain.array(value) for name, value in batch.numbers.items()}
+    def run_on(self, program: Program, part: Batch, count: int) -> Results:
+        own = part.arrays | {name: self.plain.array(value) for name, value in part.numbers.items()}
         inputs: dict[str, Any] = {
             name: BatchLast(jnp.moveaxis(v, 0, -1)) for name, v in own.items()
         }
         results = program(self, inputs | {"A": BatchLastMatrix(inputs["A"], self)})
         return {
-            name: jnp.broadcast_to(self.array(results[name]).array.T, (len(members), size))
-            for name, size in batch.sized(program.outputs).items()
+            name: jnp.broadcast_to(self.array(results[name]).array.T, (count, size))
+            for name, size in part.sized(program.outputs).items()
         }

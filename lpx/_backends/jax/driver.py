@@ -1,20 +1,24 @@
 """Run programs in pure XLA."""
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from lpx._backends.jax.batch_last import BatchLast, BatchLastOps, suits_batch_last
-from lpx._backends.jax.ops import JaxOps, tied_to
+from lpx._backends.jax.bytecode import assembled
+from lpx._backends.jax.interpreter import Interpreter
+from lpx._backends.jax.ops import JaxOps, entry_of, rows_of
 from lpx._backends.portable.ops import working_floats
 from lpx._core.libraries import is_traced
 from lpx._core.primitives import Array
 from lpx._core.program import Batch, Plan, Program, Results, all_outputs
-from lpx._core.tree import Tree
 
 _FLOATS_PER_CPU_CHUNK = 1_500_000
 _MEMBERS_PER_CPU_CHUNK = 64
@@ -23,39 +27,46 @@ _FLOATS_PER_GPU_CHUNK = 250_000_000
 _RETRY_CHUNK_SHARE = 8
 
 
-def varying_like(arrays: Results, tree: Tree) -> Tree:
-    return jax.tree.map(tied_to([jnp.ravel(array)[:1] for array in arrays.values()]), tree)
-
-
 def run_in_xla(plan: Plan, batch: Batch, on_cpu: bool) -> Results:
     batch = plan.completed(replace(batch.densified(), on_cpu=on_cpu))
     programs = plan.programs(batch)
     batch = batch.including(arrays := jax.tree.map(jnp.asarray, batch.arrays))
-    numbers = {name: np.asarray(value, batch.dtype) for name, value in batch.numbers.items()}
     results = _zeros(tuple(batch.sized(all_outputs(programs)).items()), arrays)
-    for place, (program, repeats) in enumerate(groupby(programs if batch.count else ())):
-        # XLA takes seconds to compile each. Outside a trace, one that no member needs is skipped.
-        traced = any(map(is_traced, results.values()))
-        if not place or (
-            not program.is_shortcut if traced else _is_needed(program, results, numbers)
-        ):
-            results = run_stage(program, len(list(repeats)), not place, on_cpu, batch, results)
+    if not batch.count:
+        return results
+    results = run_stages(programs[:1], batch, results, is_first=True)
+    if any(map(is_traced, results.values())):
+        return run_stages(programs[1:], batch, results)
+    for program, repeats in groupby(programs[1:]):
+        if _is_needed(program, results, _numbers(batch)):
+            results = _compiled(tuple(repeats), False, *_operands(batch, results))
     return results
 
 
-def run_stage(
-    program: Program, repeats: int, is_first: bool, on_cpu: bool, batch: Batch, results: Results
+def run_stages(
+    programs: tuple[Program, ...], batch: Batch, results: Results, is_first: bool = False
 ) -> Results:
-    numbers = {name: np.asarray(value, batch.dtype) for name, value in batch.numbers.items()}
-    static = program, repeats, is_first, on_cpu, batch.shape
-    return _run_program(*static, batch.arrays, numbers, results)
+    """XLA takes seconds to compile a program, so the rare ones are interpreted."""
+    for compiled, group in groupby(programs, lambda program: not program.is_rare and program):
+        if compiled:
+            results = _compiled(tuple(group), is_first, *_operands(batch, results))
+        else:
+            results = _interpreted(tuple(group), *_operands(batch, results))
+    return results
+
+
+def _numbers(batch: Batch) -> Results:
+    return {name: np.asarray(value, batch.dtype) for name, value in batch.numbers.items()}
+
+
+def _operands(batch: Batch, results: Results) -> tuple[bool, Results, Results, Results]:
+    return batch.on_cpu, batch.arrays, _numbers(batch), results
 
 
 @partial(jax.jit, static_argnums=0)
 def _zeros(sizes: tuple[tuple[str, int], ...], arrays: dict[str, Array]) -> Results:
     batch = Batch.of(arrays, {})
-    zeros = {name: jnp.zeros((*batch.shape, size), batch.dtype) for name, size in sizes}
-    return varying_like(arrays, zeros) if batch.count else zeros
+    return {name: jnp.zeros((*batch.shape, size), batch.dtype) for name, size in sizes}
 
 
 @partial(jax.jit, static_argnums=0)
@@ -63,46 +74,100 @@ def _is_needed(program: Program, results: Results, numbers: dict[str, Array]) ->
     return program.selects(results, numbers).any()
 
 
-@partial(jax.jit, static_argnums=range(5))
-def _run_program(
-    program: Program,
-    repeats: int,
-    is_first: bool,
-    on_cpu: bool,
-    shape: tuple[int, ...],
-    arrays: dict[str, Array],
-    numbers: dict[str, Array],
-    earlier: Results,
-) -> Results:
-    """Solve the selected members a chunk at a time, so that a slow one holds up few others."""
-    batch = Batch(shape, arrays["A"].dtype, arrays, numbers)
-    plain, count = JaxOps(batch.dtype), batch.count
-    xp = BatchLastOps(plain) if suits_batch_last(batch) else plain
-    size = (_FLOATS_PER_CPU_CHUNK if on_cpu else _FLOATS_PER_GPU_CHUNK) // working_floats(batch)
+def _chunk_size(count: int, floats_per_member: int, on_cpu: bool, is_first: bool) -> int:
+    size = (_FLOATS_PER_CPU_CHUNK if on_cpu else _FLOATS_PER_GPU_CHUNK) // floats_per_member
     size = min(size, _MEMBERS_PER_CPU_CHUNK) if on_cpu else size
     size = size if is_first else min(size, count) // _RETRY_CHUNK_SHARE
-    size = -(-count // -(-count // max(1, size)))
+    return -(-count // -(-count // max(1, size)))
 
-    def solve_selected(_: Array, results: Results) -> Results:
-        members, wanted = jnp.arange(count), count
-        if not is_first:
-            selected = program.selects(results, numbers).reshape(-1)
-            members, wanted = jnp.nonzero(selected, size=count)[0], selected.sum()
-        informed = batch.including({name: results[name] for name in program.reads})
 
-        def solve_chunk(index: Array, flat: Results) -> Results:
-            # The last chunk is filled up with its last member.
-            chunk = members[jnp.minimum(index * size + jnp.arange(size), wanted - 1)]
-            # Every loop's carry includes this mask, and so starts with the chunk's size.
-            everyone = varying_like(arrays, jnp.ones((size, 1), bool))
-            with xp.only(BatchLast(everyone.T) if isinstance(xp, BatchLastOps) else everyone):
-                solved = xp.run(program, informed, chunk)
-            return {name: values.at[chunk].set(solved[name]) for name, values in flat.items()}
+def _packed(results: Results) -> Array:
+    """One array takes one kernel to store, where each result would take its own."""
+    return jnp.concat([results[name] for name in sorted(results)], axis=-1)
 
-        flat = {name: results[name].reshape(count, -1) for name in program.outputs}
-        flat = jax.lax.fori_loop(0, -(-wanted // size), solve_chunk, flat)
-        return results | {name: values.reshape(*shape, -1) for name, values in flat.items()}
 
-    if repeats == 1:
-        return solve_selected(0, earlier)
-    return jax.lax.fori_loop(0, repeats, solve_selected, earlier)
+def _unpacked(packed: Array, like: Results) -> Results:
+    ends = np.cumsum([like[name].shape[-1] for name in sorted(like)])
+    return dict(zip(sorted(like), jnp.split(packed, ends[:-1], axis=-1), strict=True))
+
+
+def _in_stages(
+    solve: Callable[[Array, Array, Results], Results],
+    size: int,
+    programs: tuple[Program, ...],
+    numbers: Results | None,
+    earlier: Results,
+) -> Results:
+    """`solve(stage, members, their results)` gets chunks, so that a slow member holds up few.
+
+    Without `numbers`, every member is selected.
+    """
+    shape = (packed := _packed(earlier)).shape
+    count = math.prod(shape[:-1])
+
+    def run_stage(stage: Array, packed: Array) -> Array:
+        members = jnp.arange(count + -count % size + size)
+        if numbers is not None:
+            masks = [program.selects(_unpacked(packed, earlier), numbers) for program in programs]
+            skipped = jnp.pad(~entry_of(jnp.stack(masks), stage)[:, 0], (0, len(members) - count))
+            # Those get numbers past the end. A sort compiles far sooner than `nonzero`.
+            members = jnp.sort(members + count * skipped, stable=False)
+
+        def solve_chunk(state: tuple[Array, Array]) -> tuple[Array, Array]:
+            start, packed = state
+            chunk = jax.lax.dynamic_slice_in_dim(members, start, size, allow_negative_indices=False)
+            filled = jnp.where(chunk < count, chunk, chunk[0])
+            before = _unpacked(rows_of(packed, filled), earlier)
+            after = _packed(before | solve(stage, filled, before))
+            placing: Any = {"mode": "drop", "wrap_negative_indices": False, "unique_indices": True}
+            return start + size, packed.at[chunk].set(after, **placing)
+
+        def any_left(state: tuple[Array, Array]) -> Array:
+            return entry_of(members, state[0]) < count
+
+        return jax.lax.while_loop(any_left, solve_chunk, (0, packed))[1]
+
+    packed = jax.lax.fori_loop(0, len(programs), run_stage, packed.reshape(count, -1))
+    return _unpacked(packed.reshape(shape), earlier)
+
+
+@partial(jax.jit, static_argnums=range(3))
+def _compiled(
+    repeated: tuple[Program, ...],
+    is_first: bool,
+    on_cpu: bool,
+    arrays: Results,
+    numbers: Results,
+    earlier: Results,
+) -> Results:
+    program, batch = repeated[0], Batch.of(arrays, numbers)
+    plain = JaxOps(batch.dtype)
+    xp = BatchLastOps(plain, on_cpu) if suits_batch_last(batch) else plain
+    size = _chunk_size(batch.count, working_floats(batch), on_cpu, is_first)
+
+    def solve(_: Array, chunk: Array, before: Results) -> Results:
+        # Every loop's carry includes this mask, and so starts with the chunk's size.
+        everyone = jnp.ones((size, 1), bool)
+        part = Batch.of(plain.part(batch, chunk) | {k: before[k] for k in program.reads}, numbers)
+        with xp.only(BatchLast(everyone.T) if isinstance(xp, BatchLastOps) else everyone):
+            return xp.run_on(program, part, size)
+
+    return _in_stages(solve, size, repeated, None if is_first else numbers, earlier)
+
+
+@partial(jax.jit, static_argnums=range(2))
+def _interpreted(
+    programs: tuple[Program, ...], on_cpu: bool, arrays: Results, numbers: Results, earlier: Results
+) -> Results:
+    batch = Batch.of(arrays, numbers)
+    xp, code = JaxOps(batch.dtype), assembled(programs, batch, earlier)
+    interpreter = Interpreter(xp, code)
+    floats = interpreter.floats_per_member(batch.matrix_shape) // _RETRY_CHUNK_SHARE
+    size = _chunk_size(batch.count, floats, on_cpu, False)
+    entries = jnp.array([code.entries[program] for program in programs], jnp.int32)
+
+    def solve(stage: Array, chunk: Array, before: Results) -> Results:
+        inputs = xp.part(batch, chunk) | {name: xp.array(value) for name, value in numbers.items()}
+        return interpreter.run(entry_of(entries, stage), inputs, before)
+
+    return _in_stages(solve, size, programs, numbers, earlier)

@@ -14,20 +14,25 @@ from lpx._core.primitives import DIAGONAL_SHIFT, Array, Factor, Mask, Ops, State
 _LARGEST_SWEPT = 64
 
 
-def tied_to(anchors: list[Array], batch_axis: int = 0) -> Callable[[Array], Array]:
-    """An identity that makes an array vary wherever an anchor does.
-
-    A loop's carry must start with the batch size and the `shard_map` axes it will have later.
-    """
-    firsts = [jnp.moveaxis(a, batch_axis, -1)[(0,) * (a.ndim - 1)] for a in anchors]
+def tied_to(anchors: list[Array]) -> Callable[[Array], Array]:
+    """An identity that makes an array vary along all the `shard_map` axes that an anchor does."""
+    firsts = [a[(slice(None), *[0] * (a.ndim - 1))] for a in anchors]
     flag = reduce(jnp.logical_or, [first != first for first in firsts])
+    return lambda array: jnp.where(jnp.expand_dims(flag, range(1, array.ndim)), array, array)
 
-    def tie(array: Array) -> Array:
-        return jnp.where(
-            flag if batch_axis else jnp.expand_dims(flag, range(1, array.ndim)), array, array
-        )
 
-    return tie
+def of_one_batch(arrays: list[Array], axis: int) -> list[Array]:
+    count = max(array.shape[axis] for array in arrays)
+    shapes = ((count, *a.shape[1:]) if axis == 0 else (*a.shape[:-1], count) for a in arrays)
+    return list(map(jnp.broadcast_to, arrays, shapes))
+
+
+def entry_of(array: Array, index: Array) -> Array:
+    return jax.lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+
+
+def rows_of(array: Array, indices: Array) -> Array:
+    return array.at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def masked_while(
@@ -35,8 +40,10 @@ def masked_while(
     running: Callable[[State], Mask],
     step: Callable[[State], State],
     state: State,
-    batch_axis: int,
+    alike: Callable[[list[Array]], list[Array]],
 ) -> State:
+    """`alike` gives the carry the batch's size from the start."""
+
     def arrays_of(tree: Any) -> list[Array]:
         found: list[Array] = []
         map_arrays(found.append, tree)
@@ -53,7 +60,8 @@ def masked_while(
         return [live & running(after), *arrays_of(after)]
 
     carry = [both(xp.live, running(state)), *arrays_of(state)]
-    carry = jax.tree.map(tied_to(jax.tree.leaves(carry), batch_axis), carry)
+    leaves, tree = jax.tree.flatten(carry)
+    carry = tree.unflatten(alike(leaves))
     return rebuilt(
         jax.lax.while_loop(lambda carry: jax.tree.leaves(carry)[0].any(), body, carry)[1:]
     )
@@ -74,6 +82,9 @@ class JaxOps(CholeskyOps):
 
     def as_indices(self, values: Array) -> Array:
         return values.astype(jnp.int32)
+
+    def members(self, array: Array, indices: Array) -> Array:
+        return array if len(array) == 1 else rows_of(array, indices)
 
     def matmul(self, first: Array, second: Array) -> Array:
         # The default on recent GPUs is TF32.
@@ -97,36 +108,43 @@ class JaxOps(CholeskyOps):
     def inverse_factor(self, gram: Array, diagonal: Array) -> tuple[Array, Array]:
         """L⁻¹ and D⁻¹ of LDLᵀ, by a loop that compiles once. Here the batch is the last axis."""
         rows, columns = jnp.indices((*gram.shape[:2], 1), sparse=True)[:2]
-        shifted = (gram + diagonal) * (1 + DIAGONAL_SHIFT * self.eps)
-        original = jnp.diagonal(shifted).T
+        first = jnp.where(
+            rows == columns, (gram + diagonal) * (1 + DIAGONAL_SHIFT * self.eps), gram
+        )
 
-        def pivoting(k: Array, work: Array) -> tuple[Array, Array, Array]:
-            """Carried round the loop, since XLA would otherwise divide anew for every entry."""
-            return work, work[k], work[k, :, None] * self.inverse_pivot(work[k, k], original[k])
+        def eliminate(k: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+            # Below the diagonal, the columns before k hold L⁻¹, and the rest what is left of M.
+            work, inverses, row, multipliers = state
+            updated = jnp.where(columns == k - 1, -multipliers, work - multipliers * row)
+            work = jnp.where(rows >= k, updated, work)
+            # The next pivot is carried, since XLA would otherwise divide anew for every entry.
+            row = entry_of(work, k)
+            inverse = self.inverse_pivot(entry_of(row, k), entry_of(entry_of(first, k), k))
+            return work, jnp.where(rows[:, 0] == k, inverse, inverses), row, row[:, None] * inverse
 
-        def eliminate(k: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            # Below the diagonal, the columns up to k hold L⁻¹, and the rest what is left of M.
-            work, row, multipliers = state
-            updated = jnp.where(columns == k, -multipliers, work - multipliers * row)
-            return pivoting(k + 1, jnp.where(rows > k, updated, work))
-
-        start = pivoting(0, jnp.where(rows == columns, shifted, gram))
-        work = jax.lax.fori_loop(0, len(gram) - 1, eliminate, start)[0]
-        lower = jnp.where(rows > columns, work, rows == columns)
-        return lower, self.inverse_pivot(jnp.diagonal(work).T, original)
+        zeros = jnp.zeros_like(first[0])
+        start = first, zeros, zeros, zeros[:, None]
+        work, inverses, *_ = jax.lax.fori_loop(0, len(gram), eliminate, start)
+        return jnp.where(rows > columns, work, rows == columns), inverses
 
     def factor(self, gram: Array, diagonal: Array) -> Factor:
         if gram.shape[-1] > _LARGEST_SWEPT:
             return super().factor(gram, diagonal)
         lower, inverses = self.inverse_factor(jnp.moveaxis(gram, 0, -1), diagonal.T)
         lower, inverses = jnp.moveaxis(lower, -1, 0), inverses.T
+        return Factor(self.bound(self._swept, lower, inverses), self.every(inverses > 0))
 
-        def solve(rhs: Array) -> Array:
-            return self.product(lower.mT, inverses * self.product(lower, rhs))
+    def _swept(self, lower: Array, inverses: Array, rhs: Array) -> Array:
+        return self.product(lower.mT, inverses * self.product(lower, rhs))
 
-        return Factor(solve, self.every(inverses > 0))
+    def bound(self, function: Callable[..., Array], *arrays: Array) -> Callable[..., Array]:
+        """A pytree, so that a factor can be kept in a loop's carry."""
+        return jax.tree_util.Partial(function, *arrays)
 
     def loop(
         self, running: Callable[[State], Mask], step: Callable[[State], State], state: State
     ) -> State:
-        return masked_while(self, running, step, state, batch_axis=0)
+        return masked_while(self, running, step, state, self._alike)
+
+    def _alike(self, arrays: list[Array]) -> list[Array]:
+        return of_one_batch(arrays, 0)

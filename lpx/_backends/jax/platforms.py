@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import jax
@@ -10,7 +11,8 @@ import numpy as np
 from jax.interpreters import mlir
 
 from lpx._backends.cuda import kernels
-from lpx._backends.jax.driver import run_in_xla, run_stage, varying_like
+from lpx._backends.jax.driver import run_in_xla, run_stages
+from lpx._backends.jax.ops import tied_to
 from lpx._backends.numpy import host
 from lpx._core.entries import Entries
 from lpx._core.patching import PATCH_COLUMNS, PATCH_ROWS
@@ -55,11 +57,13 @@ def _by_cuda_kernel(call: Call, batch: Batch) -> Results:
     batch = call.plan.completed(replace(batch.densified(), on_cpu=False))
     programs = call.plan.programs(batch)
     results = native.first_results(programs, batch)
-    for place, program in enumerate(programs):
-        if kernels.fits(program, batch):
-            results = native.on_cuda(program, batch, results, not place)
+    results = native.on_cuda(programs[0], batch, results, True)
+    for fit, group in groupby(programs[1:], lambda program: kernels.fits(program, batch)):
+        if fit:
+            for program in group:
+                results = native.on_cuda(program, batch, results, False)
         else:
-            results = run_stage(program, 1, False, False, batch, results)
+            results = run_stages(tuple(group), batch, results)
     return results
 
 
@@ -139,4 +143,5 @@ def solved(call: Call, arrays: Results) -> Results:
     batch = call.batch(arrays)
     found = _SOLVE.bind(*map(jnp.asarray, arrays.values()), call=call, names=tuple(arrays))
     results = dict(zip(call.outputs(batch), found, strict=True))
-    return varying_like(arrays, results) if batch.count else results
+    anchors = [jnp.ravel(array)[:1] for array in arrays.values()]
+    return jax.tree.map(tied_to(anchors), results) if batch.count else results

@@ -1,6 +1,8 @@
 """Factorise with a library's own batched Cholesky routine, which cannot drop a pivot."""
 
 from abc import abstractmethod
+from collections.abc import Callable
+from functools import partial
 
 from lpx._backends.portable.ops import ArrayOps
 from lpx._core.primitives import DIAGONAL_SHIFT, Array, Factor, Mask, either, negated
@@ -34,10 +36,12 @@ class CholeskyOps(ArrayOps):
             if self.holds_for_all(either(usable, negated(self.live))):
                 break
             flat, usable = self.when(~usable, lambda _, s=shift: attempt(s), (flat, usable))  # type: ignore[misc]
-        lower = reshape(flat, (-1, size, size))
-
-        def solve(rhs: Array) -> Array:
-            solution = self.solve_cholesky(*self._aligned([lower, rhs[..., None]]))[..., 0]
-            return self.where(usable, solution, 0.0)
-
+        solve = self.bound(self._solved, reshape(flat, (-1, size, size)), usable)
         return Factor(solve, ok & ~self.some(empty))
+
+    def bound(self, function: Callable[..., Array], *arrays: Array) -> Callable[..., Array]:
+        return partial(function, *arrays)
+
+    def _solved(self, lower: Array, usable: Mask, rhs: Array) -> Array:
+        solution = self.solve_cholesky(*self._aligned([lower, rhs[..., None]]))[..., 0]
+        return self.where(usable, solution, 0.0)

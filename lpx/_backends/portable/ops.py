@@ -6,7 +6,7 @@ Every array has one batch axis, of length one if the members share it.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -136,22 +136,34 @@ class ArrayOps(Ops):
 
     def member_values(self, batch: Batch, name: str, members: Array) -> Array:
         """One array's values for the numbered members of the batch."""
-        position, stride, rest = members * 0, 1, members
-        for length, own in zip(batch.shape[::-1], batch.leading_shape(name)[::-1], strict=True):
-            if own > 1:
-                position = position + rest % length * stride
-            stride, rest = stride * own, rest // length
+        position, stride, leading = members, 1, batch.leading_shape(name)
+        if leading == batch.shape:
+            stride = batch.count
+        else:
+            position, rest = members * 0, members
+            for length, own in zip(batch.shape[::-1], leading[::-1], strict=True):
+                if own > 1:
+                    position = position + rest % length * stride
+                stride, rest = stride * own, rest // length
         flat = self.namespace.reshape(batch.arrays[name], (stride, *batch.own_shape(name)))
         return self.members(flat, position)
 
+    def part(self, batch: Batch, members: Array) -> Results:
+        return {name: self.member_values(batch, name, members) for name in batch.arrays}
+
     def run(self, program: Program, batch: Batch, members: Array) -> Results:
         """The program's outputs for the numbered members."""
-        inputs = {name: self.member_values(batch, name, members) for name in batch.arrays}
-        inputs["A"] = DenseMatrix(inputs["A"], self)
-        results = program(self, inputs | {k: self.array(v) for k, v in batch.numbers.items()})
+        return self.run_on(
+            program, replace(batch, arrays=self.part(batch, members)), members.shape[0]
+        )
+
+    def run_on(self, program: Program, part: Batch, count: int) -> Results:
+        """Each of the part's arrays has one batch axis."""
+        numbers = {name: self.array(value) for name, value in part.numbers.items()}
+        results = program(self, part.arrays | numbers | {"A": DenseMatrix(part.arrays["A"], self)})
         return {
-            name: self.namespace.broadcast_to(self.array(results[name]), (members.shape[0], size))
-            for name, size in batch.sized(program.outputs).items()
+            name: self.namespace.broadcast_to(self.array(results[name]), (count, size))
+            for name, size in part.sized(program.outputs).items()
         }
 
     def holds_for_all(self, mask: Mask) -> bool:

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from lpx._core.program import own_axes
 from lpx._core.sizes import COLUMNS, ROWS, Length, evaluate
 from lpx._fused.lower import selection
@@ -23,10 +25,10 @@ def _storage(signature: Signature) -> Storage:
     return storage if signature.sparse else storage.dense()
 
 
-def translate(signature: Signature) -> tuple[Module, Lowering]:
-    program, shape = signature.program, signature.shape
-    module, storage = Module(signature.dtype, signature.lanes), _storage(signature)
-    xp = TracingOps(signature.dtype, module.eps, along_axes=not shape)
+def traced(signature: Signature) -> tuple[TracingOps, dict[str, Any]]:
+    """What recorded the program, and its inputs. Slots are numbered through inputs and outputs."""
+    program, shape, storage = signature.program, signature.shape, _storage(signature)
+    xp = TracingOps(signature.dtype, float(np.finfo(signature.dtype).eps), along_axes=not shape)
 
     def sized(length: Length) -> Length:
         if not shape:
@@ -45,10 +47,16 @@ def translate(signature: Signature) -> tuple[Module, Lowering]:
     results = program(xp, inputs)
     for slot, (name, length) in enumerate(program.outputs.items(), len(inputs)):
         xp.output(slot, xp.spread(results[name], sized(length)))
+    return xp, inputs
+
+
+def translate(signature: Signature) -> tuple[Module, Lowering]:
+    program, module = signature.program, Module(signature.dtype, signature.lanes)
+    xp, inputs = traced(signature)
     scalars = {
         k: at for at, (k, length) in enumerate(program.outputs.items(), len(inputs)) if length == 1
     }
     earlier = {name: xp.input(slot, 1, shared=False) for name, slot in scalars.items()}
     selected = xp.array(program.selects(earlier, inputs))
     selection.define(module, selected.node, xp.graph.group)
-    return module, (InLanes if shape else AlongAxes)(xp.graph, module)
+    return module, (InLanes if signature.shape else AlongAxes)(xp.graph, module)

@@ -1,0 +1,234 @@
+"""Programs as one table of instructions, for `interpreter.py`.
+
+An instruction reads some registers and writes one. Registers lie in files, one for each kind of
+value. The first vector registers have names: the batch's arrays and results, and the constants.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from lpx._core.program import Batch, Program
+from lpx._fused.lower.memory import Memory
+from lpx._fused.lower.schedule import Call, Pass, Schedule, Step, While
+from lpx._fused.run.compiler import traced
+from lpx._fused.run.signature import in_lanes
+from lpx._fused.trace.graph import ELEMENTWISE, GENERATED, REDUCTIONS, Node, Region, reachable
+from lpx._fused.trace.graph import read_from_outside as needed_by
+from lpx._fused.trace.storage import Storage
+
+FILES = VECTORS, MATRICES, ROW_FACTORS, COLUMN_FACTORS = range(4)
+HALT = len(FILES)
+MOST_OPERANDS = 4
+_GIVE_MATRICES = {"scale", "sift", "patch", "minus_outer"}
+# These share one compiled operation, and an instruction's `mode` tells them apart.
+CHEAP: tuple[str, ...] = (
+    "copy",
+    "where",
+    "add",
+    "subtract",
+    "multiply",
+    "negative",
+    "abs",
+    "maximum",
+    "minimum",
+)
+CHEAP += ("less", "less_equal", "equal", "not_equal", "not")
+READINGS = ("plain", "abs", "nonzero")
+_ALIKE = {"and": "multiply", "or": "maximum", "any": "max", "all": "min"}
+
+
+class Register(NamedTuple):
+    file: int
+    number: int
+
+
+class Operation(NamedTuple):
+    """All that XLA compiles of an instruction. A size of zero stands for a whole register."""
+
+    op: str
+    # The file and the size of each operand.
+    operands: tuple[tuple[int, int], ...]
+    size: int = 0
+    # Where a slice starts, or whether a matrix is transposed.
+    detail: Any = None
+
+
+class Instruction(NamedTuple):
+    file: int
+    # Its place among that file's operations.
+    operation: int
+    result: int
+    # Where to go on. A jump goes to the next instruction instead while its operand holds anywhere.
+    following: int
+    mode: int
+    # Of the first operand.
+    size: int
+    operands: tuple[int, ...]
+
+
+@dataclass
+class Bytecode:
+    names: list[str]
+    constants: dict[str, float] = field(default_factory=dict)
+    instructions: list[Instruction] = field(default_factory=list)
+    operations: tuple[list[Operation], ...] = field(default_factory=lambda: ([], [], [], []))
+    entries: dict[Program, int] = field(default_factory=dict)
+    registers: Counter[int] = field(default_factory=Counter)
+    # Of a vector register.
+    width: int = 1
+
+    def named(self, name: str) -> Register:
+        return Register(MATRICES, 0) if name == "A" else Register(VECTORS, self.names.index(name))
+
+
+def _unfused(roots: list[Node], region: Region, files: dict[Node, int]) -> list[Step]:
+    """A step for each node that is not yet in `files`."""
+    steps: list[Step] = []
+    for node in reachable(roots, region)[0]:
+        if node in files or node.op in GENERATED:
+            continue
+        files[node] = _file(node, files)
+        if node.op == "loop":
+            loop = node.detail
+            files |= {old: files[copy] for old, copy in zip(loop.carried, node.args, strict=False)}
+            parts = (_unfused(own, loop.region, files) for own in ([loop.running], loop.updated))
+            steps.append(While(node, *parts))
+        elif node.op in ELEMENTWISE:
+            steps.append(Pass(node.size, [v for v in node.args if v in files], [node], [], [node]))
+        elif node.op != "result":
+            steps.append(Call(node))
+    return steps
+
+
+def _file(node: Node, files: dict[Node, int]) -> int:
+    if node.op == "factor":
+        return COLUMN_FACTORS if node.detail.flipped else ROW_FACTORS
+    if node.op == "result":
+        return files[node.detail]
+    if node.op in ELEMENTWISE:
+        return max(files.get(arg, VECTORS) for arg in node.args)
+    is_matrix = node.op == "input" and isinstance(node.detail[1], Storage)
+    return MATRICES if is_matrix or node.op in _GIVE_MATRICES else VECTORS
+
+
+class _Assembler:
+    def __init__(self, code: Bytecode, program: Program, batch: Batch) -> None:
+        signature = in_lanes(program, batch, False, 1, 1)
+        graph, self._code = traced(signature)[0].graph, code
+        self._slots = (*signature.inputs, *program.outputs)
+        self._files: dict[Node, int] = {}
+        once = _unfused(needed_by(graph.outputs, graph.group), graph.shared, self._files)
+        self._order = Schedule(once, _unfused(graph.outputs, graph.group, self._files))
+        self._memory = Memory(graph, self._order, self._files.__getitem__)
+        vectors = [node.size for node, file in self._files.items() if file == VECTORS]
+        code.width = max(code.width, *vectors)
+        self.constants = [v for node in self._files for v in node.args if v.op == "constant"]
+
+    def assemble(self) -> None:
+        code = self._code
+        self._first = {VECTORS: len(code.names), MATRICES: 1}
+        self._run(self._order.once + self._order.per_group)
+        code.instructions.append(Instruction(HALT, 0, 0, 0, 0, 0, ()))
+        for file, count in self._memory.slots.items():
+            code.registers[file] = max(code.registers[file], self._first.get(file, 0) + count)
+
+    def _register(self, node: Node) -> Register:
+        if node.op in GENERATED:
+            return self._code.named(node.op if node.op == "arange" else repr(float(node.detail)))
+        file, number = self._memory.places[self._memory.owner(node)]
+        return Register(file, self._first.get(file, 0) + number)
+
+    def _emit(
+        self,
+        operation: Operation,
+        result: Register,
+        operands: Sequence[Register],
+        mode: int = 0,
+        size: int = 0,
+    ) -> int:
+        instructions, known = self._code.instructions, self._code.operations[result.file]
+        if operation not in known:
+            known.append(operation)
+        at, numbers = len(instructions), tuple(register.number for register in operands)
+        place = result.file, known.index(operation), result.number
+        instructions.append(Instruction(*place, at + 1, mode, size, numbers))
+        return at
+
+    def _elementwise(self, op: str, result: Register, *operands: Register) -> int:
+        op, mode = _ALIKE.get(op, op), 0
+        if op in CHEAP:
+            op, mode, operands = "cheap", CHEAP.index(op), (*operands, *operands[-1:] * 2)[:3]
+        return self._emit(
+            Operation(op, tuple((r.file, 0) for r in operands)), result, operands, mode
+        )
+
+    def _go(self, origin: int, target: int) -> None:
+        instructions = self._code.instructions
+        instructions[origin] = instructions[origin]._replace(following=target)
+
+    def _run(self, steps: list[Step]) -> None:
+        for step in steps:
+            if isinstance(step, While):
+                self._while(step)
+            elif not isinstance(step, Pass):
+                self._call(step.node)
+            else:
+                for node in step.stored:
+                    self._elementwise(node.op, *map(self._register, (node, *node.args)))
+
+    def _while(self, step: While) -> None:
+        loop, instructions = step.node.detail, self._code.instructions
+        head, spare = len(instructions), self._code.named("spare")
+        self._run(step.test)
+        leave = self._elementwise("jump", spare, self._register(loop.running))
+        self._run(step.body)
+        for pair in zip(loop.carried, loop.updated, strict=True):
+            old, new = map(self._register, pair)
+            if old != new:
+                self._elementwise("copy", old, new)
+        self._go(len(instructions) - 1, head)
+        self._go(leave, len(instructions))
+
+    def _call(self, node: Node) -> None:
+        named, operands = self._code.named, list(map(self._register, node.args))
+        if node.op == "input":
+            self._elementwise("copy", self._register(node), named(self._slots[node.detail[0]]))
+        elif node.op == "output":
+            self._elementwise("copy", named(self._slots[node.detail]), *operands)
+        elif node.op in REDUCTIONS or node.op == "take":
+            op, whole = _ALIKE.get(node.op, node.op), ((VECTORS, 0),) * len(operands)
+            operation = Operation("max" if op == "min" else op, whole)
+            self._emit(operation, self._register(node), operands, op == "min", node.args[0].size)
+        else:
+            self._routine(node)
+
+    def _routine(self, node: Node) -> None:
+        args, detail, mode = node.args, node.detail, 0
+        if isinstance(storage := node.detail, Storage):
+            detail, mode = storage.flipped, READINGS.index(storage.reading)
+            if detail and node.op in _GIVE_MATRICES:
+                # The same as on the matrix itself, with its rows' and columns' operands exchanged.
+                args, detail = (args[0], args[2], args[1], *args[3:]), False
+        operands = list(map(self._register, args))
+        sizes = tuple((r.file, v.size) for r, v in zip(operands, args, strict=True))
+        self._emit(
+            Operation(node.op, sizes, node.size, detail), self._register(node), operands, mode
+        )
+
+
+def assembled(programs: tuple[Program, ...], batch: Batch, results: dict[str, Any]) -> Bytecode:
+    vectors = [name for name in (*batch.arrays, *batch.numbers, *results) if name != "A"]
+    code = Bytecode(["arange", "spare", *dict.fromkeys(vectors)])
+    assemblers = {
+        program: _Assembler(code, program, batch.including({k: results[k] for k in program.reads}))
+        for program in dict.fromkeys(programs)
+    }
+    values = (float(node.detail) for own in assemblers.values() for node in own.constants)
+    code.constants = {repr(value): value for value in values}
+    code.names += code.constants
+    for program, assembler in assemblers.items():
+        code.entries[program] = len(code.instructions)
+        assembler.assemble()
+    return code
