@@ -175,7 +175,10 @@ def test_the_array_engine_is_pure_xla_with_no_communication():
     ids=["wide", "tall", "large"],
 )
 def test_interpreted_stages_give_every_status(shape, dtype, vertex):
-    problem = lpx.random_problem(*shape, 60, family="any", dtype=dtype)
+    problem = lpx.random_problem(*shape, 24, family="inequality", dtype=dtype)
+    A, limits = problem.A.copy(), problem.row_upper.copy()
+    A[::3, 1], limits[::3, 1], limits[1::3] = -A[::3, 0], -limits[::3, 0] - 1, np.inf
+    problem = replace(problem, A=A, row_upper=limits)
     expected = lpx.solve(problem, vertex=vertex)
     found = on_host(jax.jit(partial(lpx.solve, engine="array", vertex=vertex))(problem))
     assert set(expected.status.tolist()) == {0, 2, 3}
