@@ -89,7 +89,12 @@ def continue_reduction(
     total = combined(f, node.op, item, totals[0])
     if node.op == "sum":
         return [total]
-    return [total, f.value(f"or {f.module.mask} {totals[1]}, {f.compare('uno', item, item)}")]
+    module = f.module
+    if module.mask_lane == "i1":
+        return [total, f.value(f"or {module.mask} {totals[1]}, {f.compare('uno', item, item)}")]
+    # A lane of ones is itself a NaN, so one comparison does the work of two.
+    seen = f.value(f"bitcast {module.mask} {totals[1]} to {module.real}")
+    return [total, f.compare("uno", seen, item)]
 
 
 def finish_reduction(f: Function, node: Node, totals: Sequence[Value]) -> Value:

@@ -355,7 +355,9 @@ class Function:
         if "mask" in buffer.kind and self._element(buffer) != module.mask:
             cast = "sext" if module.lanes == 1 else "bitcast"
             value = self.value(f"{cast} {module.mask} {value} to {module.mask_word}")
-        self.do(f"store {self._element(buffer)} {value}, ptr {self.at(buffer, index).pointer}")
+        # Or LLVM makes a masked store of a choice between new and old, and AVX2's are slow.
+        store = "store" if module.packs_masks else "store volatile"
+        self.do(f"{store} {self._element(buffer)} {value}, ptr {self.at(buffer, index).pointer}")
 
     def real(self, op: str, first: Value, second: Value) -> Value:
         return self.value(f"{op} contract {self.module.real} {first}, {second}")

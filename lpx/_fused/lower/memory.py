@@ -89,7 +89,8 @@ class Memory:
         self._spare_copies(steps, kept, len(step.test))
         last_read = self._last_reads(steps, [])
         written = {node: at for at, s in enumerate(steps) for node in s.writes}
-        for old, new in zip(loop.carried, loop.updated, strict=True):
+        for old, update in zip(loop.carried, loop.updated, strict=True):
+            new = self.owner(update) if loop.masked and update.op == "result" else update
             at = written.get(new, -1) if new is not old else -1
             # A masked update is safe even if the test computes it: it changes running lanes only.
             if at >= (0 if loop.masked else len(step.test)) and new not in self._aliases:

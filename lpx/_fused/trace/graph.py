@@ -50,6 +50,8 @@ class Loop:
     updated: list[Node]
     # Whether `updated` equals `carried` in the lanes that are not running.
     masked: bool
+    # The mask of the enclosing loops, if there is one.
+    within: Node | None
 
 
 @dataclass

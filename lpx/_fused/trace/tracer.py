@@ -83,7 +83,8 @@ class TracingOps(Ops):
         parent = graph.home([*captured, *initial])
         # The loop overwrites its first operands, so each is a copy of its own.
         copies = [graph.place("copy", [v], v.size, v.is_mask, parent) for v in initial]
-        body = Loop(region, carried, live.node, updated, self._masked)
+        within = None if isinstance(self.live, bool) else self.live.node
+        body = Loop(region, carried, live.node, updated, self._masked, within)
         loop = graph.place("loop", [*copies, *captured], 0, False, parent, body)
         results = [graph.place("result", [loop], v.size, v.is_mask, parent, v) for v in copies]
         return self._rebuild(state, results)

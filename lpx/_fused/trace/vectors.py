@@ -139,6 +139,9 @@ def _without_identity(op: str, operands: list[Traced]) -> Traced | None:
     """The operand that an operation would return unchanged, if there is one."""
     if op == "where":
         condition, chosen, otherwise = (v.node for v in operands)
+        # A loop changes only the members that are live, and so keeps a choice made by that mask.
+        if chosen.op == "result" and chosen.args[0].detail.within is condition:
+            (chosen,) = chosen.detail.args
         repeated = chosen.op == "where" and chosen.args[::2] == (condition, otherwise)
         return operands[1] if repeated else None
     identity = {"add": 0.0, "subtract": 0.0, "multiply": 1.0, "divide": 1.0}.get(op)

@@ -91,19 +91,21 @@ class PredictorCorrector(Algorithm):
             for ratio in (newton.primal_ratio(xp, d), newton.dual_ratio(xp, d))
         )
         short_steps = xp.where(xp.minimum(primal, dual) < _SHORT_STEP, state.short_steps + 1.0, 0.0)
-        after = _assess(xp, data, moved(xp, path, point, d, primal, dual), short_steps)
+        # Settling the state as it is made spares a second pass over it.
+        point = xp.select(xp.live, moved(xp, path, point, d, primal, dual), point)
+        after = _assess(xp, data, point, short_steps)
         # Weights that span too much round away the rows with small ones, whose residuals then stay.
         before, left = (xp.max_norm(s.residuals.primal) for s in (state, after))
         lost = left - (1.0 - primal) * before > xp.maximum(0.01 * primal * before, xp.eps**0.8)
         damping = xp.minimum(xp.where(lost, 30.0, 1.0) * state.damping, xp.eps**-0.38)
-        after = after._replace(damping=damping)
-        # Settling the state first spares a second pass over it.
-        state = xp.select(xp.live, after, state)
-        x, y, converged = xp.when(
-            state.converged,
-            lambda _: without_residuals(xp, data, newton, state.point, state.residuals),
-            Finish(state.point.x, state.point.y, state.converged),
-        )
+        state = xp.select(xp.live, after._replace(damping=damping), state)
+
+        def finish(start: Finish) -> Finish:
+            last = state.point._replace(x=start.x, y=start.y)
+            return without_residuals(xp, data, newton, last, state.residuals)
+
+        start = Finish(state.point.x, state.point.y, state.converged)
+        x, y, converged = xp.when(state.converged, finish, start)
         state = state._replace(point=state.point._replace(x=x, y=y), converged=converged)
         if self.persistent:
             state = state._replace(residuals=residuals(xp, path, state.point))
