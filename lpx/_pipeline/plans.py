@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from lpx._core.entries import check_dense_size
 from lpx._core.primitives import Mask, Ops
@@ -126,17 +126,15 @@ class Solve:
             first = PredictorCorrector(to_vertex=self.vertex and not pivots, persistent=large)
             retry = (PredictorCorrector(damped=True, persistent=True),) if large else ()
             own = (first, *retry, *own[1:])
-        writes_basis = pivots or self.vertex
-        attempts = [
-            Attempt(
-                algorithm,
-                structure,
-                is_rare=self.rescues and not entries,
-                history_entries=entries,
-                writes_basis=writes_basis,
-            )
-            for algorithm in ((leader, *own) if leader else own)
-        ]
+        attempt = partial(
+            Attempt,
+            structure=structure,
+            history_entries=entries,
+            # A leader's basis is of no use to the attempt that follows it.
+            writes_basis=self.vertex or self._is_dual_simplex,
+            is_rare=self.rescues and not entries,
+        )
+        attempts = list(map(attempt, (leader, *own) if leader else own))
         attempts[0] = replace(
             attempts[0],
             is_first=True,

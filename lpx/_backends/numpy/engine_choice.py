@@ -11,7 +11,7 @@ from lpx._core.program import Batch, Program
 from lpx._fused.run.signature import Signature, along_axes, in_lanes
 from lpx._fused.trace.pattern import Pattern
 
-_COMPILE_SECONDS = 0.3
+_COMPILE_SECONDS, _LOOK_UP_SECONDS = 0.3, 0.001
 # Time that has been lost for want of a kernel is taken to be followed by this many times as much.
 _FUTURE = 8.0
 # A product driven by index tables costs about this many dense ones.
@@ -108,7 +108,9 @@ def best_kernel(
         return general
     seconds = {signature: seconds_for(signature, batch, pattern, count) for signature in candidates}
     fastest, *_ = ranked = sorted(seconds, key=seconds.__getitem__)
-    ready = next(filter(kernels.is_compiled, ranked), general)
+    ready = next(filter(kernels.cached, ranked), None)
+    if ready is None or seconds[ready] - seconds[fastest] > _LOOK_UP_SECONDS:
+        ready = next(filter(kernels.is_compiled, ranked), general)
     lost = seconds[ready] - seconds[fastest]
     with _lost_lock:
         before = _lost.pop(fastest, 0.0)

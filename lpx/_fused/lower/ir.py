@@ -383,11 +383,11 @@ class Function:
         kind = kind or self.module.real
         return self.value(f"select {self._bits(mask)}, {kind} {chosen}, {kind} {otherwise}")
 
+    def lane_bits(self, mask: Value) -> Value:
+        return self.value(f"bitcast {self._bits(mask)} to i{self.module.lanes}")
+
     def any_lane(self, mask: Value) -> Value:
-        bits = f"i{self.module.lanes}"
-        return self.value(
-            f"icmp ne {bits} {self.value(f'bitcast {self._bits(mask)} to {bits}')}, 0"
-        )
+        return self.value(f"icmp ne i{self.module.lanes} {self.lane_bits(mask)}, 0")
 
     def intrinsic(self, name: str, operand: Value) -> Value:
         module = self.module

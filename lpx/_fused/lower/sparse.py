@@ -8,6 +8,9 @@ from lpx._fused.lower.entries import ENTRYWISE, entry, inverse_pivot, shifted
 from lpx._fused.lower.ir import Buffer, Function, Index, Value
 from lpx._fused.lower.members import CallersArray
 from lpx._fused.trace.storage import ENTRIES, Storage
+from lpx._fused.trace.tables import PIECES
+
+Three = tuple[Buffer, Buffer, Buffer]
 
 
 def _table(f: Function, storage: Storage, kind: str) -> Value:
@@ -27,25 +30,39 @@ def _clear(f: Function, buffer: Buffer, size: Index) -> None:
         f.store(buffer, i.index, f.module.constant(0.0))
 
 
-def _scatter_products(
-    f: Function,
-    storage: Storage,
-    kind: str,
-    buffers: tuple[Buffer, Buffer, Buffer],
-    span: tuple[Index, Index],
-    op: str = "fadd",
-) -> None:
-    """target[i] ± left[j] · right[k] for each row (i, j, k) of a table, in order."""
+def _table_of_bytes(f: Function, storage: Storage, kind: str, buffers: Three) -> Value:
     widths = ":".join(str(f.module.element_bytes(buffer)) for buffer in buffers)
-    table = f.table(f"{kind}:{storage.flipped:d}:{widths}")
+    return f.table(f"{kind}:{storage.flipped:d}:{widths}")
+
+
+def _named(f: Function, buffer: Buffer, row: Value, place: int) -> Buffer:
+    return Buffer(f.offset(buffer.pointer, f.lookup(row, place)), buffer.kind)
+
+
+def _sum_products(f: Function, storage: Storage, kind: str, buffers: Three) -> None:
+    """target[i] = Σ left[j] · right[k], from a table in pieces, as `tables.py` lays it out."""
+    (out, left, right), table = buffers, _table_of_bytes(f, storage, kind, buffers)
+    for part, terms in enumerate(PIECES):
+        with f.loop(f.lookup(table, part), f.lookup(table, part + 1), 1 + 2 * terms) as piece:
+            row = f.offset(table, piece.index, "i32")
+            target, later = _named(f, out, row, 0), part == len(PIECES) - 1
+            total = f.module.constant(0.0)
+            for term in range(terms):
+                first = entry(f, storage, _named(f, left, row, 1 + 2 * term), 0)
+                second = f.load(_named(f, right, row, 2 + 2 * term))
+                total = f.add_product(total, first, second)
+            f.store(target, 0, f.real("fadd", f.load(target), total) if later else total)
+
+
+def _subtract_products(
+    f: Function, storage: Storage, kind: str, buffers: Three, span: tuple[Index, Index]
+) -> None:
+    """target[i] −= left[j] · right[k] for each row (i, j, k) of a table, in order."""
+    table = _table_of_bytes(f, storage, kind, buffers)
     with f.loop(*span) as term:
         row = f.offset(table, f.times(term.index, 3), "i32")
-        target, left, right = (
-            Buffer(f.offset(buffer.pointer, f.lookup(row, place)), buffer.kind)
-            for place, buffer in enumerate(buffers)
-        )
-        first = entry(f, storage, left, 0) if kind == "product" else f.load(left)
-        f.store(target, 0, f.add_product(f.load(target), first, f.load(right), op))
+        target, left, right = (_named(f, own, row, place) for place, own in enumerate(buffers))
+        f.store(target, 0, f.add_product(f.load(target), f.load(left), f.load(right), "fsub"))
 
 
 def read(f: Function, storage: Storage, out: Buffer, slot: Index, coordinates: Buffer) -> None:
@@ -83,8 +100,7 @@ def patch(
 
 
 def product(f: Function, storage: Storage, out: Buffer, matrix: Buffer, vector: Buffer) -> None:
-    _clear(f, out, f.size(storage.shape[0]))
-    _scatter_products(f, storage, "product", (out, matrix, vector), (0, f.size(ENTRIES)))
+    _sum_products(f, storage, "product", (out, matrix, vector))
 
 
 def expand(f: Function, storage: Storage, out: Buffer, matrix: Buffer) -> None:
@@ -122,9 +138,7 @@ def factor(
     with f.loop(0, f.size(ENTRIES)) as e:
         weight = f.load(weights, f.lookup(columns, e.index))
         f.store(spare, e.index, f.real("fmul", f.load(matrix, e.index), weight))
-    _clear(f, out, filled)
-    terms = _count(f, storage, "gram terms")
-    _scatter_products(f, storage, "gram", (out, spare, matrix), (0, terms))
+    _sum_products(f, storage, "gram", (out, spare, matrix))
     with f.loop(0, height) as i:
         total = shifted(f, f.real("fadd", f.load(out, i.index), f.load(diagonal, i.index)))
         f.store(out, i.index, total)
@@ -144,7 +158,7 @@ def factor(
             f.store(unscaled, slot.index, value)
             f.store(out, slot.index, f.real("fmul", value, inverse))
         span = f.lookup(update_edges, step.index), f.lookup(update_edges, following)
-        _scatter_products(f, storage, "updates", (out, spare, out), span, "fsub")
+        _subtract_products(f, storage, "updates", (out, spare, out), span)
 
 
 def solve(f: Function, storage: Storage, out: Buffer, factors: Buffer, rhs: Buffer) -> None:
@@ -152,7 +166,7 @@ def solve(f: Function, storage: Storage, out: Buffer, factors: Buffer, rhs: Buff
     span = 0, f.minus(_count(f, storage, "filled"), height)
     with f.loop(0, height) as i:
         f.store(out, i.index, f.load(rhs, i.index))
-    _scatter_products(f, storage, "forward", (out, factors, out), span, "fsub")
+    _subtract_products(f, storage, "forward", (out, factors, out), span)
     with f.loop(0, height) as i:
         f.store(out, i.index, f.real("fmul", f.load(out, i.index), f.load(factors, i.index)))
-    _scatter_products(f, storage, "backward", (out, factors, out), span, "fsub")
+    _subtract_products(f, storage, "backward", (out, factors, out), span)

@@ -3,19 +3,31 @@
 A name is `kind:flipped`, and for a table of triples also `:` and each column's bytes per index.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lpx._core.entries import USE_HIGHS, TooLargeError
 from lpx._fused.trace.pattern import Indices, Pattern
 
+# The terms in each kind of piece of a sum. The last kind adds to what one of the others has begun.
+PIECES = (0, 1, 2, 3, 4, 4)
+
+
+class _Sums(NamedTuple):
+    """Triples (target, left, right), for this many targets."""
+
+    terms: Indices
+    targets: int
+
 
 def look_up(pattern: Pattern, name: str) -> Any:
     if name not in pattern.tables:
         kind, flipped, *widths = (name if ":" in name else f"{name}:0").split(":")
         value = _build(pattern, kind, flipped == "1")
-        if isinstance(value, np.ndarray):
+        if isinstance(value, _Sums):
+            value = _in_pieces(value, np.array(widths, int)).astype(np.uint32)
+        elif isinstance(value, np.ndarray):
             value = np.ascontiguousarray(value * np.array(widths or 1, int), np.uint32)
         pattern.tables[name] = value
     return pattern.tables[name]
@@ -29,7 +41,7 @@ def _build(pattern: Pattern, kind: str, flipped: bool) -> Any:
         case "row of" | "column of":
             return rows if kind == "row of" else columns
         case "product":
-            return _interleaved(np.stack([rows, np.arange(pattern.count), columns], axis=1))
+            return _Sums(np.stack([rows, np.arange(pattern.count), columns], 1), pattern.shape[flipped])
     if (elimination := pattern.elimination(flipped)) is None:
         raise TooLargeError(
             f"A is too large: its factor fills in beyond the size limit. {USE_HIGHS}"
@@ -39,8 +51,7 @@ def _build(pattern: Pattern, kind: str, flipped: bool) -> Any:
     builders: dict[str, Any] = {
         "filled": lambda: elimination.filled,
         "order": lambda: elimination.order,
-        "gram": lambda: _interleaved(elimination.gram_terms()),
-        "gram terms": lambda: elimination.gram_count,
+        "gram": lambda: _Sums(elimination.gram_terms(), elimination.filled),
         "column edges": lambda: elimination.height + np.r_[0, ends],
         "update edges": lambda: np.r_[0, np.cumsum(elimination.update_counts)],
         "updates": elimination.updates,
@@ -52,11 +63,28 @@ def _build(pattern: Pattern, kind: str, flipped: bool) -> Any:
     return builders[kind]()
 
 
-def _interleaved(terms: Indices) -> Indices:
-    """Reorder sums so that neighbouring terms seldom wait for the same target."""
-    terms = terms[np.argsort(terms[:, 0], kind="stable")]
-    rank = np.arange(len(terms)) - np.searchsorted(terms[:, 0], terms[:, 0])
-    return terms[np.argsort(rank, kind="stable")]
+def _in_pieces(sums: _Sums, widths: Indices) -> Indices:
+    """Where each kind of piece starts, and then the pieces: a target, and its terms' operands.
+
+    Adding a piece up in a register spares most loads and stores, and no loop's length is erratic.
+    """
+    most, targets = PIECES[-1], np.arange(sums.targets)
+    operands = (sums.terms[np.argsort(sums.terms[:, 0], kind="stable")] * widths)[:, 1:]
+    counts = np.bincount(sums.terms[:, 0], minlength=sums.targets)
+    starts, later = np.cumsum(counts) - counts, np.maximum(counts - 1, 0) // most
+    firsts = counts - most * later
+
+    def pieces(owners: Indices, first_terms: Indices, terms: int) -> Indices:
+        own = operands[first_terms[:, None] + np.arange(terms)].reshape(len(owners), 2 * terms)
+        return np.column_stack([owners * widths[0], own]).ravel()
+
+    parts = [pieces(targets[firsts == k], starts[firsts == k], k) for k in PIECES[:-1]]
+    owners = np.repeat(targets, later)
+    rank = np.arange(len(owners)) - np.searchsorted(owners, owners)
+    # In this order, neighbours seldom wait for the same target.
+    order = np.argsort(rank, kind="stable")
+    parts.append(pieces(owners[order], ((starts + firsts)[owners] + most * rank)[order], most))
+    return np.concatenate([np.cumsum([len(parts) + 1, *map(len, parts)]), *parts])
 
 
 def _by_level(terms: Indices, size: int) -> Indices:

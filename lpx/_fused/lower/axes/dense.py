@@ -1,5 +1,7 @@
 """Routines for a dense matrix, which is stored as padded lines: its rows, or else its columns."""
 
+from collections.abc import Iterator
+
 from lpx._fused.lower.axes.vectors import elements, positions, store_sums
 from lpx._fused.lower.entries import ENTRYWISE, entry
 from lpx._fused.lower.ir import Buffer, Function, Index, Value
@@ -9,6 +11,7 @@ from lpx._fused.trace.storage import Storage
 _ACCUMULATORS = 4
 # A matrix of more registers' worth than this is out of the nearest caches.
 _MOST_NEAR = 2048
+_WORD = 64
 
 
 class Lines:
@@ -17,6 +20,8 @@ class Lines:
         self.count, self.length = map(f.size, storage.stored_shape)
         self.registers = f.vectors(self.length)
         self.pitch = f.quotient(f.size(storage.pitch), f.module.lanes)
+        # So many registers at a time stay within a line's padding.
+        self.unrolled = min(2, storage.padding // f.module.lanes)
 
     @property
     def are_near(self) -> Value:
@@ -29,6 +34,27 @@ class Lines:
 def is_not_zero(f: Function, vector: Buffer, at: Index) -> Value:
     with f.module.narrowed():
         return f.compare("une", f.load(elements(vector), at), f.module.constant(0.0))
+
+
+def _lines_in_use(f: Function, vector: Buffer, count: Index, every: Value) -> Iterator[Index]:
+    """The places where the vector is not zero. Whatever is written for them is a loop's body.
+
+    They are gathered as a word's bits, since a branch for each would often be mispredicted.
+    """
+    lanes, zero = f.module.lanes, f.module.constant(0.0)
+    f.module.add("declare i64 @llvm.ctpop.i64(i64)\ndeclare i64 @llvm.cttz.i64(i64, i1)")
+    with f.loop(0, count, _WORD, surely=True) as first:
+        span, part = f.lesser(f.minus(count, first.index), _WORD), f.at(elements(vector), first.index)
+        with f.loop(0, span, lanes, [f.either(every, -1, 0)], ["i64"], surely=True) as j:
+            used = f.lane_bits(f.compare("une", f.load(Buffer(f.at(part, j.index).pointer)), zero))
+            shifted = f.value(f"shl i64 {f.value(f'zext i{lanes} {used} to i64')}, {j.index}")
+            j.values = [f.value(f"or i64 {j.values[0]}, {shifted}")]
+        inside = f.value(f"lshr i64 -1, {f.minus(_WORD, span)}")
+        bits = f.value(f"and i64 {j.values[0]}, {inside}")
+        with f.loop(0, f.value(f"call i64 @llvm.ctpop.i64(i64 {bits})"), 1, [bits], ["i64"]) as k:
+            (left,) = k.values
+            yield f.plus(first.index, f.value(f"call i64 @llvm.cttz.i64(i64 {left}, i1 true)"))
+            k.values = [f.value(f"and i64 {left}, {f.value(f'sub i64 {left}, 1')}")]
 
 
 def _dot_each_line(
@@ -101,15 +127,13 @@ def minus_outer(
 ) -> None:
     lines, targets = Lines(f, storage, matrix), Lines(f, storage, out)
     per_line, along = (row, column) if storage.flipped else (column, row)
-    # A long line that does not change is skipped, if it is already in place.
+    # A line that does not change is skipped, if it is already in place.
     moved = f.value(f"icmp ne ptr {out.pointer}, {matrix.pointer}")
-    always = f.value(f"or i1 {moved}, {f.before(lines.registers, 8)}")
-    with f.loop(0, lines.count, surely=True) as i:
-        line, target, factor = lines[i.index], targets[i.index], f.load(elements(per_line), i.index)
-        needed = f.value(f"or i1 {always}, {is_not_zero(f, per_line, i.index)}")
-        with f.branch(needed), f.loop(0, lines.registers, surely=True) as j:
-            value = f.add_product(f.load(line, j.index), factor, f.load(along, j.index), "fsub")
-            f.store(target, j.index, value)
+    for line in _lines_in_use(f, per_line, lines.count, moved):
+        source, target, factor = lines[line], targets[line], f.load(elements(per_line), line)
+        with f.loop(0, lines.registers, lines.unrolled, surely=True) as j:
+            for at in (f.plus(j.index, k) for k in range(lines.unrolled)):
+                f.store(target, at, f.add_product(f.load(source, at), factor, f.load(along, at), "fsub"))
 
 
 def _crosswise(f: Function, out: Buffer, lines: Lines, element: Index) -> None:

@@ -32,7 +32,7 @@ class AlongAxes(Lowering):
     def _bytes(self, node: Node) -> Length:
         if node.size == 1:
             return 8
-        # A mask's bits never share a slot with floats, where they would be slow subnormals.
+        # A packed mask's bits never share a slot with floats, where they would be slow subnormals.
         packed = node.is_mask and self._module.packs_masks
         total = node.size * (1 if packed else self._module.dtype.itemsize)
         return total if isinstance(total, Size) else total + -total % ALIGNMENT + ALIGNMENT
@@ -107,11 +107,11 @@ class AlongAxes(Lowering):
         f, routine = self._f, getattr(transfer, node.op)
         operands = *map(elements, (out, source, indices)), f.size(node.size)
         last = f.size(node.args[0].size - 1)
+        if node.size != 1:
+            f.call(routine, (), *operands, last)
+            return
         with self._module.narrowed():
-            if node.size == 1:
-                routine(f, *operands, last)
-            else:
-                f.call(routine, (), *operands, last)
+            routine(f, *operands, last)
 
     def _call(self, node: Node) -> None:
         if node.op != "put":

@@ -1,5 +1,7 @@
 """Routines that move values: within the workspace, and between it and the caller's arrays."""
 
+from collections.abc import Iterator
+
 from lpx._fused.lower.axes.vectors import elements, move
 from lpx._fused.lower.ir import Buffer, Function, Index, Value
 from lpx._fused.lower.members import CallersArray
@@ -49,16 +51,31 @@ def copy(f: Function, out: Buffer, source: Buffer, size: Index) -> None:
         move(f, out.pointer, source.pointer, j.index)
 
 
+def _each_index(
+    f: Function, indices: Buffer, size: Index, last: Index
+) -> Iterator[tuple[Index, Value]]:
+    """Each place with the index that it holds. Whatever is written for them is a loop's body."""
+    lanes = f.module.lanes
+    whole = f.quotient(size, lanes) if lanes > 1 else 0
+    if whole != 0:
+        with f.loop(0, whole) as j:
+            first, own = f.times(j.index, lanes), f.load(Buffer(indices.pointer), j.index)
+            found = f.as_indices(own, last)
+            with f.module.narrowed():
+                yield from ((f.plus(first, lane), index) for lane, index in enumerate(found))
+    with f.module.narrowed(), f.loop(f.times(whole, lanes), size) as j:
+        yield j.index, f.as_indices(f.load(indices, j.index), last)[0]
+
+
 def take(
     f: Function, out: Buffer, source: Buffer, indices: Buffer, size: Index, last: Index
 ) -> None:
-    with f.loop(0, size, surely=True) as j:
-        f.store(out, j.index, f.load(source, *f.as_indices(f.load(indices, j.index), last)))
+    for at, index in _each_index(f, indices, size, last):
+        f.store(out, at, f.load(source, index))
 
 
 def place(
     f: Function, out: Buffer, source: Buffer, indices: Buffer, size: Index, last: Index
 ) -> None:
-    with f.loop(0, size, surely=True) as j:
-        (at,) = f.as_indices(f.load(indices, j.index), last)
-        f.store(out, at, f.load(source, j.index))
+    for at, index in _each_index(f, indices, size, last):
+        f.store(out, index, f.load(source, at))
