@@ -80,10 +80,11 @@ def has_reference(batch: Batch) -> bool:
 def leader(batch: Batch, vertex: bool, named: bool) -> Algorithm | None:
     """The pivoting method that goes before the plan's own, if any does."""
     if START_PREFIX + "basis" in batch.arrays or has_reference(batch):
-        primal = has_reference(batch) and all(map(batch.is_shared, REFERENCE_FIELDS[1:]))
-        primal = primal and START_PREFIX + "basis" not in batch.arrays
+        as_it_is = has_reference(batch) and START_PREFIX + "basis" not in batch.arrays
+        primal = as_it_is and all(map(batch.is_shared, REFERENCE_FIELDS[1:]))
         small = math.prod(batch.matrix_shape) <= _MOST_COPIED
-        return Simplex(vertex, True, primal, is_large(batch.matrix_shape), small)
+        same_costs = as_it_is and not small and batch.is_shared("c")
+        return Simplex(vertex, True, primal, is_large(batch.matrix_shape), small, same_costs)
     if not named and batch.on_cpu and pivots_pay(batch.matrix_shape, batch.count):
         return Simplex(to_vertex=vertex)
     return None

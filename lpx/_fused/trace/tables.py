@@ -41,7 +41,9 @@ def _build(pattern: Pattern, kind: str, flipped: bool) -> Any:
         case "row of" | "column of":
             return rows if kind == "row of" else columns
         case "product":
-            return _Sums(np.stack([rows, np.arange(pattern.count), columns], 1), pattern.shape[flipped])
+            return _Sums(
+                np.stack([rows, np.arange(pattern.count), columns], 1), pattern.shape[flipped]
+            )
     if (elimination := pattern.elimination(flipped)) is None:
         raise TooLargeError(
             f"A is too large: its factor fills in beyond the size limit. {USE_HIGHS}"

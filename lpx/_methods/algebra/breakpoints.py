@@ -7,27 +7,48 @@ from lpx._core.primitives import Array, Mask, Ops
 from lpx._methods.algebra.stacked import Stacked
 
 
+class _Bracket(NamedTuple):
+    """Two breakpoints, the slopes just before the first and after the last, and the next probe."""
+
+    first: Array
+    last: Array
+    before: Array
+    after: Array
+    probe: Array
+    # Every second probe is a bisection, unless the one before did well.
+    may_bisect: Mask
+
+
 def minimising_breakpoint(xp: Ops, at: Array, rises: Array, slope: Array) -> tuple[Array, Mask]:
     """The first breakpoint past which the slope is not negative, and whether there is one.
 
     The slope rises by `rises` at the places `at`, which are infinite where there is none.
-    Bisection finds what a walk through the sorted breakpoints would, and needs no sort.
+    Secants and bisection find what a walk through the sorted breakpoints would, with no sort.
     """
-    exists = at < math.inf
 
-    def narrow(bracket: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        first, last, probe = bracket
-        passed = at <= probe
-        falling = slope + xp.total(xp.where(passed, rises, 0.0)) < 0.0
-        first = xp.where(falling, xp.smallest(xp.where(passed, math.inf, at)), first)
-        last = xp.where(falling, last, xp.largest(xp.where(passed, at, 0.0)))
-        middle = xp.sqrt(first) * xp.sqrt(last)
-        return first, last, xp.where((middle > first) & (middle < last), middle, first)
+    def between(first: Array, last: Array, guess: Array) -> Array:
+        return xp.where((guess > first) & (guess < last), guess, first)
 
-    first, last = xp.smallest(at), xp.largest(xp.where(exists, at, 0.0))
-    found = xp.loop(lambda bracket: bracket[0] < bracket[1], narrow, (first, last, first))[0]
-    total_rise = xp.total(xp.where(exists, rises, 0.0))
-    return found, (total_rise > 0.0) & (total_rise * (1.0 + xp.eps**0.5) + slope >= 0.0)
+    def narrow(old: _Bracket) -> _Bracket:
+        passed = at <= old.probe
+        reached = slope + xp.total(xp.where(passed, rises, 0.0))
+        first, last, before, after = xp.select(
+            reached < 0.0,
+            (xp.smallest(xp.where(passed, math.inf, at)), old.last, reached, old.after),
+            (old.first, xp.largest(xp.where(passed, at, 0.0)), old.before, reached),
+        )
+        bisects = old.may_bisect & ~(after - before < 0.5 * (old.after - old.before))
+        secant = first + (last - first) * before / (before - after)
+        probe = between(first, last, xp.where(bisects, xp.sqrt(first) * xp.sqrt(last), secant))
+        return _Bracket(first, last, before, after, probe, ~old.may_bisect)
+
+    places, amounts = (xp.where(at < math.inf, vector, 0.0) for vector in (at, rises))
+    first, last, rise = xp.smallest(at), xp.largest(places), xp.total(amounts)
+    # Where the slope would vanish if the rise were spread evenly about its mean place.
+    probe = between(first, last, -2.0 * slope * xp.dot(places, amounts) / (rise * rise))
+    start = _Bracket(first, last, slope, slope + rise, probe, xp.full(1, False))
+    found = xp.loop(lambda bracket: bracket.first < bracket.last, narrow, start).first
+    return found, (rise > 0.0) & (rise * (1.0 + xp.eps**0.5) + slope >= 0.0)
 
 
 class Stop(NamedTuple):

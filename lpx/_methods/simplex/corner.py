@@ -18,6 +18,8 @@ class Data(NamedTuple):
     standards: Standards
     tolerances: Tolerances
     reference_y: Array | None = None
+    reference_basis: Array | None = None
+    large: bool = False
 
     @classmethod
     def of(cls, xp: Ops, scaled: Scaled) -> "Data":

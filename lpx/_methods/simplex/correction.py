@@ -6,7 +6,7 @@ from lpx._methods.simplex.corner import Corner, Data
 
 def _beyond_rounding(xp: Ops, data: Data, residual: Array, small: Array) -> Array:
     """A large model's tableau is not read for a zero."""
-    if data.reference_y is None:
+    if not data.large:
         return residual
     return xp.where(xp.abs(residual) > 2.0 * xp.eps * small, residual, 0.0)
 
@@ -29,7 +29,10 @@ def corrected_y(xp: Ops, data: Data, corner: Corner, gradient: Array, small: Arr
     def improved(y: Array) -> Array:
         return y + change(_beyond_rounding(xp, data, gradient - form.prices(xp, y), small))
 
-    # From the reference's y, most members have next to nothing to correct.
+    if data.large:
+        # From the reference's y, most members have next to nothing to correct.
+        return improved(improved(xp.where(small > 0.0, data.reference_y, 0.0)))
     if data.reference_y is None:
         return improved(change(gradient))
-    return improved(improved(xp.where(small > 0.0, data.reference_y, 0.0)))
+    differs = (small == 0.0) | xp.some(corner.basics.number != data.reference_basis)
+    return xp.when(differs, lambda _: improved(change(gradient)), data.reference_y)

@@ -41,6 +41,8 @@ class Simplex(Algorithm):
     large: bool = False
     # Whether the tableau is so small that each member had better copy it.
     small: bool = False
+    # Whether members have the reference's costs, and so its y for as long as they keep its basis.
+    same_costs: bool = False
     scaling = Style.EXACT
 
     @property
@@ -60,7 +62,7 @@ class Simplex(Algorithm):
             with xp.only(True):
                 tableau, sides = _with_basis(xp, Tableau.of(xp, scaled.lp.A), basis)
             return Reference(self._to_keep(xp, tableau), sides)
-        start = solved(xp, scaled.reference, self.to_vertex, self.large)
+        start = solved(xp, scaled.reference, self.to_vertex, self.large, self.same_costs)
         start = start._replace(tableau=self._to_keep(xp, start.tableau))
         return (
             start if basis is None else Reference(*_with_basis(xp, start.tableau, basis), start.y)
@@ -75,8 +77,9 @@ class Simplex(Algorithm):
     def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, Any]:
         data, units = Data.of(xp, scaled), scaled.units
         tableau, sides, y = self._nearby_start(xp, scaled) if self.nearby else (None, BETWEEN, None)
-        if y is not None:
-            data = data._replace(reference_y=y * units.objective / units.rows)
+        if y is not None and tableau:
+            y = y * units.objective / units.rows
+            data = data._replace(reference_y=y, reference_basis=tableau.basic, large=self.large)
         corner = Corner.of(xp, data.form, tableau, sides, self.to_vertex)
         return data, self._steps.begin(xp, data, corner)
 

@@ -34,11 +34,11 @@ class Reference(NamedTuple):
     tableau: Tableau
     # Where each nonbasic entry rests.
     sides: Array
-    # In the caller's units, for a large model.
+    # In the caller's units, where it saves members work.
     y: Array | None = None
 
 
-def solved(xp: Ops, reference: Scaled, to_vertex: bool, large: bool) -> Reference:
+def solved(xp: Ops, reference: Scaled, to_vertex: bool, large: bool, priced: bool) -> Reference:
     data, limit = Data.of(xp, reference), most_pivots(*map(xp.number, reference.lp.A.shape))
     with xp.only(True):
         tableau, sides = _from_inside(xp, reference, data) if large else (None, BETWEEN)
@@ -46,7 +46,7 @@ def solved(xp: Ops, reference: Scaled, to_vertex: bool, large: bool) -> Referenc
         step = partial(dual_steps.step, xp, data)
         corner = at_most(xp, limit, lambda state: state.finished, step, state)[0].corner
     found = Reference(corner.tableau(xp), corner.nonbasics.sides(xp))
-    if not large:
+    if not (large or priced):
         return found
     y = corrected_y(xp, data, corner, data.form.cost, 0.0) * reference.units.rows
     return found._replace(y=xp.where(xp.isfinite(y), y / reference.units.objective, 0.0))

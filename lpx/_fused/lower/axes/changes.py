@@ -11,8 +11,8 @@ from lpx._fused.lower.ir import Buffer, Function, Index, Value
 from lpx._fused.trace.storage import Storage
 
 _LINES_AT_ONCE = 4
-# A listed register costs about so many that are read in order.
-_SPARSE_PENALTY = 3
+# A listed register, and a look at a line, cost about so many registers that are read in order.
+_SPARSE_PENALTY, _LINE_PENALTY = 3, 5
 
 
 class _Log:
@@ -137,6 +137,15 @@ def _add_up_listed(
             f.call(_add_full_lines, (storage,), out, matrix, vector, number)
 
 
+def _count_in_use(f: Function, vector: Buffer, size: Index) -> Value:
+    """About how many entries are not zero."""
+    zero, one = f.module.constant(0.0), f.module.constant(1.0)
+    with f.loop(0, f.quotient(size, f.module.lanes), carry=[zero]) as j:
+        used = f.select(f.compare("une", f.load(vector, j.index), zero), one, zero)
+        j.values = [f.real("fadd", j.values[0], used)]
+    return f.value(f"fptosi {f.module.scalar} {f.lane(across(f, 'sum', j.values[0]), 0)} to i64")
+
+
 def changed_row(
     f: Function, storage: Storage, out: Buffer, changes: Buffer, *operands: Buffer
 ) -> None:
@@ -155,13 +164,18 @@ def changed_product(
     f: Function, storage: Storage, out: Buffer, changes: Buffer, *operands: Buffer
 ) -> None:
     own, turned, vector = operands[:2], operands[2:4], operands[4]
-    near = dense.Lines(f, storage, own[0]).are_near
-    with f.branch(near):
+    log = _Log(f, storage, changes)
+    lines, used = dense.Lines(f, storage, own[0]), _count_in_use(f, vector, log.width)
+    listed = f.times(used, f.times(f.vectors(log.height), 2))
+    listed = f.plus(listed, f.times(log.width, _LINE_PENALTY))
+    whole = f.value(
+        f"and i1 {lines.are_near}, {f.before(f.times(lines.count, lines.registers), listed)}"
+    )
+    with f.branch(whole):
         f.call(dense.product, (storage,), out, own[0], vector)
-    with f.branch(f.value(f"xor i1 {near}, true")):
+    with f.branch(f.value(f"xor i1 {whole}, true")):
         by_columns = own if storage.flipped else turned
         f.call(_add_up_listed, (storage.dense(True),), out, *by_columns, vector)
-    log = _Log(f, storage, changes)
     with f.loop(0, log.count) as k:
         column, row = log[k.index]
         _subtract(f, out, _dot(f, row, vector, log.width), column, log.height)

@@ -44,7 +44,10 @@ def _lines_in_use(f: Function, vector: Buffer, count: Index, every: Value) -> It
     lanes, zero = f.module.lanes, f.module.constant(0.0)
     f.module.add("declare i64 @llvm.ctpop.i64(i64)\ndeclare i64 @llvm.cttz.i64(i64, i1)")
     with f.loop(0, count, _WORD, surely=True) as first:
-        span, part = f.lesser(f.minus(count, first.index), _WORD), f.at(elements(vector), first.index)
+        span, part = (
+            f.lesser(f.minus(count, first.index), _WORD),
+            f.at(elements(vector), first.index),
+        )
         with f.loop(0, span, lanes, [f.either(every, -1, 0)], ["i64"], surely=True) as j:
             used = f.lane_bits(f.compare("une", f.load(Buffer(f.at(part, j.index).pointer)), zero))
             shifted = f.value(f"shl i64 {f.value(f'zext i{lanes} {used} to i64')}, {j.index}")
@@ -133,7 +136,9 @@ def minus_outer(
         source, target, factor = lines[line], targets[line], f.load(elements(per_line), line)
         with f.loop(0, lines.registers, lines.unrolled, surely=True) as j:
             for at in (f.plus(j.index, k) for k in range(lines.unrolled)):
-                f.store(target, at, f.add_product(f.load(source, at), factor, f.load(along, at), "fsub"))
+                f.store(
+                    target, at, f.add_product(f.load(source, at), factor, f.load(along, at), "fsub")
+                )
 
 
 def _crosswise(f: Function, out: Buffer, lines: Lines, element: Index) -> None:
