@@ -335,9 +335,10 @@ class Function:
         zeros = f"{self.module.vector('i32')} zeroinitializer"
         return self.value(f"shufflevector {kind} {first}, {kind} poison, {zeros}")
 
-    def load(self, buffer: Buffer, index: Index = 0) -> Value:
-        module = self.module
-        value = self.value(f"load {self._element(buffer)}, ptr {self.at(buffer, index).pointer}")
+    def load(self, buffer: Buffer, index: Index = 0, in_order: bool = False) -> Value:
+        """LLVM otherwise moves loads early, even where it then runs out of registers."""
+        module, load = self.module, "load volatile" if in_order else "load"
+        value = self.value(f"{load} {self._element(buffer)}, ptr {self.at(buffer, index).pointer}")
         if buffer.kind == "shared":
             return self.splat(value, module.scalar)
         if buffer.kind == "lanes" or self._element(buffer) == module.mask:

@@ -66,12 +66,14 @@ def _accumulate(
     height = max(totals)[0] + 1
     with f.loop(0, width, carry=list(totals.values())) as j:
         column, at = f.at(panel, f.times(j.index, height)), f.times(j.index, stride)
-        left = [f.load(column, i) for i in range(height)]
-        right = [f.load(row, at) for row in rows]
-        j.values = [
-            f.add_product(total, left[i], right[k], op)
-            for total, (i, k) in zip(j.values, totals, strict=True)
-        ]
+        # Holding just one side, and loading in order, leaves room for a tile of 3 by 4.
+        left = [f.load(column, i, in_order=True) for i in range(height)]
+        sums = dict(zip(totals, j.values, strict=True))
+        for k, row in enumerate(rows):
+            right = f.load(row, at, in_order=True)
+            for i in (i for i in range(height) if (i, k) in sums):
+                sums[i, k] = f.add_product(sums[i, k], left[i], right, op)
+        j.values = list(sums.values())
     return dict(zip(totals, j.values, strict=True))
 
 
