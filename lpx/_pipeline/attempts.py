@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 from lpx._core.effort import Effort
@@ -47,6 +47,13 @@ class Ending(NamedTuple):
     out_of_steps: Mask
 
 
+@lru_cache(maxsize=16)
+def _outputs(basis: bool, history_entries: int) -> dict[str, Length]:
+    names = [*SCALAR_RESULTS, *VECTOR_RESULTS, *(["basis", "pivoted"] if basis else [])]
+    history = {"history": log_size(history_entries, COLUMNS)} if history_entries else {}
+    return {name: length_of(name) for name in names} | history
+
+
 @dataclass(frozen=True)
 class Attempt:
     """The program that gives a problem to one algorithm."""
@@ -66,13 +73,10 @@ class Attempt:
 
     @property
     def outputs(self) -> dict[str, Length]:
-        names = [*SCALAR_RESULTS, *VECTOR_RESULTS]
-        names += ["basis", "pivoted"] if self.writes_basis else []
-        names += ["history"] if self.history_entries else []
-        return {name: self.length_of(name) for name in names}
+        return _outputs(self.writes_basis, self.history_entries)
 
     def length_of(self, name: str) -> Length:
-        return log_size(self.history_entries, COLUMNS) if name == "history" else length_of(name)
+        return self.outputs[name] if name == "history" else length_of(name)
 
     def general(self) -> "Attempt":
         return replace(self, structure=Structure(self.structure.maximize))

@@ -1,6 +1,7 @@
 """Which method goes first. The rule reads only the batch's structure; docs/methods.md states it."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from lpx._core.entries import MOST_STORED, Entries
@@ -14,7 +15,8 @@ from lpx._pipeline.structure import REFERENCE_FIELDS, REFERENCE_PREFIX, START_PR
 # Fewer members than this repay neither solving a reference nor filling lanes.
 _FEWEST_TOGETHER, _FEWEST_LARGE = 8, 4
 # In entries of the matrix.
-_MOST_WITHOUT_A_REFERENCE, _MOST_COPIED, _MOST_FOR_PIVOTS_ALONE = 1000, 2500, 100_000
+_LEAST_FOR_A_REFERENCE, _MOST_WITHOUT_A_REFERENCE = 100, 1000
+_MOST_COPIED, _MOST_FOR_PIVOTS_ALONE = 2500, 100_000
 _SAMPLE = 15
 # For each column, or for each row of a tall matrix. An arc has two.
 _NETWORK_ENTRIES = 2.5
@@ -45,16 +47,21 @@ def wants_reference(batch: Batch, vertex: bool, named: bool) -> bool:
         return named and is_large(shape)
     if named or vertex or (min(shape) <= 8 and max(shape) >= 50):
         return True
-    return math.prod(shape) > _MOST_WITHOUT_A_REFERENCE and not _is_large_network(batch)
+    if (entries := math.prod(shape)) > _MOST_WITHOUT_A_REFERENCE:
+        return entries <= _MOST_COPIED or not _is_network(batch)
+    one_kind_varies = batch.is_shared("c") or _shares_bounds(batch)
+    return entries >= _LEAST_FOR_A_REFERENCE and one_kind_varies and not _is_network(batch)
 
 
-def _is_large_network(batch: Batch) -> bool:
+def _shares_bounds(batch: Batch) -> bool:
+    return all(map(batch.is_shared, REFERENCE_FIELDS[1:]))
+
+
+def _is_network(batch: Batch) -> bool:
     """Or is as sparse. It factorises in next to no time, while its pivots grow with its size."""
-    (m, n), A = batch.matrix_shape, batch.arrays["A"]
+    A, most = batch.arrays["A"], _NETWORK_ENTRIES * max(batch.matrix_shape)
     values = A.values if isinstance(A, Entries) else readable(A)
-    if m * n <= _MOST_COPIED or values is None:
-        return False
-    return bool(namespace_of(values).count_nonzero(values) <= _NETWORK_ENTRIES * max(m, n))
+    return values is not None and bool(namespace_of(values).count_nonzero(values) <= most)
 
 
 def with_reference(batch: Batch) -> Batch:
@@ -79,12 +86,17 @@ def has_reference(batch: Batch) -> bool:
 
 def leader(batch: Batch, vertex: bool, named: bool) -> Algorithm | None:
     """The pivoting method that goes before the plan's own, if any does."""
+    shape = batch.matrix_shape
     if START_PREFIX + "basis" in batch.arrays or has_reference(batch):
-        as_it_is = has_reference(batch) and START_PREFIX + "basis" not in batch.arrays
-        primal = as_it_is and all(map(batch.is_shared, REFERENCE_FIELDS[1:]))
-        small = math.prod(batch.matrix_shape) <= _MOST_COPIED
-        same_costs = as_it_is and not small and batch.is_shared("c")
-        return Simplex(vertex, True, primal, is_large(batch.matrix_shape), small, same_costs)
-    if not named and batch.on_cpu and pivots_pay(batch.matrix_shape, batch.count):
+        small, large = math.prod(shape) <= _MOST_COPIED, is_large(shape)
+        nearby = Simplex(vertex, nearby=True, large=large, small=small)
+        if START_PREFIX + "basis" in batch.arrays:
+            return nearby
+        if _shares_bounds(batch):
+            return replace(nearby, primal=True)
+        if batch.is_shared("c"):
+            return replace(nearby, same_costs=not small)
+        return replace(nearby, hasty=min(shape) > 16 and not (vertex or named or large))
+    if not named and batch.on_cpu and pivots_pay(shape, batch.count):
         return Simplex(to_vertex=vertex)
     return None

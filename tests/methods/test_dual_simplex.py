@@ -11,7 +11,12 @@ from bench import workloads
 from lpx._api.batching import to_batch
 from lpx._api.settings import Settings
 from lpx._api.solver import Solver
+from lpx._backends.numpy.ops import NumpyOps
+from lpx._backends.portable.ops import quiet_arithmetic
 from lpx._backends.registry import choose_backend
+from lpx._methods.algebra.breakpoints import minimising_breakpoint
+from lpx._methods.interior_point.predictor_corrector import PredictorCorrector
+from lpx._methods.simplex.dual_simplex import Simplex
 from tests.support.checks import assert_agrees, assert_vertices
 from tests.support.troublesome import KINDS, troublesome
 
@@ -132,3 +137,43 @@ def test_a_large_network_goes_to_the_interior_point_method(listed):
     chosen, named = lpx.solve(problem), lpx.solve(problem, method="interior-point")
     np.testing.assert_array_equal(chosen.iterations, named.iterations)
     assert_agrees(chosen, lpx.Problem(**fields))
+
+
+@pytest.mark.parametrize(
+    ("varied", "first"), [("costs", Simplex), ("bounds", Simplex), ("both", PredictorCorrector)]
+)
+def test_a_small_shared_matrix_suits_a_reference_if_one_kind_of_data_varies(varied, first):
+    problem = scenarios(varied, 10, 30, family="standard")
+    batch = to_batch(problem, choose_backend("numpy"), {})
+    plan = Solver(Settings()).plan(False, (10, 30))
+    assert type(plan.programs(plan.completed(batch))[0].algorithm) is first
+    assert_agrees(lpx.solve(problem), problem)
+
+
+def test_members_with_far_costs_skip_the_reference(engine):
+    far = lpx.random_problem(30, 120, 12, shared_matrix=True)
+    noise = np.random.default_rng(0).normal(1, 0.001, (36, 150))
+    c = np.vstack([far.c[0] * noise[:, :120], far.c[1:]])
+    b = np.vstack([far.row_lower[0] * noise[:, 120:], far.row_lower[1:]])
+    problem = lpx.Problem(c, far.A, b, b)
+    solution = lpx.solve(problem, engine=engine)
+    inside = lpx.solve(problem, engine=engine, method="interior-point")
+    assert_agrees(solution, problem)
+    assert solution.iterations[:36].mean() < 3
+    assert np.mean(solution.iterations[36:] == inside.iterations[36:]) > 0.8
+
+
+def test_the_line_search_finds_what_a_sorted_walk_does():
+    rng = np.random.default_rng(0)
+    at = np.round(rng.lognormal(0, rng.uniform(0, 8, (3000, 1)), (3000, 40)), 1)
+    rises = rng.choice([1, 2, 64, 1e30, np.inf], at.shape, p=[0.6, 0.3, 0.08, 0.01, 0.01])
+    at[rng.random(at.shape) < 0.2] = np.inf
+    rises[at == np.inf], slope = 0, 0.5 - rng.integers(1, 150, (3000, 1))
+    with quiet_arithmetic():
+        found, exists = minimising_breakpoint(NumpyOps(at.dtype), at, rises, slope)
+    order = np.argsort(at, axis=1)
+    stops = slope + np.take_along_axis(rises, order, 1).cumsum(1) >= 0
+    expected = np.take_along_axis(np.sort(at, axis=1), stops.argmax(1)[:, None], 1)
+    np.testing.assert_array_equal(exists[:, 0], stops.any(1))
+    np.testing.assert_array_equal(found[exists], expected[exists])
+    assert 0.5 < exists.mean() < 1

@@ -25,6 +25,17 @@ _CASES = """
     test_what_is_exported*  test_a_sparse_or_patched*
     test_export_for_cuda*  test_the_array_engine_traces*  test_linprog_under_jit*
     test_failed_and_degenerate*  test_precision_follows*[True]  test_a_sharded_batch*[Auto]
+    test_over_a_hundred_thousand_members[*  test_from_another_members_tableau[40-*
+    test_small_problems_that_share*[True]  test_gradients_by_a_patchs_values[jax]
+    test_linprog.py::test_any_backend[jax]  test_integers_and_lists_take_jaxs*
+    test_the_array_engine_is_pure_xla*  test_every_stage_and_several_threads*
+    test_a_result_comes_out_of_vmap[jax]  test_a_shrinking_mu_is_steady*[10000.0]
+    test_a_medians_gradient*  test_a_shortest_path_model_learns*  test_every_front_door*[fused]
+    test_a_traced_value_that_breaks*  test_pytrees_whichever*[jax,*
+    test_a_patch_outside*[fused-csc*
+    test_from_a_reference_on_every_backend[lanes-b*  test_a_bad_reference*-both]
+    test_a_general_kernel_at_every_size*[64]  test_matrix_operations_at_every_size*-float32]
+    test_a_vertex_is_found_where_a_penalty*[1e+20]  test_autocast*[array]
     test_forward_derivatives[plain]  test_forward_derivatives[vertex]
 """
 SLOW_CASES = re.compile("|".join(re.escape(case).replace(r"\*", ".*") for case in _CASES.split()))

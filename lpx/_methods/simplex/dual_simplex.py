@@ -17,6 +17,9 @@ from lpx._methods.simplex.correction import corrected_x, corrected_y
 from lpx._methods.simplex.reference import Reference, solved
 from lpx._methods.simplex.resuming import resumed
 
+# Each takes two or three pivots, and the interior-point method costs about as much as fifty.
+_MOST_REPRICED = 20.0
+
 
 @dataclass(frozen=True)
 class DualSimplex(Options):
@@ -43,6 +46,8 @@ class Simplex(Algorithm):
     small: bool = False
     # Whether members have the reference's costs, and so its y for as long as they keep its basis.
     same_costs: bool = False
+    # Whether it leaves a member whose costs are far from the reference's to the next method.
+    hasty: bool = False
     scaling = Style.EXACT
 
     @property
@@ -81,7 +86,11 @@ class Simplex(Algorithm):
             y = y * units.objective / units.rows
             data = data._replace(reference_y=y, reference_basis=tableau.basic, large=self.large)
         corner = Corner.of(xp, data.form, tableau, sides, self.to_vertex)
-        return data, self._steps.begin(xp, data, corner)
+        state = self._steps.begin(xp, data, corner)
+        if self.hasty:
+            moved = xp.total(xp.as_float(state.corner.nonbasics.value != corner.nonbasics.value))
+            state = state._replace(finished=state.finished | (moved > _MOST_REPRICED))
+        return data, state
 
     def step(self, xp: Ops, data: Data, state: Any) -> Any:
         return self._steps.step(xp, data, state)
