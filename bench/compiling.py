@@ -14,20 +14,15 @@ from jax.experimental import topologies
 import lpx
 from bench import workloads
 from bench.data import folder
-from bench.timing import in_new_process, median_times, report, table, timed, use_one_core
+from bench.timing import best_time, in_new_process, median_times, report, table, timed, use_one_core
 
 
 def _solve(c, A, b, **options):
     return lpx.solve(lpx.Problem(c, A, b, b), **options)
 
 
-def for_an_a100(engine):
+def _compiled(engine, sharding):
     """The seconds to lower and to compile 100,000 LPs of 10 × 30, and the compiled program."""
-    configuration = (folder(".") / "a100.txtpb").read_text()
-    absent = topologies.get_topology_desc(
-        platform="cuda", target_config=configuration, topology="1x1x1"
-    )
-    sharding = jax.sharding.SingleDeviceSharding(absent.devices[0])
     shapes = [
         jax.ShapeDtypeStruct((100_000, *own), float, sharding=sharding)
         for own in ([30], [10, 30], [10])
@@ -37,6 +32,30 @@ def for_an_a100(engine):
     )
     compiling, compiled = timed(lowered.compile)
     return (lowering, compiling), compiled.as_text()
+
+
+def for_an_a100(engine):
+    configuration = (folder(".") / "a100.txtpb").read_text()
+    absent = topologies.get_topology_desc(
+        platform="cuda", target_config=configuration, topology="1x1x1"
+    )
+    return _compiled(engine, jax.sharding.SingleDeviceSharding(absent.devices[0]))
+
+
+def _later_stages(count=1024):
+    """Pure XLA on members that all need the second stage, which only "auto" interprets."""
+    fields = workloads.random_standard(10, 30, count)
+    data = jax.device_put([fields["c"], abs(fields["A"]), -abs(fields["row_lower"])])
+    rows = []
+    for method in ("auto", "interior-point"):
+        solve = jax.jit(lambda *data, m=method: _solve(*data, engine="array", method=m).status)
+
+        def run(solve=solve):
+            np.testing.assert_array_equal(solve(*data), lpx.Status.INFEASIBLE)
+
+        first, seconds = timed(run)[0], best_time(run)
+        rows.append([method, first - seconds, 1e6 * seconds / count])
+    return table(["Method, on infeasible LPs", "Compiling, s", "µs per LP"], rows)
 
 
 def _scan(count=2000):
@@ -60,16 +79,19 @@ def _scan(count=2000):
     return table(header, [[1e6 * seconds / count for seconds in median_times(runs, 9)]])
 
 
+_TARGETS = {
+    "An A100, auto": lambda: for_an_a100("auto"),
+    "An A100, array": lambda: for_an_a100("array"),
+    "This CPU, array": lambda: _compiled("array", None),
+}
+
 if __name__ == "__main__":
     if sys.argv[1:]:
-        print(json.dumps(for_an_a100(sys.argv[1])[0]))
+        print(json.dumps(_TARGETS[sys.argv[1]]()[0]))
     else:
         rows = [
-            [name, *in_new_process("bench.compiling", name, LPX_CACHE_DIR="")]
-            for name in ("auto", "array")
+            [name, *in_new_process("bench.compiling", name, LPX_CACHE_DIR="")] for name in _TARGETS
         ]
+        compiling = table(["For, and engine", "Lowering, s", "Compiling, s"], rows)
         use_one_core()
-        report(
-            "compiling",
-            f"{_scan()}\n{table(['Engine, for an A100', 'Lowering, s', 'Compiling, s'], rows)}",
-        )
+        report("compiling", f"{_scan()}\n{compiling}\n{_later_stages()}")

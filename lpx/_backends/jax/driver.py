@@ -91,6 +91,19 @@ def _unpacked(packed: Array, like: Results) -> Results:
     return dict(zip(sorted(like), jnp.split(packed, ends[:-1], axis=-1), strict=True))
 
 
+def _listed(selected: Array, length: int) -> Array:
+    """Their numbers, and then numbers past the end. `nonzero` and `sort` take dozens of kernels."""
+    count = len(selected)
+
+    def doubled(power: Array, sums: Array) -> Array:
+        padded, start = jnp.pad(sums, (count, 0)), count - (1 << power)
+        return sums + jax.lax.dynamic_slice_in_dim(padded, start, count, allow_negative_indices=False)
+
+    ranks = jax.lax.fori_loop(0, count.bit_length(), doubled, selected.astype(int))
+    places = jnp.where(selected, ranks - 1, length)
+    return jnp.full(length, count).at[places].set(jnp.arange(count), mode="drop")
+
+
 def _in_stages(
     solve: Callable[[Array, Array, Results], Results],
     size: int,
@@ -109,9 +122,7 @@ def _in_stages(
         members = jnp.arange(count + -count % size + size)
         if numbers is not None:
             masks = [program.selects(_unpacked(packed, earlier), numbers) for program in programs]
-            skipped = jnp.pad(~entry_of(jnp.stack(masks), stage)[:, 0], (0, len(members) - count))
-            # Those get numbers past the end. A sort compiles far sooner than `nonzero`.
-            members = jnp.sort(members + count * skipped, stable=False)
+            members = _listed(entry_of(jnp.stack(masks), stage)[:, 0], len(members))
 
         def solve_chunk(state: tuple[Array, Array]) -> tuple[Array, Array]:
             start, packed = state
