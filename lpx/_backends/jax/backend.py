@@ -10,7 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from lpx._backends.jax.driver import run_in_xla
-from lpx._backends.jax.ops import JaxOps, tied_to
+from lpx._backends.jax.loops import tied_to
+from lpx._backends.jax.ops import JaxOps
 from lpx._backends.jax.platforms import Call, fits_a_gpu, local_gpus, solved
 from lpx._backends.jax.sharding import is_sharded, where_it_lies
 from lpx._backends.numpy import host

@@ -15,8 +15,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from lpx._backends.jax.ops import JaxOps, masked_while, of_one_batch
-from lpx._core.primitives import Array, Factor, Mask, Matrix, Ops, State
+from lpx._backends.jax.loops import MaskedLoops, of_one_batch
+from lpx._backends.jax.ops import JaxOps
+from lpx._core.primitives import Array, Factor, Matrix
 from lpx._core.program import Batch, Program, Results
 
 _MOST_ENTRIES = 400
@@ -171,7 +172,7 @@ def _take(array: Array, indices: Array) -> Array:
     )
 
 
-class BatchLastOps(Ops):
+class BatchLastOps(MaskedLoops):
     def __init__(self, plain: JaxOps, on_cpu: bool) -> None:
         super().__init__(_NAMESPACE, plain.dtype, plain.eps)
         self.plain, self.on_cpu = plain, on_cpu
@@ -194,10 +195,8 @@ class BatchLastOps(Ops):
     def placed(self, values: BatchLast, places: BatchLast) -> BatchLast:
         return BatchLast(jnp.take_along_axis(values.array, jnp.argsort(places.array, axis=0), 0))
 
-    def loop(
-        self, running: Callable[[State], Mask], step: Callable[[State], State], state: State
-    ) -> State:
-        return masked_while(self, running, step, state, partial(of_one_batch, axis=-1))
+    def _alike(self, arrays: list[Array]) -> list[Array]:
+        return of_one_batch(arrays, -1)
 
     def run_on(self, program: Program, part: Batch, count: int) -> Results:
         own = part.arrays | {name: self.plain.array(value) for name, value in part.numbers.items()}

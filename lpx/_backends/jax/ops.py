@@ -1,30 +1,18 @@
 """JAX's primitives."""
 
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 
+from lpx._backends.jax.loops import MaskedLoops, of_one_batch
 from lpx._backends.portable.cholesky import CholeskyOps
-from lpx._core.primitives import DIAGONAL_SHIFT, Array, Factor, Mask, Ops, State, both, map_arrays
+from lpx._core.primitives import DIAGONAL_SHIFT, Array, Factor
 
 # Up to this order, elimination across the batch beats a library call for each member.
 _LARGEST_SWEPT = 64
-
-
-def tied_to(anchors: list[Array]) -> Callable[[Array], Array]:
-    """An identity that makes an array vary along all the `shard_map` axes that an anchor does."""
-    firsts = [a[(slice(None), *[0] * (a.ndim - 1))] for a in anchors]
-    flag = reduce(jnp.logical_or, [first != first for first in firsts])
-    return lambda array: jnp.where(jnp.expand_dims(flag, range(1, array.ndim)), array, array)
-
-
-def of_one_batch(arrays: list[Array], axis: int) -> list[Array]:
-    count = max(array.shape[axis] for array in arrays)
-    shapes = ((count, *a.shape[1:]) if axis == 0 else (*a.shape[:-1], count) for a in arrays)
-    return list(map(jnp.broadcast_to, arrays, shapes))
 
 
 def entry_of(array: Array, index: Array) -> Array:
@@ -35,41 +23,9 @@ def rows_of(array: Array, indices: Array) -> Array:
     return array.at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def masked_while(
-    xp: Ops,
-    running: Callable[[State], Mask],
-    step: Callable[[State], State],
-    state: State,
-    alike: Callable[[list[Array]], list[Array]],
-) -> State:
-    """`alike` gives the carry the batch's size from the start."""
-
-    def arrays_of(tree: Any) -> list[Array]:
-        found: list[Array] = []
-        map_arrays(found.append, tree)
-        return found
-
-    def rebuilt(arrays: list[Array]) -> State:
-        remaining = iter(arrays)
-        return map_arrays(lambda _: next(remaining), state)
-
-    def body(carry: list[Array]) -> list[Array]:
-        live, before = carry[0], rebuilt(carry[1:])
-        with xp.only(live):
-            after = xp.select(live, step(before), before)
-        return [live & running(after), *arrays_of(after)]
-
-    carry = [both(xp.live, running(state)), *arrays_of(state)]
-    leaves, tree = jax.tree.flatten(carry)
-    carry = tree.unflatten(alike(leaves))
-    return rebuilt(
-        jax.lax.while_loop(lambda carry: jax.tree.leaves(carry)[0].any(), body, carry)[1:]
-    )
-
-
-class JaxOps(CholeskyOps):
+class JaxOps(MaskedLoops, CholeskyOps):
     def __init__(self, dtype: Any) -> None:
-        super().__init__(jnp, dtype, None)
+        CholeskyOps.__init__(self, jnp, dtype, None)
 
     def full(self, size: int, value: float | bool) -> Array:
         # A cached constant would escape from the loop that was being traced.
@@ -107,23 +63,30 @@ class JaxOps(CholeskyOps):
 
     def inverse_factor(self, gram: Array, diagonal: Array) -> tuple[Array, Array]:
         """L⁻¹ and D⁻¹ of LDLᵀ, by a loop that compiles once. Here the batch is the last axis."""
-        rows, columns = jnp.indices((*gram.shape[:2], 1), sparse=True)[:2]
+
+        def places() -> list[Array]:
+            """Made anew inside the loop, where they cost no kernel of their own."""
+            return [jax.lax.broadcasted_iota(int, shape, axis) for axis in (0, 1)]
+
+        shape = jnp.broadcast_shapes(gram.shape, diagonal.shape)
+        rows, columns = places()
         first = jnp.where(
             rows == columns, (gram + diagonal) * (1 + DIAGONAL_SHIFT * self.eps), gram
         )
 
         def eliminate(k: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
             # Below the diagonal, the columns before k hold L⁻¹, and the rest what is left of M.
-            work, inverses, row, multipliers = state
+            (work, inverses, row, multipliers), (rows, columns) = state, places()
+            multipliers = multipliers[:, None]
             updated = jnp.where(columns == k - 1, -multipliers, work - multipliers * row)
             work = jnp.where(rows >= k, updated, work)
             # The next pivot is carried, since XLA would otherwise divide anew for every entry.
             row = entry_of(work, k)
             inverse = self.inverse_pivot(entry_of(row, k), entry_of(entry_of(first, k), k))
-            return work, jnp.where(rows[:, 0] == k, inverse, inverses), row, row[:, None] * inverse
+            return work, jnp.where(rows[:, 0] == k, inverse, inverses), row, row * inverse
 
         zeros = jnp.zeros_like(first[0])
-        start = first, zeros, zeros, zeros[:, None]
+        start = first, zeros, zeros, zeros
         work, inverses, *_ = jax.lax.fori_loop(0, len(gram), eliminate, start)
         return jnp.where(rows > columns, work, rows == columns), inverses
 
@@ -140,11 +103,6 @@ class JaxOps(CholeskyOps):
     def bound(self, function: Callable[..., Array], *arrays: Array) -> Callable[..., Array]:
         """A pytree, so that a factor can be kept in a loop's carry."""
         return jax.tree_util.Partial(function, *arrays)
-
-    def loop(
-        self, running: Callable[[State], Mask], step: Callable[[State], State], state: State
-    ) -> State:
-        return masked_while(self, running, step, state, self._alike)
 
     def _alike(self, arrays: list[Array]) -> list[Array]:
         return of_one_batch(arrays, 0)

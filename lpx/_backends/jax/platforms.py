@@ -12,7 +12,7 @@ from jax.interpreters import mlir
 
 from lpx._backends.cuda import kernels
 from lpx._backends.jax.driver import run_in_xla, run_stages
-from lpx._backends.jax.ops import tied_to
+from lpx._backends.jax.loops import tied_to
 from lpx._backends.numpy import host
 from lpx._core.entries import Entries
 from lpx._core.patching import PATCH_COLUMNS, PATCH_ROWS

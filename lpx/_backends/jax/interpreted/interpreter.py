@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lpx._backends.jax.bytecode import (
+from lpx._backends.jax.interpreted.bytecode import (
     COLUMN_FACTORS,
     FILES,
     HALT,
@@ -19,7 +19,7 @@ from lpx._backends.jax.bytecode import (
     Instruction,
     Operation,
 )
-from lpx._backends.jax.instructions import on_whole_registers, routine
+from lpx._backends.jax.interpreted.instructions import computed
 from lpx._backends.jax.ops import JaxOps, entry_of
 from lpx._backends.portable.ops import DenseMatrix
 from lpx._core.primitives import Array
@@ -101,27 +101,22 @@ class Interpreter:
     def _step(self, file: int, state: State) -> State:
         (at, files), instruction = state, self._instruction(state[0])
         branches = [partial(self._operate, file, own) for own in self._code.operations[file]]
-        value, stays = jax.lax.switch(instruction.operation, branches, at, files)
+        value = jax.lax.switch(instruction.operation, branches, at, files)
         changed = jax.tree.map(partial(_write, index=instruction.result), files[file], value)
-        following = jnp.where(stays, at + 1, instruction.following)
+        following = instruction.following
+        if file == VECTORS:
+            following = jnp.where((following > at) & value[:, 0].any(), at + 1, following)
         return following, [*files[:file], changed, *files[file + 1 :]]
 
-    def _operate(
-        self, file: int, operation: Operation, at: Array, files: list[Any]
-    ) -> tuple[Any, Array | bool]:
-        """The result, and whether this is a jump that is not taken."""
+    def _operate(self, file: int, operation: Operation, at: Array, files: list[Any]) -> Any:
         operands, instruction = [], self._instruction(at)
         for number, (home, size) in zip(instruction.operands, operation.operands, strict=False):
             value = jax.tree.map(partial(entry_of, index=number), files[home])
             if home == VECTORS and (size or file == MATRICES):
                 value = value[:, :size] if size else value[:, :1, None]
             operands.append(value)
-        if operation.size:
-            value = routine(self._xp, operation, instruction.mode, *operands)
-        else:
-            value = on_whole_registers(self._xp, operation.op, instruction, *operands)
-        value = self._widened(value) if file == VECTORS else value
-        return value, operation.op == "jump" and value[:, 0].any()
+        value = computed(self._xp, operation, instruction, *operands)
+        return self._widened(value) if file == VECTORS else value
 
     def _widened(self, vector: Array) -> Array:
         (members, size), width = vector.shape, self._code.width

@@ -23,19 +23,11 @@ HALT = len(FILES)
 MOST_OPERANDS = 4
 _GIVE_MATRICES = {"scale", "sift", "patch", "minus_outer"}
 # These share one compiled operation, and an instruction's `mode` tells them apart.
-CHEAP: tuple[str, ...] = (
-    "copy",
-    "where",
-    "add",
-    "subtract",
-    "multiply",
-    "negative",
-    "abs",
-    "maximum",
-    "minimum",
-)
-CHEAP += ("less", "less_equal", "equal", "not_equal", "not")
+CHEAP = ["copy", "where", "join", "add", "subtract", "multiply", "negative", "abs", "not"]
+CHEAP += ["maximum", "minimum", "less", "less_equal", "equal", "not_equal"]
 READINGS = ("plain", "abs", "nonzero")
+# Likewise for a matrix with a number for each row and column. The readings stand for scaling them.
+ENTRYWISE = (*READINGS, "sift", "minus_outer")
 _ALIKE = {"and": "multiply", "or": "maximum", "any": "max", "all": "min"}
 
 
@@ -50,9 +42,10 @@ class Operation(NamedTuple):
     op: str
     # The file and the size of each operand.
     operands: tuple[tuple[int, int], ...]
-    size: int = 0
-    # Where a slice starts, or whether a matrix is transposed.
-    detail: Any = None
+    transposed: bool = False
+
+
+_TAKE = Operation("take", ((VECTORS, 0), (VECTORS, 0)))
 
 
 class Instruction(NamedTuple):
@@ -60,8 +53,9 @@ class Instruction(NamedTuple):
     # Its place among that file's operations.
     operation: int
     result: int
-    # Where to go on. A jump goes to the next instruction instead while its operand holds anywhere.
+    # Where to go on. If that is further ahead, it goes there only once its result holds nowhere.
     following: int
+    # Which of several things the operation does, or how far a `take` is shifted.
     mode: int
     # Of the first operand.
     size: int
@@ -156,12 +150,12 @@ class _Assembler:
         instructions.append(Instruction(*place, at + 1, mode, size, numbers))
         return at
 
-    def _elementwise(self, op: str, result: Register, *operands: Register) -> int:
+    def _elementwise(self, op: str, result: Register, *operands: Register, size: int = 0) -> int:
         op, mode = _ALIKE.get(op, op), 0
         if op in CHEAP:
             op, mode, operands = "cheap", CHEAP.index(op), (*operands, *operands[-1:] * 2)[:3]
         return self._emit(
-            Operation(op, tuple((r.file, 0) for r in operands)), result, operands, mode
+            Operation(op, tuple((r.file, 0) for r in operands)), result, operands, mode, size
         )
 
     def _go(self, origin: int, target: int) -> None:
@@ -182,40 +176,57 @@ class _Assembler:
         loop, instructions = step.node.detail, self._code.instructions
         head, spare = len(instructions), self._code.named("spare")
         self._run(step.test)
-        leave = self._elementwise("jump", spare, self._register(loop.running))
+        leave = self._elementwise("copy", spare, self._register(loop.running))
         self._run(step.body)
         for pair in zip(loop.carried, loop.updated, strict=True):
             old, new = map(self._register, pair)
             if old != new:
                 self._elementwise("copy", old, new)
-        self._go(len(instructions) - 1, head)
+        self._go(self._elementwise("copy", spare, spare), head)
         self._go(leave, len(instructions))
 
     def _call(self, node: Node) -> None:
+        """One operation stands in for another where it can, since each takes time to compile."""
         named, operands = self._code.named, list(map(self._register, node.args))
-        if node.op == "input":
-            self._elementwise("copy", self._register(node), named(self._slots[node.detail[0]]))
-        elif node.op == "output":
+        if node.op == "output":
             self._elementwise("copy", named(self._slots[node.detail]), *operands)
-        elif node.op in REDUCTIONS or node.op == "take":
-            op, whole = _ALIKE.get(node.op, node.op), ((VECTORS, 0),) * len(operands)
-            operation = Operation("max" if op == "min" else op, whole)
-            self._emit(operation, self._register(node), operands, op == "min", node.args[0].size)
-        else:
-            self._routine(node)
+            return
+        result, spare, places = self._register(node), named("spare"), named("arange")
+        size = node.args[0].size if node.args else 0
+        match node.op:
+            case "input":
+                self._elementwise("copy", result, named(self._slots[node.detail[0]]))
+            case "take":
+                self._emit(_TAKE, result, operands, 0, size)
+            case "slice":
+                self._emit(_TAKE, result, [*operands, places], node.detail, node.detail + node.size)
+            case "concat":
+                first, second = operands
+                self._emit(_TAKE, spare, [second, places], -size, node.size - size)
+                self._elementwise("join", result, first, spare, size=size)
+            case "row":
+                self._elementwise("equal", spare, places, operands[1])
+                self._routine("product", node.detail.transposed(), result, operands[0], spare)
+            case op if op in REDUCTIONS:
+                op = _ALIKE.get(op, op)
+                operation = Operation("max" if op == "min" else op, ((VECTORS, 0),))
+                self._emit(operation, result, operands, op == "min", size)
+            case op if op in ("place", "patch", "solve"):
+                sizes = tuple((r.file, v.size) for r, v in zip(operands, node.args, strict=True))
+                self._emit(Operation(op, sizes), result, operands)
+            case op:
+                self._routine(op, node.detail, result, *operands)
 
-    def _routine(self, node: Node) -> None:
-        args, detail, mode = node.args, node.detail, 0
-        if isinstance(storage := node.detail, Storage):
-            detail, mode = storage.flipped, READINGS.index(storage.reading)
-            if detail and node.op in _GIVE_MATRICES:
-                # The same as on the matrix itself, with its rows' and columns' operands exchanged.
-                args, detail = (args[0], args[2], args[1], *args[3:]), False
-        operands = list(map(self._register, args))
-        sizes = tuple((r.file, v.size) for r, v in zip(operands, args, strict=True))
-        self._emit(
-            Operation(node.op, sizes, node.size, detail), self._register(node), operands, mode
-        )
+    def _routine(self, op: str, storage: Storage, result: Register, *operands: Register) -> None:
+        (m, n), flipped, mode = storage.shape, storage.flipped, READINGS.index(storage.reading)
+        if result.file == MATRICES:
+            mode = mode if op == "scale" else ENTRYWISE.index(op)
+            operands = (operands[0], operands[2], operands[1]) if flipped else operands
+            op, sizes, flipped = "entrywise", storage.stored_shape, False
+        else:
+            sizes = (n, m)
+        shapes = ((MATRICES, 0), *((VECTORS, size) for size in sizes))[: len(operands)]
+        self._emit(Operation(op, shapes, flipped), result, operands, mode)
 
 
 def assembled(programs: tuple[Program, ...], batch: Batch, results: dict[str, Any]) -> Bytecode:

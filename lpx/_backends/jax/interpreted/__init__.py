@@ -1,0 +1,1 @@
+"""Programs that XLA interprets, since compiling them would take longer than it saves."""
