@@ -1,1 +1,1 @@
-"""Programs that XLA interprets, since compiling them would take longer than it saves."""
+"""Programs that XLA interprets. It may import `ops`, `portable`, `_fused` and `_core`."""
