@@ -12,10 +12,15 @@ from lpx._api.batching import to_batch
 from lpx._api.settings import Settings
 from lpx._api.solver import Solver
 from lpx._backends.numpy.ops import NumpyOps
-from lpx._backends.portable.ops import quiet_arithmetic
+from lpx._backends.portable.ops import DenseMatrix, quiet_arithmetic
 from lpx._backends.registry import choose_backend
+from lpx._lp.model import BETWEEN
 from lpx._methods.algebra.breakpoints import minimising_breakpoint
+from lpx._methods.algebra.stacked import Stacked
+from lpx._methods.algebra.tolerances import Tolerances
 from lpx._methods.interior_point.predictor_corrector import PredictorCorrector
+from lpx._methods.simplex import dual_steps
+from lpx._methods.simplex.corner import Corner, Data
 from lpx._methods.simplex.dual_simplex import Simplex
 from tests.support.checks import assert_agrees, assert_vertices
 from tests.support.troublesome import KINDS, troublesome
@@ -177,3 +182,15 @@ def test_the_line_search_finds_what_a_sorted_walk_does():
     np.testing.assert_array_equal(exists[:, 0], stops.any(1))
     np.testing.assert_array_equal(found[exists], expected[exists])
     assert 0.5 < exists.mean() < 1
+
+
+def test_no_pivot_on_a_rounded_zero_mends_a_violation_that_is_rounding():
+    """x₀ is fixed at zero, so x₁ alone can raise the row to its limit."""
+    xp, limits = NumpyOps(np.dtype(float)), np.array([[5e-12], [5e-12], [1e-3]])
+    A = DenseMatrix(np.array([[[1e4, 1e-6]], [[1e4, 1.0]], [[1e4, 1e-6]]]), xp)
+    lower, upper = np.hstack([np.zeros((3, 2)), limits]), np.array([[0, np.inf, np.inf]])
+    data = Data(Stacked(A, np.array([[0.0, 1, 0]]), lower, upper), None, Tolerances(1e-12, 1e-12))
+    with quiet_arithmetic():
+        state = dual_steps.begin(xp, data, Corner.of(xp, data.form, None, BETWEEN, False))
+        state = dual_steps.step(xp, data, state)
+    assert state.moved[:, 0].tolist() == [False, True, True] and state.finished.all()

@@ -117,10 +117,20 @@ def _ratio_test(xp: Ops, data: Data, corner: Corner, row: Array, excess: Array) 
     )
 
 
+def _is_rounding(xp: Ops, data: Data, row: Array, entering: Array, excess: Array) -> Mask:
+    """A row that depends on others just misses its limit, with only rounded zeros to mend it.
+
+    A pivot on one would wreck the tableau. If the violation is real, certification finds it.
+    """
+    slight = xp.abs(excess) <= 100.0 * data.tolerances.of_bounds
+    return slight & (xp.abs(xp.take(row, entering)) <= xp.eps**-0.2 * noise_in(xp, row))
+
+
 def step(xp: Ops, data: Data, state: State) -> State:
     corner, i, excess = state.corner, state.leaving, state.excess
     row = corner.T.row(i)
     j, exists, *values = _ratio_test(xp, data, corner, row, excess)
+    excess = xp.where(exists & _is_rounding(xp, data, row, j, excess), 0.0, excess)
     pivot, moves = Pivot(i, j, row, corner.T.T.row(j)), exists & (excess != 0.0)
     # The reduced costs always move forwards, so the dual objective rises at every step.
     sign = xp.where(xp.take(row, j) * excess < 0.0, 1.0, -1.0)
