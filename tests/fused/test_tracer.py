@@ -168,6 +168,15 @@ def test_matrix_operations_at_every_size_modulo_the_width(vector_bytes, dtype):
         assert_matrix_operations(m, n, "dense", "general", dtype, vector_bytes)
 
 
+@pytest.mark.parametrize("shape", [(130, 141), (141, 130)])
+def test_a_large_matrix_times_a_vector_of_few_entries(shape):
+    rng = np.random.default_rng(0)
+    a, b = (rng.standard_normal((11, k)) * (rng.random((11, k)) < 0.02) for k in shape)
+    batch = Batch.of({"A": rng.standard_normal((11, *shape)), "a": a, "b": b}, {})
+    program = Function(lambda xp, A, a, b: [A @ b, abs(A).T @ a], (ROWS, COLUMNS))
+    assert_compiles_to_numpy(program, batch, "general", None, 200)
+
+
 def _solve_dependent(xp, A, a, b):
     rhs = A @ b
     return [A @ (b * (A.T @ A.factor_gram(b, 0.0 * a).solve(rhs))) - rhs]

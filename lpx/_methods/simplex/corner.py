@@ -18,6 +18,7 @@ class Data(NamedTuple):
     standards: Standards
     tolerances: Tolerances
     reference_y: Array | None = None
+    # The basis that it belongs to, where members have the reference's costs.
     reference_basis: Array | None = None
     large: bool = False
 

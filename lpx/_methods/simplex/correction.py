@@ -29,10 +29,13 @@ def corrected_y(xp: Ops, data: Data, corner: Corner, gradient: Array, small: Arr
     def improved(y: Array) -> Array:
         return y + change(_beyond_rounding(xp, data, gradient - form.prices(xp, y), small))
 
-    if data.large:
+    def anew() -> Array:
+        if not data.large:
+            return improved(change(gradient))
         # From the reference's y, most members have next to nothing to correct.
         return improved(improved(xp.where(small > 0.0, data.reference_y, 0.0)))
-    if data.reference_y is None:
-        return improved(change(gradient))
+
+    if data.reference_basis is None:
+        return anew()
     differs = (small == 0.0) | xp.some(corner.basics.number != data.reference_basis)
-    return xp.when(differs, lambda _: improved(change(gradient)), data.reference_y)
+    return xp.when(differs, lambda _: anew(), data.reference_y)

@@ -84,7 +84,8 @@ class Simplex(Algorithm):
         tableau, sides, y = self._nearby_start(xp, scaled) if self.nearby else (None, BETWEEN, None)
         if y is not None and tableau:
             y = y * units.objective / units.rows
-            data = data._replace(reference_y=y, reference_basis=tableau.basic, large=self.large)
+            basis = tableau.basic if self.same_costs else None
+            data = data._replace(reference_y=y, reference_basis=basis, large=self.large)
         corner = Corner.of(xp, data.form, tableau, sides, self.to_vertex)
         state = self._steps.begin(xp, data, corner)
         if self.hasty:

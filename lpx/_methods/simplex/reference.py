@@ -48,5 +48,8 @@ def solved(xp: Ops, reference: Scaled, to_vertex: bool, large: bool, priced: boo
     found = Reference(corner.tableau(xp), corner.nonbasics.sides(xp))
     if not (large or priced):
         return found
-    y = corrected_y(xp, data, corner, data.form.cost, 0.0) * reference.units.rows
+    y, small = corrected_y(xp, data, corner, data.form.cost, 0.0), data.standards.costs.small
+    if large:
+        y = corrected_y(xp, data._replace(reference_y=y, large=True), corner, data.form.cost, small)
+    y = y * reference.units.rows
     return found._replace(y=xp.where(xp.isfinite(y), y / reference.units.objective, 0.0))

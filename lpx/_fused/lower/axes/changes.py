@@ -137,15 +137,6 @@ def _add_up_listed(
             f.call(_add_full_lines, (storage,), out, matrix, vector, number)
 
 
-def _count_in_use(f: Function, vector: Buffer, size: Index) -> Value:
-    """About how many entries are not zero."""
-    zero, one = f.module.constant(0.0), f.module.constant(1.0)
-    with f.loop(0, f.quotient(size, f.module.lanes), carry=[zero]) as j:
-        used = f.select(f.compare("une", f.load(vector, j.index), zero), one, zero)
-        j.values = [f.real("fadd", j.values[0], used)]
-    return f.value(f"fptosi {f.module.scalar} {f.lane(across(f, 'sum', j.values[0]), 0)} to i64")
-
-
 def changed_row(
     f: Function, storage: Storage, out: Buffer, changes: Buffer, *operands: Buffer
 ) -> None:
@@ -165,7 +156,7 @@ def changed_product(
 ) -> None:
     own, turned, vector = operands[:2], operands[2:4], operands[4]
     log = _Log(f, storage, changes)
-    lines, used = dense.Lines(f, storage, own[0]), _count_in_use(f, vector, log.width)
+    lines, used = dense.Lines(f, storage, own[0]), dense.count_in_use(f, vector, log.width)
     listed = f.times(used, f.times(f.vectors(log.height), 2))
     listed = f.plus(listed, f.times(log.width, _LINE_PENALTY))
     whole = f.value(

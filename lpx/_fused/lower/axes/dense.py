@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from lpx._fused.lower.axes.vectors import elements, positions, store_sums
+from lpx._fused.lower.axes.vectors import across, elements, positions, store_sums
 from lpx._fused.lower.entries import ENTRYWISE, entry
 from lpx._fused.lower.ir import Buffer, Function, Index, Value
 from lpx._fused.trace.storage import Storage
@@ -12,14 +12,16 @@ _ACCUMULATORS = 4
 # A matrix of more registers' worth than this is out of the nearest caches.
 _MOST_NEAR = 2048
 _WORD = 64
+# An entry that is read across the lines of such a matrix costs about so many that are read along.
+_CROSSWISE_PENALTY = 32
 
 
 class Lines:
     def __init__(self, f: Function, storage: Storage, matrix: Buffer) -> None:
         self._f, self._matrix = f, matrix
+        self._elements = f.size(storage.pitch)
         self.count, self.length = map(f.size, storage.stored_shape)
         self.registers = f.vectors(self.length)
-        self.pitch = f.quotient(f.size(storage.pitch), f.module.lanes)
         # So many registers at a time stay within a line's padding.
         self.unrolled = min(2, storage.padding // f.module.lanes)
 
@@ -28,7 +30,9 @@ class Lines:
         return self._f.before(self._f.times(self.count, self.registers), _MOST_NEAR)
 
     def __getitem__(self, line: Index) -> Buffer:
-        return self._f.at(self._matrix, self._f.times(line, self.pitch))
+        return Buffer(
+            self._f.at(elements(self._matrix), self._f.times(line, self._elements)).pointer
+        )
 
 
 def is_not_zero(f: Function, vector: Buffer, at: Index) -> Value:
@@ -36,7 +40,16 @@ def is_not_zero(f: Function, vector: Buffer, at: Index) -> Value:
         return f.compare("une", f.load(elements(vector), at), f.module.constant(0.0))
 
 
-def _lines_in_use(f: Function, vector: Buffer, count: Index, every: Value) -> Iterator[Index]:
+def count_in_use(f: Function, vector: Buffer, size: Index) -> Value:
+    """About how many entries are not zero."""
+    zero, one = f.module.constant(0.0), f.module.constant(1.0)
+    with f.loop(0, f.quotient(size, f.module.lanes), carry=[zero]) as j:
+        used = f.select(f.compare("une", f.load(vector, j.index), zero), one, zero)
+        j.values = [f.real("fadd", j.values[0], used)]
+    return f.value(f"fptosi {f.module.scalar} {f.lane(across(f, 'sum', j.values[0]), 0)} to i64")
+
+
+def _places_in_use(f: Function, vector: Buffer, count: Index, every: Value) -> Iterator[Index]:
     """The places where the vector is not zero. Whatever is written for them is a loop's body.
 
     They are gathered as a word's bits, since a branch for each would often be mispredicted.
@@ -102,9 +115,34 @@ def _add_up_lines(f: Function, storage: Storage, out: Buffer, lines: Lines, vect
                 f.store(out, j.index, f.add_product(f.load(out, j.index), value, factor))
 
 
+def _add_up_across(
+    f: Function, storage: Storage, out: Buffer, lines: Lines, vector: Buffer
+) -> None:
+    """What `_dot_each_line` gives, reading the lines only where the vector is not zero."""
+    with f.loop(0, f.vectors(lines.count), surely=True) as j:
+        f.store(out, j.index, f.module.constant(0.0))
+    for place in _places_in_use(f, vector, lines.length, "false"):
+        with f.module.narrowed(), f.loop(0, lines.count, surely=True) as i:
+            line = lines[i.index]
+            value = f.add_product(
+                f.load(out, i.index), entry(f, storage, line, place), f.load(vector, place)
+            )
+            f.store(out, i.index, value)
+
+
 def product(f: Function, storage: Storage, out: Buffer, matrix: Buffer, vector: Buffer) -> None:
-    routine = _add_up_lines if storage.flipped else _dot_each_line
-    routine(f, storage, out, Lines(f, storage, matrix), vector)
+    lines = Lines(f, storage, matrix)
+    if storage.flipped:
+        _add_up_lines(f, storage, out, lines, vector)
+        return
+    used = count_in_use(f, vector, f.either(lines.are_near, 0, lines.length))
+    full = f.value(
+        f"or i1 {lines.are_near}, {f.before(lines.length, f.times(used, _CROSSWISE_PENALTY))}"
+    )
+    with f.branch(full):
+        _dot_each_line(f, storage, out, lines, vector)
+    with f.branch(f.value(f"xor i1 {full}, true")):
+        _add_up_across(f, storage, out, lines, vector)
 
 
 def entrywise(
@@ -132,7 +170,7 @@ def minus_outer(
     per_line, along = (row, column) if storage.flipped else (column, row)
     # A line that does not change is skipped, if it is already in place.
     moved = f.value(f"icmp ne ptr {out.pointer}, {matrix.pointer}")
-    for line in _lines_in_use(f, per_line, lines.count, moved):
+    for line in _places_in_use(f, per_line, lines.count, moved):
         source, target, factor = lines[line], targets[line], f.load(elements(per_line), line)
         with f.loop(0, lines.registers, lines.unrolled, surely=True) as j:
             for at in (f.plus(j.index, k) for k in range(lines.unrolled)):
