@@ -89,6 +89,10 @@ class Matrix(ABC):
     def row(self, index: Array) -> Array: ...
 
     @abstractmethod
+    def rows_at(self, indices: Array) -> Matrix:
+        """Each member's own choice of rows, as a dense matrix."""
+
+    @abstractmethod
     def minus_outer(self, column: Array, row: Array) -> Matrix:
         """self − column · rowᵀ. Call it through `Ops.minus_outer`."""
 
@@ -149,6 +153,9 @@ class Ops(ABC):
     @abstractmethod
     def placed(self, values: Array, places: Array) -> Array:
         """The vector v with `v[places] = values`, where `places` is a permutation."""
+
+    @abstractmethod
+    def running_total(self, vector: Array) -> Array: ...
 
     @abstractmethod
     def loop(

@@ -67,4 +67,12 @@ def evaluate(length: Length, values: Mapping[str, int]) -> int:
     return sum(factor * math.prod(map(values.__getitem__, names)) for names, factor in length.terms)
 
 
+def shortened(shape: tuple[Length, Length]) -> Length:
+    """A quarter of the way from a matrix's shorter side to its longer."""
+    if any(isinstance(side, Size) for side in shape):
+        return Size.named("shortened")
+    short, long = sorted(shape)
+    return short + math.ceil((long - short) / 4)
+
+
 ROWS, COLUMNS, PATCHES = map(Size.named, ("rows", "columns", "patches"))

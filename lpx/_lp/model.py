@@ -44,6 +44,11 @@ class Bounds(NamedTuple):
         lower, upper = (v if isinstance(v, float) else v * factor for v in (self.lower, self.upper))
         return self._replace(lower=lower, upper=lower if self.fixed is True else upper)
 
+    def minus(self, shift: Array) -> "Bounds":
+        lower = self.lower if self.has_lower is False else self.lower - shift
+        upper = self.upper if self.has_upper is False else self.upper - shift
+        return self._replace(lower=lower, upper=lower if self.fixed is True else upper)
+
     def widened(self, margin: Array) -> "Bounds":
         return self._replace(lower=self.lower - margin, upper=self.upper + margin, fixed=False)
 

@@ -46,6 +46,10 @@ class Algorithm(ABC):
         """Whether the step to this state counts as an iteration."""
         return True
 
+    def iterations(self, xp: Ops, state: Any) -> Array:
+        """How many the step to this state counts as."""
+        return xp.as_float(self.moved(state))
+
     @abstractmethod
     def done(self, xp: Ops, data: Any, state: Any) -> Mask: ...
 

@@ -152,7 +152,7 @@ class Attempt:
 
     def _step(self, xp: Ops, fixed: tuple[Any, Array], counted: Counted) -> Counted:
         state = self.algorithm.step(xp, fixed[0], counted.state)
-        iterations = counted.iterations + xp.as_float(self.algorithm.moved(state))
+        iterations = counted.iterations + self.algorithm.iterations(xp, state)
         return Counted(state, iterations, counted.log)
 
     def _persisted(

@@ -20,6 +20,9 @@ _MOST_COPIED, _MOST_FOR_PIVOTS_ALONE = 2500, 100_000
 _SAMPLE = 15
 # For each column, or for each row of a tall matrix. An arc has two.
 _NETWORK_ENTRIES = 2.5
+# Dropping columns takes so many members, entries, and columns for each row, and a matrix that is
+# too full for a sparse factor.
+_FEWEST_TO_DROP, _LEAST_TO_DROP, _LEAST_WIDTH_TO_DROP, _MOST_SPARSE = 32, 700, 2.25, 0.35
 
 
 def tableau_fits(shape: tuple[int, int]) -> bool:
@@ -34,6 +37,15 @@ def pivots_pay(shape: tuple[int, int], count: int) -> bool:
     """Whether the dual simplex method from nothing beats the interior-point method."""
     short, long = sorted(shape)
     return (short <= 8 and long >= 100) or (short <= 16 and count < _FEWEST_TOGETHER)
+
+
+def dropping_pays(batch: Batch) -> bool:
+    """Whether the interior-point method gains by finishing on a dense core of the columns."""
+    m, n = shape = batch.matrix_shape
+    suits = n >= _LEAST_WIDTH_TO_DROP * m and m * n >= _LEAST_TO_DROP and not is_large(shape)
+    if not (suits and batch.on_cpu and batch.count >= _FEWEST_TO_DROP):
+        return False
+    return not _has_at_most(batch, _MOST_SPARSE * m * n)
 
 
 def wants_reference(batch: Batch, vertex: bool, named: bool) -> bool:
@@ -59,9 +71,16 @@ def _shares_bounds(batch: Batch) -> bool:
 
 def _is_network(batch: Batch) -> bool:
     """Or is as sparse. It factorises in next to no time, while its pivots grow with its size."""
-    A, most = batch.arrays["A"], _NETWORK_ENTRIES * max(batch.matrix_shape)
-    values = A.values if isinstance(A, Entries) else readable(A)
-    return values is not None and bool(namespace_of(values).count_nonzero(values) <= most)
+    return _has_at_most(batch, _NETWORK_ENTRIES * max(batch.matrix_shape))
+
+
+def _has_at_most(batch: Batch, non_zeros: float) -> bool:
+    """Of the first member's matrix. One whose values cannot be read counts as dense."""
+    A = batch.arrays["A"]
+    if (values := A.values if isinstance(A, Entries) else readable(A)) is None:
+        return False
+    first = values[(*[0] * (A.ndim - 2), ...)]
+    return bool(namespace_of(first).count_nonzero(first) <= non_zeros)
 
 
 def with_reference(batch: Batch) -> Batch:

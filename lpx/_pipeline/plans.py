@@ -8,6 +8,7 @@ from lpx._core.entries import check_dense_size
 from lpx._core.primitives import Mask, Ops
 from lpx._core.program import Batch, Derivative, Program, Results
 from lpx._methods.base import Algorithm, Options
+from lpx._methods.interior_point.dropping import Dropping
 from lpx._methods.interior_point.predictor_corrector import InteriorPoint, PredictorCorrector
 from lpx._methods.papers.active_set import ActiveSet
 from lpx._methods.papers.affine_scaling import AffineScaling
@@ -91,7 +92,10 @@ class Solve:
         if not choice.tableau_fits(shape):
             return self._without_a_tableau(structure, shape)
         leader = choice.leader(batch, self.vertex, named) if self.chooses or named else None
-        return self.given(structure, leader, choice.has_reference(batch), choice.is_large(shape))
+        drops = self.chooses and not leader and choice.dropping_pays(batch)
+        return self.given(
+            structure, leader, choice.has_reference(batch), choice.is_large(shape), drops
+        )
 
     def _without_a_tableau(
         self, structure: Structure, shape: tuple[int, int]
@@ -116,6 +120,7 @@ class Solve:
         leader: Algorithm | None = None,
         has_reference: bool = False,
         large: bool = False,
+        drops: bool = False,
     ) -> tuple[Program, ...]:
         entries, crossover = self.history_entries, Crossover(to_vertex=self.vertex)
         own = (Simplex(self.vertex),) if self._is_dual_simplex else self.algorithms
@@ -125,7 +130,7 @@ class Solve:
         if own[:1] == (PredictorCorrector(),):
             first = PredictorCorrector(to_vertex=self.vertex and not pivots, persistent=large)
             retry = (PredictorCorrector(damped=True, persistent=True),) if large else ()
-            own = (first, *retry, *own[1:])
+            own = (Dropping(first) if drops else first, *retry, *own[1:])
         attempt = partial(
             Attempt,
             structure=structure,

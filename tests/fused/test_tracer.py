@@ -13,7 +13,7 @@ from lpx._backends.registry import backend_of
 from lpx._core import doubled
 from lpx._core.libraries import to_numpy
 from lpx._core.program import Batch, EngineOptions, SingleProgram
-from lpx._core.sizes import COLUMNS, ROWS
+from lpx._core.sizes import COLUMNS, ROWS, shortened
 from lpx._fused.lower.schedule import Pass, schedule
 from lpx._fused.run import cpu
 from lpx._fused.trace.pattern import Pattern
@@ -88,6 +88,7 @@ def _vector_operations(xp, _, a, b):
         xp.take(a, xp.where(b > 0.0, xp.minimum(b, xp.number(a.shape[-1]) - 1.0), 0.0)),
         xp.concat([a[..., :1], b, a])[..., 1 : a.shape[-1] + 1],
         xp.arange(a.shape[-1]),
+        xp.running_total(a),
     ]
     *swapped, flags = _swapping(xp, a, b)
     masks = list(map(xp.as_float, [*masks, flags]))
@@ -115,7 +116,7 @@ class OfEqualVectors(Function):
 def test_vector_operations(layout, vector_bytes, dtype):
     """A general kernel meets every size modulo its width."""
     pairs, rng = np.array(list(product(SPECIAL, SPECIAL)), dtype), np.random.default_rng(0)
-    program = OfEqualVectors(_vector_operations, (ROWS,) * 36)
+    program = OfEqualVectors(_vector_operations, (ROWS,) * 37)
     for size in [2] if layout == "lanes" else range(1, 35):
         a = np.c_[rng.normal(size=(len(pairs), size)), pairs][:, -size:].astype(dtype)
         batch = Batch.of({"A": np.ones((size, 1), dtype), "a": a, "b": a[:, ::-1]}, {})
@@ -137,13 +138,13 @@ def _matrix_operations(xp, A, a, b):
     return [*of_rows, *of_columns]
 
 
-def assert_matrix_operations(m, n, storage, layout, dtype=float, vector_bytes=None):
+def assert_matrix_operations(m, n, storage, layout, dtype=float, vector_bytes=None, program=None):
     rng = np.random.default_rng(m)
     mask = (rng.random((m, n)) < 0.3) | np.eye(m, n, dtype=bool)
     A = rng.standard_normal((m, n) if "shared" in storage else (11, m, n)) * mask
     arrays = {"A": A, "a": rng.uniform(1, 2, (11, m)), "b": rng.uniform(1, 2, (11, n))}
     batch = Batch.of({name: values.astype(dtype) for name, values in arrays.items()}, {})
-    program = Function(_matrix_operations, (ROWS,) * 7 + (COLUMNS,) * 4)
+    program = program or Function(_matrix_operations, (ROWS,) * 7 + (COLUMNS,) * 4)
     pattern = Pattern.of(mask) if "sparse" in storage else None
     assert_compiles_to_numpy(program, batch, layout, pattern, 200, vector_bytes)
 
@@ -166,6 +167,22 @@ def test_a_lane_factor_with_any_first_band(m, vector_bytes):
 def test_matrix_operations_at_every_size_modulo_the_width(vector_bytes, dtype):
     for m, n in [*product(range(1, 18), repeat=2), (33, 40), (70, 270), (270, 70)]:
         assert_matrix_operations(m, n, "dense", "general", dtype, vector_bytes)
+
+
+def _of_chosen_columns(xp, A, a, b):
+    room = shortened(A.shape)
+    weights = b[..., :room]
+    chosen = A.T.rows_at(xp.maximum(10.0 * weights - 10.0, xp.arange(room))).T
+    return [chosen @ weights, chosen.factor_gram(weights, a).solve(a)]
+
+
+@pytest.mark.parametrize("layout", ["lanes", "general"])
+@pytest.mark.parametrize("storage", ["dense", "sparse", "shared"])
+@pytest.mark.parametrize(("m", "n"), [(3, 12), (13, 47)])
+def test_each_members_own_choice_of_columns(m, n, storage, layout):
+    assert_matrix_operations(
+        m, n, storage, layout, program=Function(_of_chosen_columns, (ROWS,) * 2)
+    )
 
 
 @pytest.mark.parametrize("shape", [(130, 141), (141, 130)])

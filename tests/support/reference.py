@@ -66,10 +66,11 @@ def _agree(status, objective, true_status, true_objective, tol):
     return (status == true_status) & close
 
 
-def judge(status, objective, fields, truth=None, tol=1e-6):
+def judge(status, objective, fields, truth=None, tol=1e-6, most_exact=400):
     """Masks of the members that are wrongly claimed, and of those that are left uncertified.
 
-    Where a claim differs from HiGHS's on a small problem, exact arithmetic decides.
+    Where a claim differs from HiGHS's on a problem of at most `most_exact` entries,
+    exact arithmetic decides.
     """
     status, objective = np.ravel(status), np.ravel(objective)
     true_status, true_objective = map(np.array, truth or highs(fields))
@@ -77,7 +78,7 @@ def judge(status, objective, fields, truth=None, tol=1e-6):
     disputed = np.flatnonzero(
         claimed & ~_agree(status, objective, true_status, true_objective, tol)
     )
-    if 0 < len(disputed) <= 200 and np.prod(np.shape(fields["A"])[-2:]) <= 400:
+    if 0 < len(disputed) <= 200 and np.prod(np.shape(fields["A"])[-2:]) <= most_exact:
         everyone = members(fields)
         for k in disputed:
             true_status[k], true_objective[k] = exact_solve(*everyone[k])

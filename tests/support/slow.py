@@ -10,6 +10,7 @@ _CASES = """
     test_float32_rounding*[array]  test_workloads[*x1*  test_workloads[*-*_24x*
     test_each_method_alone*[jax-*  test_each_method_alone*[strict-*  test_each_method_alone*[torch-*
     test_dual_simplex.py::*backend[jax*  test_dual_simplex.py::*backend[strict*
+    test_dropping.py::*backend[jax*  test_dropping.py::*backend[strict*
     test_patched_on_every_backend[jax]
     test_smoothing_matches*[jax]  test_a_smoothed_status*[array]  test_textbook_ranges[jax]
     test_a_hundred_thousand*[d*  test_a_hundred_thousand*[e*  test_a_hundred_thousand*[l*

@@ -144,7 +144,10 @@ class BatchLastMatrix(Matrix):
         return self
 
     def row(self, index: BatchLast) -> BatchLast:
-        return BatchLast(_take(self.values.array, index.array[None])[0])
+        return BatchLast(self.rows_at(index).values.array[0])
+
+    def rows_at(self, indices: BatchLast) -> Matrix:
+        return self._with(_take(self.values.array, indices.array[:, None]))
 
     def minus_outer(self, column: BatchLast, row: BatchLast) -> Matrix:
         return self._with(self.values.array - column.array[:, None] * row.array)
@@ -194,6 +197,9 @@ class BatchLastOps(MaskedLoops):
 
     def placed(self, values: BatchLast, places: BatchLast) -> BatchLast:
         return BatchLast(jnp.take_along_axis(values.array, jnp.argsort(places.array, axis=0), 0))
+
+    def running_total(self, vector: BatchLast) -> BatchLast:
+        return BatchLast(jnp.cumsum(vector.array, axis=0))
 
     def _alike(self, arrays: list[Array]) -> list[Array]:
         return of_one_batch(arrays, -1)

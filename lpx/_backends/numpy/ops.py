@@ -46,6 +46,9 @@ class NumpyOps(EagerOps):
     def smallest(self, vector: Array) -> Array:
         return np.minimum.reduce(vector, axis=-1, keepdims=True)
 
+    def running_total(self, vector: Array) -> Array:
+        return np.add.accumulate(vector, axis=-1)
+
     def concat(self, vectors: Sequence[Array]) -> Array:
         return np.concatenate([vector.T for vector in self._aligned(vectors)]).T
 
@@ -68,7 +71,7 @@ class NumpyOps(EagerOps):
         return vector[np.arange(len(vector))[:, None], positions]
 
     def rows(self, matrix: Array, positions: Array) -> Array:
-        return matrix[np.arange(len(matrix)), positions[:, 0]]
+        return matrix[np.arange(len(matrix))[:, None], positions]
 
     def subtract_outer(self, matrix: Array, column: Array, row: Array) -> Array:
         if len(matrix) == len(column) == len(row) == 1:

@@ -53,7 +53,12 @@ class DenseMatrix(Matrix):
         return self
 
     def row(self, index: Array) -> Array:
-        return self.xp.rows(self.values, self.xp.positions(index, self.shape[0]))
+        return self.rows_at(index).values[:, 0, :]
+
+    def rows_at(self, indices: Array) -> Matrix:
+        return self.with_values(
+            self.xp.rows(self.values, self.xp.positions(indices, self.shape[0]))
+        )
 
     def minus_outer(self, column: Array, row: Array) -> Matrix:
         return self.with_values(self.xp.subtract_outer(self.values, column, row))
@@ -119,10 +124,13 @@ class ArrayOps(Ops):
         values, order = self._aligned([values, self.namespace.argsort(places, axis=-1)])
         return self.namespace.take_along_axis(values, order, axis=-1)
 
+    def running_total(self, vector: Array) -> Array:
+        return self.namespace.cumulative_sum(vector, axis=-1)
+
     def rows(self, matrix: Array, positions: Array) -> Array:
         matrix, positions = self._aligned([matrix, positions[..., None]])
-        positions = self.namespace.broadcast_to(positions, (matrix.shape[0], 1, matrix.shape[2]))
-        return self.namespace.take_along_axis(matrix, positions, axis=1)[:, 0, :]
+        positions = self.namespace.broadcast_to(positions, (*positions.shape[:2], matrix.shape[2]))
+        return self.namespace.take_along_axis(matrix, positions, axis=1)
 
     def with_entries(self, matrix: Array, rows: Array, columns: Array, values: Array) -> Array:
         places = self.as_indices(rows[0, :]) * matrix.shape[-1] + self.as_indices(columns[0, :])

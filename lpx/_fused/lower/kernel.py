@@ -203,6 +203,12 @@ class Lowering(ABC):
         f.do(f"br label %{head}")
         f.begin(end)
 
+    def _running_total(self, out: Buffer, vector: Buffer, size: Index) -> None:
+        f = self._f
+        with f.loop(0, size, carry=[self._module.constant(0.0)], surely=True) as j:
+            j.values = [f.real("fadd", j.values[0], f.load(vector, j.index))]
+            f.store(out, j.index, j.values[0])
+
     def _call(self, node: Node) -> None:
         args = [self._buffer(arg) for arg in node.args]
         if node.op == "output":
@@ -228,6 +234,10 @@ class Lowering(ABC):
                 self._call_sparse(sparse.patch, (node.detail,), out, *args[1:], count)
             case "take" | "place":
                 self._index(out, args[0], args[1], node)
+            case "running_total":
+                self._running_total(out, args[0], self._f.size(node.size))
+            case "rows_at":
+                self._f.call(self._dense_routine(node.op), node.detail, out, *args)
             case _:
                 if self._lines_at_a_time != 0:
                     self._f.call(lookahead.fetch, (), self._queue, self._lines_at_a_time)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from lpx._core.entries import Entries
 from lpx._core.primitives import Array
 from lpx._core.program import Batch, Program, Results, own_axes
+from lpx._core.sizes import shortened
 from lpx._fused.lower.launch import ARRAY_HEADER, SHAPE, SYMBOLS
 from lpx._fused.trace.pattern import Pattern
 from lpx._fused.trace.tables import look_up
@@ -42,9 +43,9 @@ def symbol_values(
     names: Sequence[str], batch: Batch, lanes: int, pattern: Pattern | None
 ) -> list[Any]:
     """An integer for each size, and an array for each table."""
-    (m, n), multiple = batch.matrix_shape, max(lanes, 8)
-    sizes = batch.sizes | {"listed": int(isinstance(batch.arrays["A"], Entries))}
-    sizes |= {"padded rows": m + -m % multiple, "padded columns": n + -n % multiple}
+    sizes, multiple = batch.sizes | {"shortened": shortened(batch.matrix_shape)}, max(lanes, 8)
+    sizes |= {f"padded {name}": size + -size % multiple for name, size in sizes.items()}
+    sizes["listed"] = int(isinstance(batch.arrays["A"], Entries))
     values = [
         look_up(pattern, name) if pattern and name not in sizes else sizes[name] for name in names
     ]

@@ -58,7 +58,7 @@ class TracedMatrix(Matrix):
             self.values.space.call("patch", operands, self.storage.count, self.storage)
         )
 
-    def dense(self) -> Matrix:
+    def dense(self) -> TracedMatrix:
         if not self.storage.sparse:
             return self
         storage = self.storage.dense()
@@ -84,6 +84,12 @@ class TracedMatrix(Matrix):
 
     def row(self, index: Array) -> Array:
         return self._call("row", self.shape[1], (index, 1))
+
+    def rows_at(self, indices: Array) -> Matrix:
+        source = self.dense()
+        chosen = replace(source.storage.dense(False), stored_shape=(*indices.shape, self.shape[1]))
+        operands, storages = [source.values, indices], (source.storage, chosen)
+        return TracedMatrix(indices.space.call("rows_at", operands, chosen.count, storages), chosen)
 
     def minus_outer(self, column: Array, row: Array) -> Matrix:
         m, n = self.shape

@@ -61,6 +61,9 @@ class TracingOps(Ops):
     def placed(self, values: Array, places: Array) -> Array:
         return self.namespace.call("place", [values, places], places.node.size)
 
+    def running_total(self, vector: Array) -> Array:
+        return self.namespace.call("running_total", [vector], vector.node.size)
+
     def loop(
         self, running: Callable[[State], Mask], step: Callable[[State], State], state: State
     ) -> State:

@@ -16,6 +16,8 @@ class Data(NamedTuple):
     standards: Standards
     # The costs that were cut down.
     capped: Mask
+    # Of the columns that were dropped.
+    settled_cost: Array | float = 0.0
 
 
 class Finish(NamedTuple):

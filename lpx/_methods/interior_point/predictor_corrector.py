@@ -60,7 +60,7 @@ class PredictorCorrector(Algorithm):
 
     def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
         data = Data(Path.of(xp, scaled.lp), scaled.standards, scaled.capped)
-        state = _assess(xp, data, starting_point(xp, data.path), xp.full(1, 0.0))
+        state = assess(xp, data, starting_point(xp, data.path), xp.full(1, 0.0))
         damping, no = xp.full(1, xp.eps**-0.32 if self.damped else 1.0), xp.full(1, False)
         return data, state._replace(damping=damping, converged=no, hopeful=~no)
 
@@ -93,7 +93,7 @@ class PredictorCorrector(Algorithm):
         short_steps = xp.where(xp.minimum(primal, dual) < _SHORT_STEP, state.short_steps + 1.0, 0.0)
         # Settling the state as it is made spares a second pass over it.
         point = xp.select(xp.live, moved(xp, path, point, d, primal, dual), point)
-        after = _assess(xp, data, point, short_steps)
+        after = assess(xp, data, point, short_steps)
         # Weights that span too much round away the rows with small ones, whose residuals then stay.
         before, left = (xp.max_norm(s.residuals.primal) for s in (state, after))
         lost = left - (1.0 - primal) * before > xp.maximum(0.01 * primal * before, xp.eps**0.8)
@@ -128,13 +128,13 @@ class PredictorCorrector(Algorithm):
         return Snapshot(state.point.x, state.point.y, state.complementarity * data.path.mean)
 
 
-def _assess(xp: Ops, data: Data, point: Iterate, short_steps: Array) -> State:
+def assess(xp: Ops, data: Data, point: Iterate, short_steps: Array) -> State:
     """Stop at a cheap test that promises certification, or as soon as there is little hope."""
     standards, lp = data.standards, data.path.lp
     tol, level, bounds, costs = standards.tol, standards.level, standards.bounds, standards.costs
     r, gap = residuals(xp, data.path, point), inner(xp, point.t, point.z)
     x_size, y_size = xp.max_norm(point.x), xp.max_norm(point.y)
-    value = xp.dot(lp.c, point.x)
+    value = xp.dot(lp.c, point.x) + data.settled_cost
     size = xp.minimum(xp.abs(value), xp.abs(value + lp.offset))
     allowed_gap = 0.9 * tol * (size + standards.objective_floor)
     drift = xp.dot(xp.abs(point.y), xp.abs(r.primal)) + xp.dot(xp.abs(point.x), xp.abs(r.dual))

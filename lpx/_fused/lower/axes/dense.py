@@ -200,6 +200,14 @@ def row(f: Function, storage: Storage, out: Buffer, matrix: Buffer, index: Buffe
         f.store(out, j.index, f.load(line, j.index))
 
 
+def rows_at(
+    f: Function, storage: Storage, chosen: Storage, out: Buffer, matrix: Buffer, indices: Buffer
+) -> None:
+    targets = Lines(f, chosen, out)
+    with f.loop(0, targets.count, surely=True) as i:
+        row(f, storage, targets[i.index], matrix, f.at(elements(indices), i.index))
+
+
 def turn(f: Function, storage: Storage, out: Buffer, matrix: Buffer) -> None:
     """The same matrix, with lines that run the other way."""
     lines, targets = Lines(f, storage, matrix), Lines(f, storage.dense(not storage.flipped), out)

@@ -8,7 +8,7 @@ from lpx._core.sizes import Length, Size
 from lpx._fused.lower import elementwise
 from lpx._fused.lower.axes import changes, dense, factor, transfer
 from lpx._fused.lower.axes.vectors import across, elements
-from lpx._fused.lower.ir import Buffer, Module, Value
+from lpx._fused.lower.ir import Buffer, Index, Module, Value
 from lpx._fused.lower.kernel import Lowering
 from lpx._fused.lower.schedule import Pass
 from lpx._fused.lower.workspace import ALIGNMENT
@@ -112,6 +112,10 @@ class AlongAxes(Lowering):
             return
         with self._module.narrowed():
             routine(f, *operands, last)
+
+    def _running_total(self, out: Buffer, vector: Buffer, size: Index) -> None:
+        with self._module.narrowed():
+            super()._running_total(out, vector, size)
 
     def _call(self, node: Node) -> None:
         if node.op != "put":

@@ -71,3 +71,10 @@ def row(f: Function, storage: Storage, out: Buffer, matrix: Buffer, index: Buffe
     with f.loop(0, width) as j:
         offset = f.times(j.index, across * f.module.element_bytes(matrix))
         f.store(out, j.index, f.gather(pointers, offset))
+
+
+def rows_at(
+    f: Function, storage: Storage, chosen: Storage, out: Buffer, matrix: Buffer, indices: Buffer
+) -> None:
+    with f.loop(0, chosen.shape[0]) as i:
+        row(f, storage, f.at(out, f.times(i.index, chosen.pitch)), matrix, f.at(indices, i.index))
