@@ -123,6 +123,18 @@ def test_vector_operations(layout, vector_bytes, dtype):
         assert_compiles_to_numpy(program, batch, layout, vector_bytes=vector_bytes)
 
 
+def _from_one_start(xp, A, a, b):
+    """The first loop's result is spent before the second loop begins."""
+    start = A @ b
+    size = xp.max_norm(A.T @ xp.repeat(2, lambda v: v + v, start))
+    return [xp.repeat(3, lambda v: v + size, start)]
+
+
+@pytest.mark.parametrize("layout", ["lanes", "general"])
+def test_loops_from_one_start_do_not_see_each_others_changes(layout):
+    assert_matrix_operations(5, 7, "dense", layout, program=Function(_from_one_start))
+
+
 def _matrix_operations(xp, A, a, b):
     scaled = A.scaled(a, b).dense()
     changed = xp.minus_outer(scaled, a, b, a[..., :1] > 1.5)

@@ -45,19 +45,24 @@ class Memory:
 
     def _spare_copies(self, steps: list[Step], kept: list[Node], first_in_step: int = 0) -> None:
         """A loop or a `put` works on its operand itself if that is left unchanged, or is spent."""
-        copiers = {n: s for s in steps if isinstance(s, Pass) for n in s.stored if n.op == "copy"}
+        passes = [(at, step) for at, step in enumerate(steps) if isinstance(step, Pass)]
+        copiers = {n: (at, s) for at, s in passes for n in s.stored if n.op == "copy"}
+        overwritten: dict[Node, int] = {}
         for at, step in enumerate(steps):
             if not isinstance(step, Pass) and step.node.op == "put" and at >= first_in_step:
                 source, reads = step.node.args[0], (n for s in steps[at + 1 :] for n in s.reads)
                 later = set(map(self.owner, (*kept, *reads)))
                 if source.region is step.node.region and self.owner(source) not in later:
-                    self._aliases[step.node] = source
-            if not isinstance(step, While) or not copiers:
+                    self._aliases[step.node], overwritten[self.owner(source)] = source, at
+            if not isinstance(step, While):
                 continue
             loop = step.node.detail
             for copy, old, new in zip(step.node.args, loop.carried, loop.updated, strict=False):
-                (source,), copier = copy.args, copiers.get(copy)
-                if not copier or source not in copier.reads or source.size != copy.size:
+                if copy not in copiers:
+                    continue
+                (source,), (copied_at, copier) = copy.args, copiers[copy]
+                intact = overwritten.get(self.owner(source), -1) < copied_at
+                if not intact or source not in copier.reads or source.size != copy.size:
                     continue
                 later = {self.owner(n) for n in (*kept, *(n for s in steps[at:] for n in s.reads))}
                 # A test may run when the step does not, so it must leave what is carried alone.
@@ -65,6 +70,8 @@ class Memory:
                 if new is old or (spent and self.owner(source) not in later):
                     self._aliases[copy] = source
                     copier.stored.remove(copy)
+                    if new is not old:
+                        overwritten[self.owner(source)] = at
 
     def _allocate(self, steps: list[Step], kept: list[Node]) -> list[Node]:
         """Place what the steps write, and return those nodes that are still needed."""
