@@ -34,6 +34,8 @@ class Scaled(NamedTuple):
     standards: Standards
     # What the caller's quantities were multiplied by.
     units: Units
+    # Of those, the factors for all the bounds and for all the costs.
+    factors: tuple[Array, Array]
     start: Start = Start()
     # The caller's μ, if there is one.
     mu: Array = None
@@ -223,4 +225,4 @@ def _with_vectors(
     )
     offset = lp.offset * units.objective
     scaled = LP(c * dual, A, columns.times(primal), rows.times(primal), offset)
-    return Scaled(scaled, standards, units, capped=capped)
+    return Scaled(scaled, standards, units, (primal, dual), capped=capped)

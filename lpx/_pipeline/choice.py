@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from lpx._core.entries import MOST_STORED, Entries
 from lpx._core.libraries import namespace_of, readable
@@ -103,19 +103,34 @@ def has_reference(batch: Batch) -> bool:
     return REFERENCE_PREFIX + "c" in batch.arrays
 
 
-def leader(batch: Batch, vertex: bool, named: bool) -> Algorithm | None:
+def _leader(batch: Batch, vertex: bool, named: bool) -> Algorithm | None:
     """The pivoting method that goes before the plan's own, if any does."""
     shape = batch.matrix_shape
     if START_PREFIX + "basis" in batch.arrays or has_reference(batch):
         small, large = math.prod(shape) <= _MOST_COPIED, is_large(shape)
-        nearby = Simplex(vertex, nearby=True, large=large, small=small)
+        nearby = Simplex(vertex, nearby=True, large=large, small=small, anchored=large)
         if START_PREFIX + "basis" in batch.arrays:
             return nearby
         if _shares_bounds(batch):
             return replace(nearby, primal=True)
         if batch.is_shared("c"):
-            return replace(nearby, same_costs=not small)
+            return replace(nearby, anchored=not small)
         return replace(nearby, hasty=min(shape) > 16 and not (vertex or named or large))
     if not named and batch.on_cpu and pivots_pay(shape, batch.count):
         return Simplex(to_vertex=vertex)
     return None
+
+
+class Route(NamedTuple):
+    """How a plan's first stages go."""
+
+    leader: Algorithm | None = None
+    has_reference: bool = False
+    large: bool = False
+    drops: bool = False
+
+
+def route(batch: Batch, vertex: bool, chooses: bool, named: bool) -> Route:
+    leader = _leader(batch, vertex, named) if chooses or named else None
+    large, drops = is_large(batch.matrix_shape), chooses and not leader and dropping_pays(batch)
+    return Route(leader, has_reference(batch), large, drops)

@@ -91,11 +91,7 @@ class Solve:
         structure = self.structure or Structure.of(batch, self.maximize)
         if not choice.tableau_fits(shape):
             return self._without_a_tableau(structure, shape)
-        leader = choice.leader(batch, self.vertex, named) if self.chooses or named else None
-        drops = self.chooses and not leader and choice.dropping_pays(batch)
-        return self.given(
-            structure, leader, choice.has_reference(batch), choice.is_large(shape), drops
-        )
+        return self.given(structure, choice.route(batch, self.vertex, self.chooses, named))
 
     def _without_a_tableau(
         self, structure: Structure, shape: tuple[int, int]
@@ -106,22 +102,17 @@ class Solve:
             or any(a.effort(*shape).pivots for a in self.algorithms)
         ):
             check_dense_size(*shape, "a vertex, a warm start and any pivots need a dense tableau")
-        return replace(self, rescues=False).given(structure, large=True)
+        return replace(self, rescues=False).given(structure, choice.Route(large=True))
 
     def for_one(self, shape: tuple[int, int]) -> tuple[Program, ...]:
         """General programs for one problem on a processor, with no start."""
         pivots = self.chooses and choice.pivots_pay(shape, 1)
-        return self.given(Structure(self.maximize), Simplex(self.vertex) if pivots else None)
+        leader = Simplex(self.vertex) if pivots else None
+        return self.given(Structure(self.maximize), choice.Route(leader))
 
     @lru_cache(maxsize=64)  # noqa: B019
-    def given(
-        self,
-        structure: Structure,
-        leader: Algorithm | None = None,
-        has_reference: bool = False,
-        large: bool = False,
-        drops: bool = False,
-    ) -> tuple[Program, ...]:
+    def given(self, structure: Structure, route: choice.Route) -> tuple[Program, ...]:
+        leader, large = route.leader, route.large
         entries, crossover = self.history_entries, Crossover(to_vertex=self.vertex)
         own = (Simplex(self.vertex),) if self._is_dual_simplex else self.algorithms
         if self.pivots_first and not (leader and leader.nearby):
@@ -130,7 +121,7 @@ class Solve:
         if own[:1] == (PredictorCorrector(),):
             first = PredictorCorrector(to_vertex=self.vertex and not pivots, persistent=large)
             retry = (PredictorCorrector(damped=True, persistent=True),) if large else ()
-            own = (Dropping(first) if drops else first, *retry, *own[1:])
+            own = (Dropping(first) if route.drops else first, *retry, *own[1:])
         attempt = partial(
             Attempt,
             structure=structure,
@@ -144,7 +135,7 @@ class Solve:
             attempts[0],
             is_first=True,
             is_rare=False,
-            has_reference=has_reference and attempts[0].algorithm.nearby,
+            has_reference=route.has_reference and attempts[0].algorithm.nearby,
             is_preliminary=self.vertex and not pivots,
         )
         attempts[-1] = replace(attempts[-1], is_last=not self.rescues)

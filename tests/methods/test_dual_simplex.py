@@ -194,6 +194,6 @@ def test_no_pivot_on_a_rounded_zero_mends_a_violation_that_is_rounding():
     lower, upper = np.hstack([np.zeros((3, 2)), limits]), np.array([[0, np.inf, np.inf]])
     data = Data(Stacked(A, np.array([[0.0, 1, 0]]), lower, upper), None, Tolerances(1e-12, 1e-12))
     with quiet_arithmetic():
-        state = dual_steps.begin(xp, data, Corner.of(xp, data.form, None, BETWEEN, False))
+        state = dual_steps.begin(xp, data, Corner.of(xp, data, None, BETWEEN, False))
         state = dual_steps.step(xp, data, state)
     assert state.moved[:, 0].tolist() == [False, True, True] and state.finished.all()

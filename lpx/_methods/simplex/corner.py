@@ -12,15 +12,26 @@ from lpx._methods.algebra.stacked import Stacked
 from lpx._methods.algebra.tableau import Pivot, Tableau, exchange
 from lpx._methods.algebra.tolerances import Tolerances
 
+_LARGEST_ANCHOR = 4.0
+
+
+class Anchor(NamedTuple):
+    """The reference's corrected answer. The tableau then errs only in what differs from it."""
+
+    v: Array
+    y: Array
+    # Kᵀy, which on the basic entries is exactly their costs.
+    prices: Array
+    # From the reference's units to a member's.
+    per_bound: Array | float = 1.0
+    per_cost: Array | float = 1.0
+
 
 class Data(NamedTuple):
     form: Stacked
     standards: Standards
     tolerances: Tolerances
-    reference_y: Array | None = None
-    # The basis that it belongs to, where members have the reference's costs.
-    reference_basis: Array | None = None
-    large: bool = False
+    anchor: Anchor | None = None
 
     @classmethod
     def of(cls, xp: Ops, scaled: Scaled) -> "Data":
@@ -92,9 +103,10 @@ class Corner(NamedTuple):
 
     @classmethod
     def of(
-        cls, xp: Ops, form: Stacked, tableau: Tableau | None, side: Array, to_vertex: bool
+        cls, xp: Ops, data: Data, tableau: Tableau | None, side: Array, to_vertex: bool
     ) -> "Corner":
         """From the slack basis by default. With no near bound on its `side`, an entry is near 0."""
+        form = data.form
         if tableau is None:
             tableau, z = Tableau.of(xp, form.A), form.x_of(form.cost)
             (lower, upper), limits = (
@@ -112,8 +124,18 @@ class Corner(NamedTuple):
             value = xp.where(near_lower, lower, xp.where(near_upper, upper, value))
         value = xp.where(both(side == AT_UPPER, near_upper), upper, value)
         value = xp.where(both(side == AT_LOWER, near_lower), lower, value)
-        basics = Part(tableau.basic, tableau.T @ value, *limits)
-        return cls(tableau.T, basics, Part(tableau.nonbasic, value, lower, upper), z)
+        parts = Part(tableau.basic, None, *limits), Part(tableau.nonbasic, None, lower, upper)
+        return cls(tableau.T, *parts, z).resting_at(xp, data, value)
+
+    def resting_at(self, xp: Ops, data: Data, value: Array) -> "Corner":
+        """With these nonbasic values, and the basic ones that follow from them."""
+        if data.anchor is None:
+            return self.with_values(self.T @ value, value)
+        basic, held = (xp.take(data.anchor.v, part.number) for part in self[1:3])
+        # A much larger anchor would pass on its own rounding.
+        unit = data.anchor.per_bound
+        unit = xp.where(unit * xp.max_norm(held) <= _LARGEST_ANCHOR * xp.max_norm(value), unit, 0.0)
+        return self.with_values(unit * basic + self.T @ (value - unit * held), value)
 
     def with_values(self, basic: Array, nonbasic: Array) -> "Corner":
         basics, nonbasics = (
@@ -146,6 +168,10 @@ class Corner(NamedTuple):
 
     def tableau(self, xp: Ops) -> Tableau:
         return Tableau.labelled(xp, self.T, self.basics.number, self.nonbasics.number)
+
+    def values(self, xp: Ops) -> Array:
+        """v."""
+        return self.in_order(xp, self.nonbasics.value, self.basics.value)
 
     def codes(self, xp: Ops) -> Array:
         """The basis, as a `Solution` reports it."""

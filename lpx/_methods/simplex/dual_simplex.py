@@ -9,12 +9,12 @@ from lpx._core.primitives import FEW, Array, Mask, Ops, both
 from lpx._lp.certificates import without_noise
 from lpx._lp.model import BASIC, BETWEEN, Answer
 from lpx._lp.scaling import Scaled, Style
-from lpx._methods.algebra.tableau import Tableau, preferred_basis
+from lpx._methods.algebra.tableau import Tableau
 from lpx._methods.base import Algorithm, Options, Snapshot
 from lpx._methods.simplex import dual_steps, primal_steps
 from lpx._methods.simplex.corner import Corner, Data, most_pivots
 from lpx._methods.simplex.correction import corrected_x, corrected_y
-from lpx._methods.simplex.reference import Reference, solved
+from lpx._methods.simplex.reference import Reference, solved, with_basis
 from lpx._methods.simplex.resuming import resumed
 
 # Each takes two or three pivots, and the interior-point method costs about as much as fifty.
@@ -44,8 +44,8 @@ class Simplex(Algorithm):
     large: bool = False
     # Whether the tableau is so small that each member had better copy it.
     small: bool = False
-    # Whether members have the reference's costs, and so its y for as long as they keep its basis.
-    same_costs: bool = False
+    # Whether members' x and y are found as changes to the reference's.
+    anchored: bool = False
     # Whether it leaves a member whose costs are far from the reference's to the next method.
     hasty: bool = False
     scaling = Style.EXACT
@@ -67,10 +67,12 @@ class Simplex(Algorithm):
             with xp.only(True):
                 tableau, sides = _with_basis(xp, Tableau.of(xp, scaled.lp.A), basis)
             return Reference(self._to_keep(xp, tableau), sides)
-        start = solved(xp, scaled.reference, self.to_vertex, self.large, self.same_costs)
+        start = solved(xp, scaled, self.to_vertex, self.large, self.anchored)
         start = start._replace(tableau=self._to_keep(xp, start.tableau))
         return (
-            start if basis is None else Reference(*_with_basis(xp, start.tableau, basis), start.y)
+            start
+            if basis is None
+            else Reference(*_with_basis(xp, start.tableau, basis), start.anchor)
         )
 
     def _to_keep(self, xp: Ops, tableau: Tableau) -> Tableau:
@@ -80,13 +82,11 @@ class Simplex(Algorithm):
         return tableau._replace(T=T if self.small else T.for_few_changes())
 
     def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, Any]:
-        data, units = Data.of(xp, scaled), scaled.units
-        tableau, sides, y = self._nearby_start(xp, scaled) if self.nearby else (None, BETWEEN, None)
-        if y is not None and tableau:
-            y = y * units.objective / units.rows
-            basis = tableau.basic if self.same_costs else None
-            data = data._replace(reference_y=y, reference_basis=basis, large=self.large)
-        corner = Corner.of(xp, data.form, tableau, sides, self.to_vertex)
+        tableau, sides, anchor = (
+            self._nearby_start(xp, scaled) if self.nearby else (None, BETWEEN, None)
+        )
+        data = Data.of(xp, scaled)._replace(anchor=anchor)
+        corner = Corner.of(xp, data, tableau, sides, self.to_vertex)
         state = self._steps.begin(xp, data, corner)
         if self.hasty:
             moved = xp.total(xp.as_float(state.corner.nonbasics.value != corner.nonbasics.value))
@@ -103,19 +103,17 @@ class Simplex(Algorithm):
         return state.finished
 
     def answer(self, xp: Ops, data: Data, state: Any) -> Answer:
-        form, corner = data.form, state.corner
-        v = corner.in_order(xp, corner.nonbasics.value, corner.basics.value)
+        corner = state.corner
         # If a row cannot be mended, its violation takes the place of the objective.
-        feasible, sign = state.excess == 0.0, xp.where(state.excess > 0.0, 1.0, -1.0)
-        violated = xp.arange(form.size) == xp.take(corner.basics.number, state.leaving)
-        gradient = xp.where(feasible, form.cost, xp.where(violated, sign, 0.0))
-        small = xp.where(feasible, data.standards.costs.small, 0.0)
-        x, y = corrected_x(xp, data, corner, v), corrected_y(xp, data, corner, gradient, small)
+        violated = xp.arange(corner.T.shape[0]) == state.leaving
+        violation = xp.where(violated, xp.where(state.excess > 0.0, 1.0, -1.0), 0.0)
+        x = corrected_x(xp, data, corner)
+        y = corrected_y(xp, data, corner, state.excess == 0.0, violation)
         ray = without_noise(xp, self._steps.ray(xp, data, state))
         return self._labelled(xp, data, corner, Answer(x, y, without_noise(xp, y), ray))
 
     def _labelled(self, xp: Ops, data: Data, corner: Corner, answer: Answer) -> Answer:
-        v = corner.in_order(xp, corner.nonbasics.value, corner.basics.value)
+        v = corner.values(xp)
         codes, distance = corner.codes(xp), data.form.distance(xp, v)
         stray = (codes != BASIC) & (distance != 0.0) & ((v != 0.0) | (distance < math.inf))
         complete = both(answer.complete, ~xp.some(stray) if self.to_vertex else True)
@@ -131,12 +129,12 @@ class Simplex(Algorithm):
 
     def snapshot(self, xp: Ops, data: Data, state: Any) -> Snapshot:
         form, corner = data.form, state.corner
-        v = corner.in_order(xp, corner.nonbasics.value, corner.basics.value)
+        v = corner.values(xp)
         z = corner.in_order(xp, corner.z, 0.0 * corner.basics.value)
         violation = xp.total(xp.maximum(-form.distance(xp, v), 0.0))
         return Snapshot(form.x_of(v), form.s_of(z), violation)
 
 
 def _with_basis(xp: Ops, tableau: Tableau, basis: Array) -> tuple[Tableau, Array]:
-    tableau = preferred_basis(xp, tableau, xp.where(basis == BASIC, 1.0, xp.eps**0.75))
+    tableau = with_basis(xp, tableau, basis)
     return tableau, xp.take(basis, tableau.nonbasic)

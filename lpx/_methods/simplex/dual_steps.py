@@ -63,7 +63,7 @@ def begin(xp: Ops, data: Data, corner: Corner) -> State:
     value = xp.where(falls, xp.maximum(lower, home - reach(xp)), value)
     value = xp.where(rises, xp.minimum(upper, home + reach(xp)), value)
     below, above = falls & (value > lower), rises & (value < upper)
-    corner = corner.with_values(corner.T @ value, value)
+    corner = corner.resting_at(xp, data, value)
     nonbasics = _pinned(xp, corner.nonbasics, below, above)
     corner = corner._replace(nonbasics=nonbasics, z=z + _nudges(xp, data, nonbasics))
     no, weights = xp.full(1, False), xp.full(m, 1.0)
