@@ -118,9 +118,9 @@ def _add_up_listed(
     lines, places = dense.Lines(f, storage, matrix), 1 + _LINES_AT_ONCE
     with f.loop(0, lines.registers, surely=True) as j:
         f.store(out, j.index, f.module.constant(0.0))
-    with f.loop(0, lines.count, 1, ["0"] * places, ["i64"] * places, surely=True) as i:
-        used, listed = dense.is_not_zero(f, vector, i.index), _listed(f, lines, index, i.index)
-        count = f.either(used, f.lookup(listed, 0), 0)
+    with dense.places_in_use(f, vector, lines.count, carry=["0"] * places) as i:
+        listed = _listed(f, lines, index, i.index)
+        count = f.lookup(listed, 0)
         full = f.before(lines.registers, f.times(count, _SPARSE_PENALTY))
         line, factor = lines[i.index], f.load(elements(vector), i.index)
         with f.loop(0, f.either(full, 0, count)) as k:
@@ -132,7 +132,7 @@ def _add_up_listed(
         with f.branch(ready := f.before(_LINES_AT_ONCE - 1, waiting)):
             f.call(_add_full_lines, (storage,), out, matrix, vector, *queue)
         i.values = [f.either(ready, 0, waiting), *queue]
-    for place, number in enumerate(queue[:-1]):
+    for place, number in enumerate(i.values[1:-1]):
         with f.branch(f.before(place, i.values[0])):
             f.call(_add_full_lines, (storage,), out, matrix, vector, number)
 
@@ -157,8 +157,7 @@ def changed_product(
     own, turned, vector = operands[:2], operands[2:4], operands[4]
     log = _Log(f, storage, changes)
     lines, used = dense.Lines(f, storage, own[0]), dense.count_in_use(f, vector, log.width)
-    listed = f.times(used, f.times(f.vectors(log.height), 2))
-    listed = f.plus(listed, f.times(log.width, _LINE_PENALTY))
+    listed = f.times(used, f.plus(f.times(f.vectors(log.height), 2), _LINE_PENALTY))
     whole = f.value(
         f"and i1 {lines.are_near}, {f.before(f.times(lines.count, lines.registers), listed)}"
     )

@@ -1,10 +1,11 @@
 """Routines for a dense matrix, which is stored as padded lines: its rows, or else its columns."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from lpx._fused.lower.axes.vectors import across, elements, positions, store_sums
 from lpx._fused.lower.entries import ENTRYWISE, entry
-from lpx._fused.lower.ir import Buffer, Function, Index, Value
+from lpx._fused.lower.ir import Buffer, Counter, Function, Index, Value
 from lpx._fused.trace.storage import Storage
 
 # Independent sums that keep the multipliers busy.
@@ -35,11 +36,6 @@ class Lines:
         )
 
 
-def is_not_zero(f: Function, vector: Buffer, at: Index) -> Value:
-    with f.module.narrowed():
-        return f.compare("une", f.load(elements(vector), at), f.module.constant(0.0))
-
-
 def count_in_use(f: Function, vector: Buffer, size: Index) -> Value:
     """About how many entries are not zero."""
     zero, one = f.module.constant(0.0), f.module.constant(1.0)
@@ -49,28 +45,32 @@ def count_in_use(f: Function, vector: Buffer, size: Index) -> Value:
     return f.value(f"fptosi {f.module.scalar} {f.lane(across(f, 'sum', j.values[0]), 0)} to i64")
 
 
-def _places_in_use(f: Function, vector: Buffer, count: Index, every: Value) -> Iterator[Index]:
-    """The places where the vector is not zero. Whatever is written for them is a loop's body.
+@contextmanager
+def places_in_use(
+    f: Function, vector: Buffer, count: Index, every: Value = "false", carry: Sequence[Value] = ()
+) -> Iterator[Counter]:
+    """A loop over the places where the vector is not zero. It may carry integers.
 
-    They are gathered as a word's bits, since a branch for each would often be mispredicted.
+    The places are gathered as a word's bits, since a branch for each would often be mispredicted.
     """
-    lanes, zero = f.module.lanes, f.module.constant(0.0)
+    lanes, zero, words = f.module.lanes, f.module.constant(0.0), ["i64"] * len(carry)
     f.module.add("declare i64 @llvm.ctpop.i64(i64)\ndeclare i64 @llvm.cttz.i64(i64, i1)")
-    with f.loop(0, count, _WORD, surely=True) as first:
-        span, part = (
-            f.lesser(f.minus(count, first.index), _WORD),
-            f.at(elements(vector), first.index),
-        )
+    with f.loop(0, count, _WORD, carry, words, surely=True) as first:
+        span = f.lesser(f.minus(count, first.index), _WORD)
+        part = f.at(elements(vector), first.index)
         with f.loop(0, span, lanes, [f.either(every, -1, 0)], ["i64"], surely=True) as j:
             used = f.lane_bits(f.compare("une", f.load(Buffer(f.at(part, j.index).pointer)), zero))
             shifted = f.value(f"shl i64 {f.value(f'zext i{lanes} {used} to i64')}, {j.index}")
             j.values = [f.value(f"or i64 {j.values[0]}, {shifted}")]
         inside = f.value(f"lshr i64 -1, {f.minus(_WORD, span)}")
         bits = f.value(f"and i64 {j.values[0]}, {inside}")
-        with f.loop(0, f.value(f"call i64 @llvm.ctpop.i64(i64 {bits})"), 1, [bits], ["i64"]) as k:
-            (left,) = k.values
-            yield f.plus(first.index, f.value(f"call i64 @llvm.cttz.i64(i64 {left}, i1 true)"))
-            k.values = [f.value(f"and i64 {left}, {f.value(f'sub i64 {left}, 1')}")]
+        places = f.value(f"call i64 @llvm.ctpop.i64(i64 {bits})")
+        with f.loop(0, places, 1, [bits, *first.values], ["i64", *words]) as k:
+            left, *carried = k.values
+            lowest = f.value(f"call i64 @llvm.cttz.i64(i64 {left}, i1 true)")
+            yield (place := Counter(f.plus(first.index, lowest), carried))
+            k.values = [f.value(f"and i64 {left}, {f.value(f'sub i64 {left}, 1')}"), *place.values]
+        place.values = first.values = k.values[1:]
 
 
 def _dot_each_line(
@@ -108,7 +108,7 @@ def _add_up_lines(f: Function, storage: Storage, out: Buffer, lines: Lines, vect
     with f.branch(f.value(f"xor i1 {near}, true")):
         with f.loop(0, lines.registers, surely=True) as j:
             f.store(out, j.index, zero)
-        with f.loop(0, lines.count, surely=True) as i, f.branch(is_not_zero(f, vector, i.index)):
+        with places_in_use(f, vector, lines.count) as i:
             line, factor = lines[i.index], f.load(elements(vector), i.index)
             with f.loop(0, lines.registers, surely=True) as j:
                 value = entry(f, storage, line, j.index)
@@ -121,13 +121,13 @@ def _add_up_across(
     """What `_dot_each_line` gives, reading the lines only where the vector is not zero."""
     with f.loop(0, f.vectors(lines.count), surely=True) as j:
         f.store(out, j.index, f.module.constant(0.0))
-    for place in _places_in_use(f, vector, lines.length, "false"):
-        with f.module.narrowed(), f.loop(0, lines.count, surely=True) as i:
-            line = lines[i.index]
-            value = f.add_product(
-                f.load(out, i.index), entry(f, storage, line, place), f.load(vector, place)
-            )
-            f.store(out, i.index, value)
+    with (
+        places_in_use(f, vector, lines.length) as j,
+        f.module.narrowed(),
+        f.loop(0, lines.count, surely=True) as i,
+    ):
+        term = entry(f, storage, lines[i.index], j.index), f.load(vector, j.index)
+        f.store(out, i.index, f.add_product(f.load(out, i.index), *term))
 
 
 def product(f: Function, storage: Storage, out: Buffer, matrix: Buffer, vector: Buffer) -> None:
@@ -170,8 +170,9 @@ def minus_outer(
     per_line, along = (row, column) if storage.flipped else (column, row)
     # A line that does not change is skipped, if it is already in place.
     moved = f.value(f"icmp ne ptr {out.pointer}, {matrix.pointer}")
-    for line in _places_in_use(f, per_line, lines.count, moved):
-        source, target, factor = lines[line], targets[line], f.load(elements(per_line), line)
+    with places_in_use(f, per_line, lines.count, moved) as i:
+        source, target = lines[i.index], targets[i.index]
+        factor = f.load(elements(per_line), i.index)
         with f.loop(0, lines.registers, lines.unrolled, surely=True) as j:
             for at in (f.plus(j.index, k) for k in range(lines.unrolled)):
                 f.store(

@@ -1,11 +1,14 @@
 """Routines that move values: within the workspace, and between it and the caller's arrays."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 
-from lpx._fused.lower.axes.vectors import elements, move
+from lpx._fused.lower.axes.vectors import elements, move, shuffled
 from lpx._fused.lower.ir import Buffer, Function, Index, Value
 from lpx._fused.lower.members import CallersArray
 from lpx._fused.trace.storage import Storage
+
+# A target and a source.
+Ends = tuple[Buffer, Buffer]
 
 
 def _copy_exactly(f: Function, target: Value, source: Value, size: Index, stride: Index) -> None:
@@ -51,31 +54,40 @@ def copy(f: Function, out: Buffer, source: Buffer, size: Index) -> None:
         move(f, out.pointer, source.pointer, j.index)
 
 
-def _each_index(
-    f: Function, indices: Buffer, size: Index, last: Index
-) -> Iterator[tuple[Index, Value]]:
-    """Each place with the index that it holds. Whatever is written for them is a loop's body."""
-    lanes = f.module.lanes
+def _move_by_index(
+    f: Function, indices: Buffer, size: Index, last: Index, ends: Callable[[Index, Index], Ends]
+) -> None:
+    """`ends` takes a place and the index that it holds. Most of a basis's indices are in runs."""
+    module, lanes = f.module, f.module.lanes
+
+    def move_one(at: Index, index: Index) -> None:
+        target, source = ends(at, index)
+        with module.narrowed():
+            f.store(target, 0, f.load(source))
+
     whole = f.quotient(size, lanes) if lanes > 1 else 0
     if whole != 0:
         with f.loop(0, whole) as j:
             first, own = f.times(j.index, lanes), f.load(Buffer(indices.pointer), j.index)
             found = f.as_indices(own, last)
-            with f.module.narrowed():
-                yield from ((f.plus(first, lane), index) for lane, index in enumerate(found))
-    with f.module.narrowed(), f.loop(f.times(whole, lanes), size) as j:
-        yield j.index, f.as_indices(f.load(indices, j.index), last)[0]
+            run = f.real("fadd", shuffled(f, own, own, [0] * lanes), module.lane_numbers())
+            with f.branch(scattered := f.any_lane(f.compare("une", own, run))):
+                for lane, index in enumerate(found):
+                    move_one(f.plus(first, lane), index)
+            with f.branch(f.value(f"xor i1 {scattered}, true")):
+                target, source = ends(first, found[0])
+                move(f, target.pointer, source.pointer, 0)
+    with module.narrowed(), f.loop(f.times(whole, lanes), size) as j:
+        move_one(j.index, f.as_indices(f.load(indices, j.index), last)[0])
 
 
 def take(
     f: Function, out: Buffer, source: Buffer, indices: Buffer, size: Index, last: Index
 ) -> None:
-    for at, index in _each_index(f, indices, size, last):
-        f.store(out, at, f.load(source, index))
+    _move_by_index(f, indices, size, last, lambda at, index: (f.at(out, at), f.at(source, index)))
 
 
 def place(
     f: Function, out: Buffer, source: Buffer, indices: Buffer, size: Index, last: Index
 ) -> None:
-    for at, index in _each_index(f, indices, size, last):
-        f.store(out, index, f.load(source, at))
+    _move_by_index(f, indices, size, last, lambda at, index: (f.at(out, index), f.at(source, at)))
