@@ -1,14 +1,13 @@
 """Find what all members' bounds have in common, so that absent sides cost nothing."""
 
-import math
+import operator
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
-import numpy as np
-
 from lpx._core.libraries import namespace_of, readable
 from lpx._core.patching import PATCH
-from lpx._core.primitives import Array
+from lpx._core.primitives import Array, Mask
 from lpx._core.program import Batch
 from lpx._core.sizes import COLUMNS, PATCHES, ROWS, Length
 from lpx._lp.model import INFINITE_BOUND, Form
@@ -44,39 +43,33 @@ class Structure(NamedTuple):
         return cls(maximize, *forms)
 
 
-def _extremes(bound: Array | None) -> tuple[float, float]:
-    """NaN, which fails every test below, where the values are unknown."""
-    if bound is None or 0 in bound.shape:
-        return math.nan, math.nan
-    if isinstance(bound, np.ndarray):
-        return float(np.minimum.reduce(bound, None)), float(np.maximum.reduce(bound, None))
-    xp = namespace_of(bound)
-    return float(xp.min(bound)), float(xp.max(bound))
+def _always(test: Callable[..., Mask], *bounds: Array | None) -> bool:
+    """False where the values are unknown. Most tests fail on the first member, and end there."""
+    known = [bound for bound in bounds if bound is not None and 0 not in bound.shape]
+    if len(known) < len(bounds):
+        return False
+    xp = namespace_of(known[0])
+    firsts = [bound[(*[0] * (bound.ndim - 1), ...)] for bound in known]
+    batched = any(bound.ndim > 1 for bound in known)
+    return bool(xp.all(test(*firsts)) and (not batched or xp.all(test(*known))))
 
 
-def _settled(always: bool, never: bool) -> bool | None:
-    return True if always else False if never else None
+def _is_present(bound: Array | None, sign: float) -> bool | None:
+    """`sign` is that of its infinity."""
+    inside, outside = (operator.lt, operator.ge) if sign > 0 else (operator.gt, operator.le)
+    if _always(lambda values: inside(values, sign * INFINITE_BOUND), bound):
+        return True
+    return False if _always(lambda values: outside(values, sign * INFINITE_BOUND), bound) else None
 
 
 def _form(lower: Array, upper: Array) -> Form:
     same, lower = upper is lower, readable(lower)
-    least_lower, most_lower = _extremes(lower)
-    zero_lower = least_lower == most_lower == 0
-    # An equality with an infinite side is crossed, and so never iterated on.
-    equalities = Form(True, True, True, zero_lower, zero_lower)
-    if same:
-        return equalities
-    upper = readable(upper)
-    least_upper, most_upper = _extremes(upper)
-    has_lower = _settled(least_lower > -INFINITE_BOUND, most_lower <= -INFINITE_BOUND)
-    has_upper = _settled(most_upper < INFINITE_BOUND, least_upper >= INFINITE_BOUND)
-    fixed: bool | None = None
-    if has_lower is False or has_upper is False or most_lower < least_upper:
-        fixed = False
-    elif not (math.isnan(least_lower) or math.isnan(least_upper)):
-        # Bounds that cross slightly will be made equal.
-        xp = namespace_of(lower)
-        fixed = _settled(bool(xp.all(lower == upper)), not bool(xp.any(lower >= upper)))
-    if fixed:
-        return equalities
-    return Form(has_lower, has_upper, fixed, zero_lower, least_upper == most_upper == 0)
+    upper, zero_lower = lower if same else readable(upper), _always(lambda v: v == 0, lower)
+    if same or _always(operator.eq, lower, upper):
+        # An equality with an infinite side is crossed, and so never iterated on.
+        return Form(True, True, True, zero_lower, zero_lower)
+    has_lower, has_upper = _is_present(lower, -1.0), _is_present(upper, 1.0)
+    # Bounds that cross slightly will be made equal.
+    apart = has_lower is False or has_upper is False or _always(operator.lt, lower, upper)
+    zero_upper = _always(lambda v: v == 0, upper)
+    return Form(has_lower, has_upper, False if apart else None, zero_lower, zero_upper)
