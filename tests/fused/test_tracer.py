@@ -135,6 +135,21 @@ def test_loops_from_one_start_do_not_see_each_others_changes(layout):
     assert_matrix_operations(5, 7, "dense", layout, program=Function(_from_one_start))
 
 
+def _products_in_pairs(xp, A, a, b):
+    first, ones = A @ b, xp.full(A.shape[1], 1.0)
+    plain, later = 2.0 * first, abs(A) @ (b + 1.0)
+    dependent = A @ (A.T @ plain + abs(A).T @ a)
+    return [plain, later, dependent, A.nonzero() @ ones, A @ -b]
+
+
+@pytest.mark.parametrize("layout", ["lanes", "specialised"])
+@pytest.mark.parametrize("storage", ["dense", "sparse", "shared sparse"])
+@pytest.mark.parametrize("m", [6, 7])
+def test_products_that_read_a_matrix_together(m, storage, layout):
+    program = Function(_products_in_pairs, (ROWS,) * 5)
+    assert_matrix_operations(m, 7, storage, layout, program=program)
+
+
 def _matrix_operations(xp, A, a, b):
     scaled = A.scaled(a, b).dense()
     changed = xp.minus_outer(scaled, a, b, a[..., :1] > 1.5)

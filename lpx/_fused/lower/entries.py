@@ -1,8 +1,22 @@
 """What every matrix routine does with a single entry."""
 
+from typing import NamedTuple
+
 from lpx._core.primitives import DIAGONAL_SHIFT
 from lpx._fused.lower.ir import Buffer, Function, Index, Value
 from lpx._fused.trace.storage import Storage
+
+
+class Product(NamedTuple):
+    """One of the products that are taken in one reading of a matrix."""
+
+    storage: Storage
+    out: Buffer
+    vector: Buffer
+
+    @classmethod
+    def each(cls, storages: tuple[Storage, ...], buffers: tuple[Buffer, ...]) -> list["Product"]:
+        return list(map(cls, storages, buffers[::2], buffers[1::2]))
 
 
 def entry(f: Function, storage: Storage, matrix: Buffer, at: Index) -> Value:

@@ -11,7 +11,7 @@ from lpx._fused.lower.entries import ENTRYWISE
 from lpx._fused.lower.ir import Buffer, Function, Index, Module, Value
 from lpx._fused.lower.launch import CANCELLED
 from lpx._fused.lower.memory import Memory
-from lpx._fused.lower.schedule import Pass, Step, While, schedule
+from lpx._fused.lower.schedule import Pass, Products, Step, While, schedule
 from lpx._fused.lower.workspace import COORDINATES, PREPARED, Workspace
 from lpx._fused.trace.graph import Graph, Node
 from lpx._fused.trace.storage import Storage
@@ -128,6 +128,10 @@ class Lowering(ABC):
         for step in steps:
             if isinstance(step, While):
                 self._while(step)
+            elif isinstance(step, Products):
+                buffers = [self._buffer(n) for node in step.nodes for n in (node, node.args[1])]
+                storages, matrix = tuple(n.detail for n in step.nodes), step.node.args[0]
+                self._routine(step.node, "products", (storages,), self._buffer(matrix), *buffers)
             elif not isinstance(step, Pass):
                 self._call(step.node)
             elif step.writes:
@@ -238,13 +242,16 @@ class Lowering(ABC):
                 self._running_total(out, args[0], self._f.size(node.size))
             case "rows_at":
                 self._f.call(self._dense_routine(node.op), node.detail, out, *args)
-            case _:
-                if self._lines_at_a_time != 0:
-                    self._f.call(lookahead.fetch, (), self._queue, self._lines_at_a_time)
-                entrywise = node.op in ENTRYWISE
-                name = "entrywise" if entrywise else node.op
-                fixed = (node.detail, node.op) if entrywise else (node.detail,)
-                if node.detail.sparse:
-                    self._call_sparse(getattr(sparse, name), fixed, out, *args)
-                else:
-                    self._f.call(self._dense_routine(name), fixed, out, *args)
+            case op if op in ENTRYWISE:
+                self._routine(node, "entrywise", (node.detail, op), out, *args)
+            case op:
+                self._routine(node, op, (node.detail,), out, *args)
+
+    def _routine(self, node: Node, name: str, fixed: tuple[Any, ...], *args: Buffer) -> None:
+        """One of a matrix's."""
+        if self._lines_at_a_time != 0:
+            self._f.call(lookahead.fetch, (), self._queue, self._lines_at_a_time)
+        if node.detail.sparse:
+            self._call_sparse(getattr(sparse, name), fixed, *args)
+        else:
+            self._f.call(self._dense_routine(name), fixed, *args)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import TypeAlias
 
 from lpx._core.sizes import Length
@@ -49,6 +50,21 @@ class Call:
 
 
 @dataclass(eq=False)
+class Products(Call):
+    """Products of one matrix, which is read once for them all."""
+
+    nodes: list[Node]
+
+    @property
+    def reads(self) -> list[Node]:
+        return [arg for node in self.nodes for arg in node.args]
+
+    @property
+    def writes(self) -> list[Node]:
+        return self.nodes
+
+
+@dataclass(eq=False)
 class While(Call):
     test: list[Step]
     body: list[Step]
@@ -79,6 +95,14 @@ def _sweep_size(node: Node) -> Length:
     return node.args[0].size if node.op in REDUCTIONS else node.size
 
 
+def _can_join(product: Node, other: Node) -> bool:
+    """Whether they read the same matrix the same way round."""
+    alike = other.args[0] is product.args[0] and other.detail.flipped == product.detail.flipped
+    # A sparse table holds offsets in bytes, which differ for a vector that members share.
+    shared = {node.args[1].region.depth == 0 for node in (product, other)}
+    return other is not product and alike and (len(shared) == 1 or not product.detail.sparse)
+
+
 class _Scheduler:
     def __init__(self, region: Region, roots: list[Node]) -> None:
         self._region = region
@@ -88,6 +112,7 @@ class _Scheduler:
         self._blockers: dict[Node, frozenset[Node]] = {}
         wanted = set(roots)
         inside = reachable(roots, region)[0]
+        self._products = [node for node in inside if node.op == "product"]
         for node in inside:
             if node.op in ELEMENTWISE or node.op in REDUCTIONS:
                 self._blockers[node] = frozenset().union(*(self._wait(node, a) for a in node.args))
@@ -126,6 +151,9 @@ class _Scheduler:
             return
         for arg in node.args:
             self._provide(arg)
+        if node.op == "product":
+            self._multiply(node)
+            return
         self._available.add(node)
         if node.op == "loop":
             loop = node.detail
@@ -134,6 +162,19 @@ class _Scheduler:
             self._steps.append(While(node, test, inner.steps_for(loop.updated)))
         elif node.op not in ("carried", "result"):
             self._steps.append(Call(node))
+
+    def _multiply(self, product: Node) -> None:
+        """With a second product, if one is ready but for a pass."""
+        ready = (other for other in self._products if self._is_ready(other))
+        nodes = [product, *islice((other for other in ready if _can_join(product, other)), 1)]
+        self._provide(nodes[-1].args[1])
+        self._available.update(nodes)
+        self._steps.append(Products(product, nodes))
+
+    def _is_ready(self, product: Node) -> bool:
+        vector = product.args[1]
+        waits = self._blockers.get(vector, {vector} if vector.region is self._region else set())
+        return product not in self._available and waits <= self._available
 
     def _sweep(self, size: Length) -> None:
         """One pass for every goal of this size that is ready."""

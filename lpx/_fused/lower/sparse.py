@@ -4,7 +4,7 @@ The launch gives their index tables, so their code depends on no pattern.
 """
 
 from lpx._core.sizes import Length, Size
-from lpx._fused.lower.entries import ENTRYWISE, entry, inverse_pivot, shifted
+from lpx._fused.lower.entries import ENTRYWISE, Product, entry, inverse_pivot, shifted
 from lpx._fused.lower.ir import Buffer, Function, Index, Value
 from lpx._fused.lower.members import CallersArray
 from lpx._fused.trace.storage import ENTRIES, Storage
@@ -39,19 +39,21 @@ def _named(f: Function, buffer: Buffer, row: Value, place: int) -> Buffer:
     return Buffer(f.offset(buffer.pointer, f.lookup(row, place)), buffer.kind)
 
 
-def _sum_products(f: Function, storage: Storage, kind: str, buffers: Three) -> None:
-    """target[i] = Σ left[j] · right[k], from a table in pieces, as `tables.py` lays it out."""
-    (out, left, right), table = buffers, _table_of_bytes(f, storage, kind, buffers)
+def _sum_products(f: Function, kind: str, left: Buffer, each: list[Product]) -> None:
+    """out[i] = Σ left[j] · vector[k], from a table in pieces, as `tables.py` lays it out."""
+    table = _table_of_bytes(f, each[0].storage, kind, (each[0].out, left, each[0].vector))
     for part, terms in enumerate(PIECES):
         with f.loop(f.lookup(table, part), f.lookup(table, part + 1), 1 + 2 * terms) as piece:
-            row = f.offset(table, piece.index, "i32")
-            target, later = _named(f, out, row, 0), part == len(PIECES) - 1
-            total = f.module.constant(0.0)
+            row, later = f.offset(table, piece.index, "i32"), part == len(PIECES) - 1
+            targets = [_named(f, own.out, row, 0) for own in each]
+            totals = [f.module.constant(0.0)] * len(each)
             for term in range(terms):
-                first = entry(f, storage, _named(f, left, row, 1 + 2 * term), 0)
-                second = f.load(_named(f, right, row, 2 + 2 * term))
-                total = f.add_product(total, first, second)
-            f.store(target, 0, f.real("fadd", f.load(target), total) if later else total)
+                for k, own in enumerate(each):
+                    first = entry(f, own.storage, _named(f, left, row, 1 + 2 * term), 0)
+                    second = f.load(_named(f, own.vector, row, 2 + 2 * term))
+                    totals[k] = f.add_product(totals[k], first, second)
+            for target, total in zip(targets, totals, strict=True):
+                f.store(target, 0, f.real("fadd", f.load(target), total) if later else total)
 
 
 def _subtract_products(
@@ -99,8 +101,8 @@ def patch(
         f.store(out, at, f.load(values, k.index))
 
 
-def product(f: Function, storage: Storage, out: Buffer, matrix: Buffer, vector: Buffer) -> None:
-    _sum_products(f, storage, "product", (out, matrix, vector))
+def products(f: Function, storages: tuple[Storage, ...], matrix: Buffer, *buffers: Buffer) -> None:
+    _sum_products(f, "product", matrix, Product.each(storages, buffers))
 
 
 def expand(f: Function, storage: Storage, out: Buffer, matrix: Buffer) -> None:
@@ -138,7 +140,7 @@ def factor(
     with f.loop(0, f.size(ENTRIES)) as e:
         weight = f.load(weights, f.lookup(columns, e.index))
         f.store(spare, e.index, f.real("fmul", f.load(matrix, e.index), weight))
-    _sum_products(f, storage, "gram", (out, spare, matrix))
+    _sum_products(f, "gram", spare, [Product(storage, out, matrix)])
     with f.loop(0, height) as i:
         total = shifted(f, f.real("fadd", f.load(out, i.index), f.load(diagonal, i.index)))
         f.store(out, i.index, total)

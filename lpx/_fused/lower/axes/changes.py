@@ -162,7 +162,7 @@ def changed_product(
         f"and i1 {lines.are_near}, {f.before(f.times(lines.count, lines.registers), listed)}"
     )
     with f.branch(whole):
-        f.call(dense.product, (storage,), out, own[0], vector)
+        f.call(dense.products, ((storage,),), own[0], out, vector)
     with f.branch(f.value(f"xor i1 {whole}, true")):
         by_columns = own if storage.flipped else turned
         f.call(_add_up_listed, (storage.dense(True),), out, *by_columns, vector)

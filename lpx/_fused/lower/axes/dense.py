@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from lpx._fused.lower.axes.vectors import across, elements, positions, store_sums
-from lpx._fused.lower.entries import ENTRYWISE, entry
+from lpx._fused.lower.entries import ENTRYWISE, Product, entry
 from lpx._fused.lower.ir import Buffer, Counter, Function, Index, Value
 from lpx._fused.trace.storage import Storage
 
@@ -73,46 +73,56 @@ def places_in_use(
         place.values = first.values = k.values[1:]
 
 
-def _dot_each_line(
-    f: Function, storage: Storage, out: Buffer, lines: Lines, vector: Buffer
-) -> None:
+def _dot_each_line(f: Function, lines: Lines, each: list[Product]) -> None:
     block, last = min(_ACCUMULATORS, f.module.lanes), f.plus(lines.registers, -1)
     inside = f.compare("olt", positions(f, last), f.as_real(lines.length))
-    end, zero, last_line = f.load(vector, last), f.module.constant(0.0), f.plus(lines.count, -1)
+    zero, last_line = f.module.constant(0.0), f.plus(lines.count, -1)
     with f.loop(0, lines.count, block, surely=True) as i:
-        own = [lines[f.lesser(f.plus(i.index, k), last_line)] for k in range(block)]
-        ends = [f.real("fmul", entry(f, storage, line, last), end) for line in own]
-        with f.loop(0, last, carry=[f.select(inside, value, zero) for value in ends]) as j:
-            factor = f.load(vector, j.index)
-            j.values = [
-                f.add_product(total, entry(f, storage, line, j.index), factor)
-                for total, line in zip(j.values, own, strict=True)
+        own_lines = [lines[f.lesser(f.plus(i.index, k), last_line)] for k in range(block)]
+
+        def terms(at: Index) -> list[tuple[Value, Value]]:
+            return [
+                (entry(f, own.storage, line, at), f.load(own.vector, at))
+                for line in own_lines
+                for own in each
             ]
-        store_sums(f, out, i.index, j.values)
+
+        ends = [f.select(inside, f.real("fmul", *term), zero) for term in terms(last)]
+        with f.loop(0, last, carry=ends) as j:
+            j.values = _added(f, j.values, terms(j.index))
+        for k, own in enumerate(each):
+            store_sums(f, own.out, i.index, j.values[k :: len(each)])
 
 
-def _add_up_lines(f: Function, storage: Storage, out: Buffer, lines: Lines, vector: Buffer) -> None:
-    zero, last = f.module.constant(0.0), f.plus(lines.registers, -1)
-    near = lines.are_near
-    with f.branch(near), f.loop(0, lines.registers, _ACCUMULATORS, surely=True) as j:
+def _added(f: Function, totals: list[Value], terms: list[tuple[Value, Value]]) -> list[Value]:
+    return [f.add_product(total, *term) for total, term in zip(totals, terms, strict=True)]
+
+
+def _add_up_lines(f: Function, lines: Lines, each: list[Product]) -> None:
+    last = f.plus(lines.registers, -1)
+    with f.loop(0, lines.registers, _ACCUMULATORS, surely=True) as j:
         places = [f.lesser(f.plus(j.index, k), last) for k in range(_ACCUMULATORS)]
-        with f.loop(0, lines.count, carry=[zero] * _ACCUMULATORS, surely=True) as i:
-            line, factor = lines[i.index], f.load(elements(vector), i.index)
-            i.values = [
-                f.add_product(total, entry(f, storage, line, place), factor)
-                for total, place in zip(i.values, places, strict=True)
-            ]
-        for total, place in zip(i.values, places, strict=True):
-            f.store(out, place, total)
-    # A large matrix is read in order, and only where the vector is not zero.
-    with f.branch(f.value(f"xor i1 {near}, true")):
+        sums = [(place, own) for place in places for own in each]
+        with f.loop(0, lines.count, carry=[f.module.constant(0.0)] * len(sums), surely=True) as i:
+            line = lines[i.index]
+            factors = {own: f.load(elements(own.vector), i.index) for own in each}
+            terms = [(entry(f, own.storage, line, place), factors[own]) for place, own in sums]
+            i.values = _added(f, i.values, terms)
+        for total, (place, own) in zip(i.values, sums, strict=True):
+            f.store(own.out, place, total)
+
+
+def _add_up_in_order(
+    f: Function, storage: Storage, out: Buffer, lines: Lines, vector: Buffer
+) -> None:
+    """What `_add_up_lines` gives, reading only the lines where the vector is not zero."""
+    with f.loop(0, lines.registers, surely=True) as j:
+        f.store(out, j.index, f.module.constant(0.0))
+    with places_in_use(f, vector, lines.count) as i:
+        line, factor = lines[i.index], f.load(elements(vector), i.index)
         with f.loop(0, lines.registers, surely=True) as j:
-            f.store(out, j.index, zero)
-        with places_in_use(f, vector, lines.count) as i:
-            line, factor = lines[i.index], f.load(elements(vector), i.index)
-            with f.loop(0, lines.registers, surely=True) as j:
-                value = entry(f, storage, line, j.index)
-                f.store(out, j.index, f.add_product(f.load(out, j.index), value, factor))
+            value = entry(f, storage, line, j.index)
+            f.store(out, j.index, f.add_product(f.load(out, j.index), value, factor))
 
 
 def _add_up_across(
@@ -130,19 +140,24 @@ def _add_up_across(
         f.store(out, i.index, f.add_product(f.load(out, i.index), *term))
 
 
-def product(f: Function, storage: Storage, out: Buffer, matrix: Buffer, vector: Buffer) -> None:
-    lines = Lines(f, storage, matrix)
-    if storage.flipped:
-        _add_up_lines(f, storage, out, lines, vector)
-        return
-    used = count_in_use(f, vector, f.either(lines.are_near, 0, lines.length))
-    full = f.value(
-        f"or i1 {lines.are_near}, {f.before(lines.length, f.times(used, _CROSSWISE_PENALTY))}"
-    )
-    with f.branch(full):
-        _dot_each_line(f, storage, out, lines, vector)
-    with f.branch(f.value(f"xor i1 {full}, true")):
-        _add_up_across(f, storage, out, lines, vector)
+def products(f: Function, storages: tuple[Storage, ...], matrix: Buffer, *buffers: Buffer) -> None:
+    """A large matrix is read only where the vector is not zero."""
+    each, lines = Product.each(storages, buffers), Lines(f, storages[0], matrix)
+    whole, flipped = lines.are_near, storages[0].flipped
+    if not flipped:
+        used: Index = 0
+        for own in each:
+            used = f.plus(
+                count_in_use(f, own.vector, f.either(lines.are_near, 0, lines.length)), used
+            )
+        whole = f.value(
+            f"or i1 {whole}, {f.before(lines.length, f.times(used, _CROSSWISE_PENALTY))}"
+        )
+    with f.branch(whole):
+        (_add_up_lines if flipped else _dot_each_line)(f, lines, each)
+    with f.branch(f.value(f"xor i1 {whole}, true")):
+        for storage, out, vector in each:
+            (_add_up_in_order if flipped else _add_up_across)(f, storage, out, lines, vector)
 
 
 def entrywise(

@@ -1,6 +1,6 @@
 """Routines for dense matrices, blocked for registers and cache."""
 
-from lpx._fused.lower.entries import ENTRYWISE, entry
+from lpx._fused.lower.entries import ENTRYWISE, Product, entry
 from lpx._fused.lower.ir import Buffer, Function
 from lpx._fused.lower.lanes.transfer import own_entries
 from lpx._fused.trace.storage import Storage
@@ -9,24 +9,26 @@ from lpx._fused.trace.storage import Storage
 _ACCUMULATORS = 10
 
 
-def product(f: Function, storage: Storage, out: Buffer, matrix: Buffer, vector: Buffer) -> None:
-    (rows, columns), (down, across) = storage.shape, storage.strides
-    height = -(-rows // -(-rows // _ACCUMULATORS))
+def products(f: Function, storages: tuple[Storage, ...], matrix: Buffer, *buffers: Buffer) -> None:
+    each = Product.each(storages, buffers)
+    (rows, columns), (down, across) = storages[0].shape, storages[0].strides
+    height = -(-rows // -(-rows * len(each) // _ACCUMULATORS))
     whole = rows - rows % height
     for start, stop, block in ((0, whole, height), (whole, rows, rows - whole)):
         if not block:
             continue
+        sums = [(row, own) for row in range(block) for own in each]
         with f.loop(start, stop, block) as i:
             corner = f.at(matrix, f.times(i.index, down))
-            with f.loop(0, columns, carry=[f.module.constant(0.0)] * block) as j:
-                column, factor = f.at(corner, f.times(j.index, across)), f.load(vector, j.index)
+            with f.loop(0, columns, carry=[f.module.constant(0.0)] * len(sums)) as j:
+                column = f.at(corner, f.times(j.index, across))
+                factors = {own: f.load(own.vector, j.index) for own in each}
                 j.values = [
-                    f.add_product(total, entry(f, storage, column, row * down), factor)
-                    for row, total in enumerate(j.values)
+                    f.add_product(total, entry(f, own.storage, column, row * down), factors[own])
+                    for (row, own), total in zip(sums, j.values, strict=True)
                 ]
-            target = f.at(out, i.index)
-            for row, total in enumerate(j.values):
-                f.store(target, row, total)
+            for (row, own), total in zip(sums, j.values, strict=True):
+                f.store(f.at(own.out, i.index), row, total)
 
 
 def entrywise(
