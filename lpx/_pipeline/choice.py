@@ -17,7 +17,7 @@ _FEWEST_TOGETHER, _FEWEST_LARGE = 8, 4
 # In entries of the matrix.
 _LEAST_FOR_A_REFERENCE, _MOST_WITHOUT_A_REFERENCE = 100, 1000
 _MOST_COPIED, _MOST_FOR_PIVOTS_ALONE = 2500, 100_000
-_SAMPLE = 15
+_SAMPLE, _THIN = 15, 16
 # For each column, or for each row of a tall matrix. An arc has two.
 _NETWORK_ENTRIES = 2.5
 # Dropping columns takes so many members, entries, and columns for each row, and a matrix that is
@@ -36,7 +36,7 @@ def is_large(shape: tuple[int, int]) -> bool:
 def pivots_pay(shape: tuple[int, int], count: int) -> bool:
     """Whether the dual simplex method from nothing beats the interior-point method."""
     short, long = sorted(shape)
-    return (short <= 8 and long >= 100) or (short <= 16 and count < _FEWEST_TOGETHER)
+    return (short <= 8 and long >= 100) or (short <= _THIN and count < _FEWEST_TOGETHER)
 
 
 def dropping_pays(batch: Batch) -> bool:
@@ -107,15 +107,17 @@ def _leader(batch: Batch, vertex: bool, named: bool) -> Algorithm | None:
     """The pivoting method that goes before the plan's own, if any does."""
     shape = batch.matrix_shape
     if START_PREFIX + "basis" in batch.arrays or has_reference(batch):
-        small, large = math.prod(shape) <= _MOST_COPIED, is_large(shape)
-        nearby = Simplex(vertex, nearby=True, large=large, small=small, anchored=large)
+        large, same_costs = is_large(shape), batch.is_shared("c")
+        # A few pivots' changes to a thin tableau take as much room as it does.
+        small = math.prod(shape) <= _MOST_COPIED or (min(shape) <= _THIN and not large)
+        anchored = has_reference(batch) and (large or (same_costs and not small))
+        nearby = Simplex(vertex, nearby=True, large=large, small=small, anchored=anchored)
         if START_PREFIX + "basis" in batch.arrays:
             return nearby
         if _shares_bounds(batch):
             return replace(nearby, primal=True)
-        if batch.is_shared("c"):
-            return replace(nearby, anchored=not small)
-        return replace(nearby, hasty=min(shape) > 16 and not (vertex or named or large))
+        hasty = min(shape) > _THIN and not (same_costs or vertex or named or large)
+        return replace(nearby, hasty=hasty)
     if not named and batch.on_cpu and pivots_pay(shape, batch.count):
         return Simplex(to_vertex=vertex)
     return None
