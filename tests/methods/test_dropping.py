@@ -1,6 +1,5 @@
 """The interior-point method, finished on a core of a wide problem's columns."""
 
-from contextlib import contextmanager
 from unittest import mock
 
 import numpy as np
@@ -11,23 +10,12 @@ from bench import workloads
 from lpx._methods.interior_point import dropping
 from lpx._methods.interior_point.core_problem import Core
 from lpx._pipeline import choice
-from lpx._pipeline.plans import Solve
 from tests.support.checks import assert_agrees, assert_vertices
 from tests.support.disguises import DISGUISES, disguised
+from tests.support.layouts import first_stage_alone
 from tests.support.troublesome import KINDS, troublesome
 
 SHAPE = 14, 52
-
-
-@contextmanager
-def first_stage_alone():
-    """Or later stages would hide its failures. It drops columns on any device."""
-    programs = Solve.programs
-    with (
-        mock.patch.object(choice, "dropping_pays", lambda _: True),
-        mock.patch.object(Solve, "programs", lambda *arguments: programs(*arguments)[:1]),
-    ):
-        yield
 
 
 def solved_with_verdicts(problem):
@@ -58,7 +46,7 @@ def with_every_kind_of_bound(count=40):
 
 def test_on_every_backend(runner):
     problem = with_every_kind_of_bound()
-    with first_stage_alone():
+    with first_stage_alone(), mock.patch.object(choice, "dropping_pays", lambda _: True):
         assert_agrees(runner.solve(problem), problem)
 
 

@@ -9,6 +9,7 @@ import pytest
 
 import lpx
 from tests.support.checks import assert_agrees, assert_vertices, padded, stacked
+from tests.support.layouts import first_stage_alone
 from tests.support.needs import need
 from tests.support.runners import on_host
 
@@ -129,3 +130,12 @@ def test_no_method_imports_an_array_library():
                 assert not name.startswith(
                     ("numpy", "jax", "cupy", "torch", "lpx._backends", "lpx._fused")
                 )
+
+
+def test_degenerate_vertices_seldom_need_a_second_stage():
+    """An assignment has half as many positive entries as rows."""
+    each, every = np.identity(8), np.ones(8)
+    A = np.vstack([np.kron(each, every), np.kron(every, each)])
+    problem = lpx.Problem(np.random.default_rng(0).random((200, 64)), A, 1, 1)
+    with first_stage_alone():
+        assert_agrees(lpx.solve(problem, method="interior-point"), problem, share=0.95)

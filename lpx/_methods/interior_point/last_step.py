@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from lpx._core.primitives import Array, Mask, Ops, either
+from lpx._core.primitives import Array, Mask, Ops, both, either, negated
 from lpx._lp.model import Bounds
 from lpx._lp.standards import Standards, rounding
 from lpx._methods.interior_point.central_path import Iterate, Newton, Path, Residuals
@@ -34,11 +34,16 @@ def without_residuals(xp: Ops, data: Data, newton: Newton, point: Iterate, r: Re
     outside = xp.maximum(_outside(xp, lp.columns, x), _outside(xp, lp.rows, s))
     inside = outside <= xp.eps * data.standards.bounds.small
     # A penalty that is not paid must not be paid at all, since its true cost may be anything.
-    x, inside = xp.when(
-        either(~inside, data.capped is not False and xp.some(data.capped)),
-        lambda _: _on_face(xp, data, newton, point),
-        (x, inside),
-    )
+    has_penalty = data.capped is not False and xp.some(data.capped)
+
+    def on_face(before: tuple[Array, Mask]) -> tuple[Array, Mask]:
+        settled, balanced = _on_face(xp, data, newton, point)
+        stands = both(before[1] & ~balanced, negated(has_penalty))
+        return xp.where(stands, before[0], settled), balanced | stands
+
+    # At a degenerate vertex, the factor has lost the rows that only active entries could balance.
+    doubtful = ~(inside & _is_balanced(xp, data, x))
+    x, inside = xp.when(either(doubtful, has_penalty), on_face, (x, inside))
     return Finish(*xp.select(inside, (x, point.y + dy), (point.x, point.y)), inside)
 
 
@@ -58,5 +63,9 @@ def _on_face(xp: Ops, data: Data, newton: Newton, point: Iterate) -> tuple[Array
     x, s = settled(lp.columns, False, point.x), settled(lp.rows, True, point.s)
     dx = newton.rough_solve(0.0 * x, s - lp.A @ x, 0.0 * s).dx
     x = settled(lp.columns, False, x + dx)
-    size = data.standards.bounds.small + xp.max_norm(x)
-    return x, _outside(xp, lp.rows, lp.A @ x) <= 0.5 * rounding(xp) * size
+    return x, _is_balanced(xp, data, x)
+
+
+def _is_balanced(xp: Ops, data: Data, x: Array) -> Mask:
+    lp, size = data.path.lp, data.standards.bounds.small + xp.max_norm(x)
+    return _outside(xp, lp.rows, lp.A @ x) <= 0.5 * rounding(xp) * size
