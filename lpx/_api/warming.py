@@ -13,8 +13,8 @@ from lpx._data.problem import Problem, matrix_shape
 from lpx._fused.run.signature import Signature, along_axes
 
 # Between them, these reach each branch of the rule that picks a method.
-_SHAPES = [(1, 2), (2, 1), (20, 21), (21, 20), (60, 61), (61, 60), (1, 100), (100, 1)]
-_MANY = 16
+_SHAPES = [(1, 2), (2, 1), (20, 21), (21, 20), (60, 61), (61, 60), (20, 60), (1, 100), (100, 1)]
+_MANY = 32
 
 
 def _examples() -> Iterator[Problem]:

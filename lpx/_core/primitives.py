@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
@@ -118,6 +118,17 @@ def map_arrays(function: Callable[..., Array], tree: State, *others: Any) -> Sta
         return function(leaf, *rest)
 
     return tree_map(apply, tree, *others)
+
+
+def arrays_of(tree: Any) -> list[Array]:
+    found: list[Array] = []
+    map_arrays(found.append, tree)
+    return found
+
+
+def with_arrays(like: State, arrays: Iterable[Array]) -> State:
+    remaining = iter(arrays)
+    return map_arrays(lambda _: next(remaining), like)
 
 
 class Ops(ABC):

@@ -22,9 +22,3 @@ def tree_map(function: Callable[..., Any], tree: Tree, *others: Any) -> Tree:
     else:
         mapped = function(tree, *others)
     return mapped
-
-
-def leaves(tree: Any) -> list[Any]:
-    found: list[Any] = []
-    tree_map(found.append, tree)
-    return found

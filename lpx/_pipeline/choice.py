@@ -39,13 +39,11 @@ def pivots_pay(shape: tuple[int, int], count: int) -> bool:
     return (short <= 8 and long >= 100) or (short <= _THIN and count < _FEWEST_TOGETHER)
 
 
-def dropping_pays(batch: Batch) -> bool:
-    """Whether the interior-point method gains by finishing on a dense core of the columns."""
+def is_wide_and_dense(batch: Batch) -> bool:
+    """Whether the interior-point method gains by finishing on a core of the columns."""
     m, n = shape = batch.matrix_shape
-    suits = n >= _LEAST_WIDTH_TO_DROP * m and m * n >= _LEAST_TO_DROP and not is_large(shape)
-    if not (suits and batch.on_cpu and batch.count >= _FEWEST_TO_DROP):
-        return False
-    return not _has_at_most(batch, _MOST_SPARSE * m * n)
+    wide = n >= _LEAST_WIDTH_TO_DROP * m and m * n >= _LEAST_TO_DROP and not is_large(shape)
+    return bool(wide and batch.count and not _has_at_most(batch, _MOST_SPARSE * m * n))
 
 
 def wants_reference(batch: Batch, vertex: bool, named: bool) -> bool:
@@ -132,7 +130,7 @@ class Route(NamedTuple):
     drops: bool = False
 
 
-def route(batch: Batch, vertex: bool, chooses: bool, named: bool) -> Route:
+def route(batch: Batch, vertex: bool, chooses: bool, named: bool, wide_and_dense: bool) -> Route:
     leader = _leader(batch, vertex, named) if chooses or named else None
-    large, drops = is_large(batch.matrix_shape), chooses and not leader and dropping_pays(batch)
-    return Route(leader, has_reference(batch), large, drops)
+    drops = chooses and wide_and_dense and batch.on_cpu and batch.count >= _FEWEST_TO_DROP
+    return Route(leader, has_reference(batch), is_large(batch.matrix_shape), drops)

@@ -67,7 +67,9 @@ class Solve:
     # Whether the batch's structure may put the dual simplex method first.
     chooses: bool = False
     dropped: tuple[str, ...] = ()
+    # What `specialised` reads of the values.
     structure: Structure | None = None
+    wide_and_dense: bool = False
 
     @property
     def unreported(self) -> tuple[str, ...]:
@@ -78,7 +80,8 @@ class Solve:
         return self.algorithms == (Simplex(),)
 
     def specialised(self, batch: Batch) -> "Solve":
-        return replace(self, structure=Structure.of(batch, self.maximize))
+        structure = Structure.of(batch, self.maximize)
+        return replace(self, structure=structure, wide_and_dense=choice.is_wide_and_dense(batch))
 
     def completed(self, batch: Batch) -> Batch:
         """With a reference member, if one is called for."""
@@ -91,7 +94,8 @@ class Solve:
         structure = self.structure or Structure.of(batch, self.maximize)
         if not choice.tableau_fits(shape):
             return self._without_a_tableau(structure, shape)
-        return self.given(structure, choice.route(batch, self.vertex, self.chooses, named))
+        wide = self.wide_and_dense if self.structure else choice.is_wide_and_dense(batch)
+        return self.given(structure, choice.route(batch, self.vertex, self.chooses, named, wide))
 
     def _without_a_tableau(
         self, structure: Structure, shape: tuple[int, int]
@@ -121,7 +125,7 @@ class Solve:
         if own[:1] == (PredictorCorrector(),):
             first = PredictorCorrector(to_vertex=self.vertex and not pivots, persistent=large)
             retry = (PredictorCorrector(damped=True, persistent=True),) if large else ()
-            own = (Dropping(first) if route.drops else first, *retry, *own[1:])
+            own = (Dropping(first) if route.drops and not leader else first, *retry, *own[1:])
         attempt = partial(
             Attempt,
             structure=structure,

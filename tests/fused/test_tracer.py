@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 import pytest
 
+from lpx._backends.jax.interpreted.bytecode import assembled
 from lpx._backends.numpy import host
 from lpx._backends.numpy.ops import NumpyOps
 from lpx._backends.portable.ops import quiet_arithmetic
@@ -259,3 +260,17 @@ def test_a_constant_that_a_long_sweep_rebuilds_is_stored_as_a_scalar():
     xp.output(1, xp.concat([first, xp.where(first > 0.0, first, 1.0), xp.full(1, 1.0)]))
     passes = [step for step in schedule(xp.graph).once if isinstance(step, Pass)]
     assert {node.size == step.size for step in passes for node in step.stored} == {True}
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        (lambda xp, A, a, b: [xp.concat([a, b, a])[..., :2]], "two vectors"),
+        (lambda xp, A, a, b: [xp.as_float(A.factor_gram(b, a).ok)], "a factor's `ok`"),
+        (lambda xp, A, a, b: [xp.running_total(a)], "running_total"),
+    ],
+)
+def test_what_xla_cannot_interpret_is_a_clear_error(body, message):
+    batch = Batch.of({"A": np.ones((2, 2)), "a": np.ones(2), "b": np.ones(2)}, {})
+    with pytest.raises(TraceError, match=message):
+        assembled((Function(body),), batch, {"out0": None})

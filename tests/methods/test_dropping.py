@@ -1,5 +1,6 @@
 """The interior-point method, finished on a core of a wide problem's columns."""
 
+from functools import partial
 from unittest import mock
 
 import numpy as np
@@ -13,6 +14,8 @@ from lpx._pipeline import choice
 from tests.support.checks import assert_agrees, assert_vertices
 from tests.support.disguises import DISGUISES, disguised
 from tests.support.layouts import first_stage_alone
+from tests.support.needs import need
+from tests.support.reference import fields_of
 from tests.support.troublesome import KINDS, troublesome
 
 SHAPE = 14, 52
@@ -46,7 +49,8 @@ def with_every_kind_of_bound(count=40):
 
 def test_on_every_backend(runner):
     problem = with_every_kind_of_bound()
-    with first_stage_alone(), mock.patch.object(choice, "dropping_pays", lambda _: True):
+    on_any_device = mock.patch.object(choice, "route", lambda *_: choice.Route(drops=True))
+    with first_stage_alone(), on_any_device:
         assert_agrees(runner.solve(problem), problem)
 
 
@@ -75,6 +79,26 @@ def test_the_core_names_the_vertex(engine):
         solution = lpx.solve(problem, vertex=True, engine=engine)
     assert_agrees(solution, problem)
     assert_vertices(solution, problem)
+
+
+@pytest.mark.slow
+def test_a_warm_start_goes_first_under_jit():
+    jax, problem = need("jax"), with_every_kind_of_bound()
+    solve = partial(lpx.solve, engine="array", warm_start=lpx.solve(problem, keep=["x"]))
+    assert jax.eval_shape(solve, problem).x.shape == (40, SHAPE[1])
+
+
+@pytest.mark.parametrize("engine", ["auto", pytest.param("array", marks=pytest.mark.slow)])
+def test_under_jit_and_vmap_with_gradients(engine):
+    jax, problem = need("jax"), with_every_kind_of_bound()
+
+    def objective(c, A, *limits):
+        return lpx.solve(lpx.Problem(c, A, *limits), engine=engine).objective
+
+    each = jax.jit(jax.vmap(jax.value_and_grad(objective)))
+    (values, slopes), expected = each(*fields_of(problem).values()), lpx.solve(problem)
+    np.testing.assert_allclose(values, expected.objective, rtol=1e-7)
+    np.testing.assert_allclose(slopes, expected.x, atol=1e-5)
 
 
 def test_every_status():

@@ -23,6 +23,7 @@ from lpx._methods.simplex import dual_steps
 from lpx._methods.simplex.corner import Corner, Data
 from lpx._methods.simplex.dual_simplex import Simplex
 from tests.support.checks import assert_agrees, assert_vertices
+from tests.support.layouts import first_stage_alone
 from tests.support.troublesome import KINDS, troublesome
 
 VARIED = {
@@ -197,3 +198,20 @@ def test_no_pivot_on_a_rounded_zero_mends_a_violation_that_is_rounding():
         state = dual_steps.begin(xp, data, Corner.of(xp, data, None, BETWEEN, False))
         state = dual_steps.step(xp, data, state)
     assert state.moved[:, 0].tolist() == [False, True, True] and state.finished.all()
+
+
+def spread_over_decades(typical, count=48):
+    """One matrix and one cost. Each member's solution is a multiple of a nearby one's."""
+    one, rng = lpx.random_problem(40, 70, family="standard"), np.random.default_rng(0)
+    scales = np.where(np.arange(count) % 4 == 1, 10.0 ** rng.uniform(-9, 9, count), typical)
+    limits = (one.A @ rng.uniform(0.9, 1.1, (70, count))).T
+    return replace(one, row_lower=limits, row_upper=limits), scales[:, None]
+
+
+@pytest.mark.parametrize("typical", [1e-9, 1.0, 1e9])
+def test_members_of_any_size_pivot_from_one_anchor(engine, typical):
+    plain, scales = spread_over_decades(typical)
+    limits = plain.row_lower * scales
+    with first_stage_alone():
+        solution = lpx.solve(replace(plain, row_lower=limits, row_upper=limits), engine=engine)
+    assert_agrees(replace(solution, objective=solution.objective / scales[:, 0]), plain)

@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from lpx._core.primitives import Array, Mask, Ops, State, both, map_arrays
+from lpx._core.primitives import Array, Mask, Ops, State, arrays_of, both, with_arrays
 
 
 def tied_to(anchors: list[Array]) -> Callable[[Array], Array]:
@@ -24,17 +24,6 @@ def of_one_batch(arrays: list[Array], axis: int) -> list[Array]:
     return list(map(jnp.broadcast_to, arrays, shapes))
 
 
-def _arrays_of(tree: Any) -> list[Array]:
-    found: list[Array] = []
-    map_arrays(found.append, tree)
-    return found
-
-
-def _rebuilt(like: State, arrays: list[Array]) -> State:
-    remaining = iter(arrays)
-    return map_arrays(lambda _: next(remaining), like)
-
-
 class MaskedLoops(Ops):
     """Loops over a whole chunk, in which the members that are not running keep their state."""
 
@@ -43,11 +32,11 @@ class MaskedLoops(Ops):
         """A carry must start with the batch size that it will have later."""
 
     def _carry(self, wanted: Mask, state: Any) -> list[Array]:
-        leaves, tree = jax.tree.flatten([both(self.live, wanted), *_arrays_of(state)])
+        leaves, tree = jax.tree.flatten([both(self.live, wanted), *arrays_of(state)])
         return tree.unflatten(self._alike(leaves))
 
     def _stepped(self, step: Callable[[State], State], like: State, carry: list[Array]) -> State:
-        live, before = carry[0], _rebuilt(like, carry[1:])
+        live, before = carry[0], with_arrays(like, carry[1:])
         with self.only(live):
             return self.select(live, step(before), before)
 
@@ -56,17 +45,17 @@ class MaskedLoops(Ops):
     ) -> State:
         def body(carry: list[Array]) -> list[Array]:
             after = self._stepped(step, state, carry)
-            return [carry[0] & running(after), *_arrays_of(after)]
+            return [carry[0] & running(after), *arrays_of(after)]
 
         carry = jax.lax.while_loop(_anyone, body, self._carry(running(state), state))
-        return _rebuilt(state, carry[1:])
+        return with_arrays(state, carry[1:])
 
     def when(self, condition: Mask, step: Callable[[State], State], state: State) -> State:
         def taken(carry: list[Array]) -> list[Array]:
-            return _arrays_of(self._stepped(step, state, carry))
+            return arrays_of(self._stepped(step, state, carry))
 
         carry = self._carry(condition, state)
-        return _rebuilt(state, jax.lax.cond(_anyone(carry), taken, lambda own: own[1:], carry))
+        return with_arrays(state, jax.lax.cond(_anyone(carry), taken, lambda own: own[1:], carry))
 
 
 def _anyone(carry: list[Array]) -> Array:

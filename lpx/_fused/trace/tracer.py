@@ -3,9 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from lpx._core.primitives import Array, Mask, Matrix, Ops, State, both, map_arrays
+from lpx._core.primitives import Array, Mask, Ops, State, arrays_of, both, with_arrays
 from lpx._core.sizes import Length, Size
-from lpx._core.tree import leaves
 from lpx._fused.trace.graph import Loop, Node, Region, read_from_outside
 from lpx._fused.trace.storage import Storage
 from lpx._fused.trace.vectors import Namespace, Traced, TraceError
@@ -100,8 +99,7 @@ class TracingOps(Ops):
         return super().when(condition, branch, state)
 
     def _rebuild(self, state: State, nodes: list[Node]) -> State:
-        remaining = iter(nodes)
-        return map_arrays(lambda _: Traced(self.namespace, next(remaining)), state)
+        return with_arrays(state, (Traced(self.namespace, node) for node in nodes))
 
 
 def _each_its_own(xp: TracingOps, carried: list[Node], updated: list[Node]) -> list[Node]:
@@ -117,4 +115,4 @@ def _each_its_own(xp: TracingOps, carried: list[Node], updated: list[Node]) -> l
 
 
 def _nodes(state: Any) -> list[Node]:
-    return [(v.values if isinstance(v, Matrix) else v).node for v in leaves(state)]
+    return [vector.node for vector in arrays_of(state)]

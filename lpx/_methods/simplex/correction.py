@@ -11,9 +11,14 @@ def _beyond_rounding(
     xp: Ops, data: Data, residual: Array, sizes: Magnitudes, answer: Array, excused: Mask = True
 ) -> Array:
     """Without what certification will excuse by a wide margin. The tableau is not read for that."""
-    floor = sizes.small + xp.minimum(xp.max_norm(answer), nearby(xp) * sizes.small)
-    excused = both(excused, (data.standards.matrix_noise == 0.0) & (sizes.noise == 0.0))
-    slight = xp.where(excused, 0.25 * xp.minimum(data.standards.tol, rounding(xp)) * floor, 0.0)
+    standards, bounds = data.standards, data.standards.bounds
+    standards, bounds = data.standards, data.standards.bounds
+    # It excuses less beside noise, and charges a reduced cost for the way to a far bound.
+    excused = both(excused, (standards.matrix_noise == 0.0) & (sizes.noise == 0.0))
+    inherited = sizes.small + 2.0 * xp.minimum(xp.max_norm(answer), nearby(xp) * sizes.small)
+    inherited = xp.where(bounds.largest <= nearby(xp) ** 2 * bounds.small, inherited, 0.0)
+    level = 0.125 * xp.minimum(standards.tol, rounding(xp))
+    slight = xp.where(excused, level * (sizes.small + inherited), 0.0)
     return xp.where(xp.abs(residual) > slight, residual, 0.0)
 
 

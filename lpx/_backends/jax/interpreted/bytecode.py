@@ -17,6 +17,7 @@ from lpx._fused.run.signature import in_lanes
 from lpx._fused.trace.graph import ELEMENTWISE, GENERATED, REDUCTIONS, Node, Region, reachable
 from lpx._fused.trace.graph import read_from_outside as needed_by
 from lpx._fused.trace.storage import Storage
+from lpx._fused.trace.vectors import TraceError
 
 FILES = VECTORS, MATRICES, ROW_FACTORS, COLUMN_FACTORS = range(4)
 HALT = len(FILES)
@@ -191,6 +192,8 @@ class _Assembler:
         if node.op == "output":
             self._elementwise("copy", named(self._slots[node.detail]), *operands)
             return
+        if lacking := self._lacking(node):
+            raise TraceError(f"a stage that XLA interprets cannot {lacking}")
         result, spare, places = self._register(node), named("spare"), named("arange")
         size = node.args[0].size if node.args else 0
         match node.op:
@@ -216,6 +219,13 @@ class _Assembler:
                 self._emit(Operation(op, sizes), result, operands)
             case op:
                 self._routine(op, node.detail, result, *operands)
+
+    def _lacking(self, node: Node) -> str | None:
+        if node.op == "concat" and len(node.args) != 2:
+            return "join other than two vectors"
+        if node.op == "slice" and self._files.get(node.args[0], VECTORS) != VECTORS:
+            return "read a factor's `ok`"
+        return f"use {node.op}" if node.op in ("rows_at", "running_total") else None
 
     def _routine(self, op: str, storage: Storage, result: Register, *operands: Register) -> None:
         (m, n), flipped, mode = storage.shape, storage.flipped, READINGS.index(storage.reading)
