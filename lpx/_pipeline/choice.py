@@ -78,7 +78,7 @@ def _has_at_most(batch: Batch, non_zeros: float) -> bool:
     if (values := A.values if isinstance(A, Entries) else readable(A)) is None:
         return False
     first = values[(*[0] * (A.ndim - 2), ...)]
-    return bool(namespace_of(first).count_nonzero(first) <= non_zeros)
+    return int(namespace_of(first).count_nonzero(first)) <= non_zeros
 
 
 def with_reference(batch: Batch) -> Batch:
