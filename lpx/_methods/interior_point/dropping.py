@@ -1,7 +1,7 @@
 """The predictor-corrector on a wide problem, finished on the columns that can still matter.
 
-Tapia and Zhang (1989) propose dropping the columns that an indicator marks as zero. A few steps
-mark most of them. If one turns out to matter, the method goes on from where it dropped them.
+The indicator z / t takes the place of Tapia and Zhang's (1989), which would cost a factorisation. A
+few steps mark most columns as idle. If one turns out to matter, the method takes them all back.
 """
 
 from dataclasses import dataclass

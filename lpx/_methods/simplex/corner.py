@@ -131,7 +131,7 @@ class Corner(NamedTuple):
         """With these nonbasic values, and the basic ones that follow from them."""
         if data.anchor is None:
             return self.with_values(self.T @ value, value)
-        basic, held = (xp.take(data.anchor.v, part.number) for part in self[1:3])
+        basic, held = (xp.take(data.anchor.v, k.number) for k in (self.basics, self.nonbasics))
         # A much larger anchor would pass on its own rounding.
         unit = data.anchor.per_bound
         unit = xp.where(unit * xp.max_norm(held) <= _LARGEST_ANCHOR * xp.max_norm(value), unit, 0.0)

@@ -12,7 +12,6 @@ def _beyond_rounding(
 ) -> Array:
     """Without what certification will excuse by a wide margin. The tableau is not read for that."""
     standards, bounds = data.standards, data.standards.bounds
-    standards, bounds = data.standards, data.standards.bounds
     # It excuses less beside noise, and charges a reduced cost for the way to a far bound.
     excused = both(excused, (standards.matrix_noise == 0.0) & (sizes.noise == 0.0))
     inherited = sizes.small + 2.0 * xp.minimum(xp.max_norm(answer), nearby(xp) * sizes.small)

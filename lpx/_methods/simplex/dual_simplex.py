@@ -69,11 +69,9 @@ class Simplex(Algorithm):
             return Reference(self._to_keep(xp, tableau), sides)
         start = solved(xp, scaled, self.to_vertex, self.large, self.anchored)
         start = start._replace(tableau=self._to_keep(xp, start.tableau))
-        return (
-            start
-            if basis is None
-            else Reference(*_with_basis(xp, start.tableau, basis), start.anchor)
-        )
+        if basis is None:
+            return start
+        return Reference(*_with_basis(xp, start.tableau, basis), start.anchor)
 
     def _to_keep(self, xp: Ops, tableau: Tableau) -> Tableau:
         """Without its rounded zeros, most of a large tableau need not be read."""

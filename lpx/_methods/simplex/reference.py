@@ -64,7 +64,7 @@ def _anchor(xp: Ops, data: Data, corner: Corner) -> Anchor:
 
 
 def solved(xp: Ops, scaled: Scaled, to_vertex: bool, large: bool, anchors: bool) -> Reference:
-    """For the member that is `scaled`."""
+    """The reference of `scaled`, with an anchor in the units of that member."""
     reference = scaled.reference
     assert reference is not None
     data, limit = Data.of(xp, reference), most_pivots(*map(xp.number, reference.lp.A.shape))
@@ -80,6 +80,5 @@ def solved(xp: Ops, scaled: Scaled, to_vertex: bool, large: bool, anchors: bool)
             return found
         anchor = _anchor(xp, data, corner)
     ratios = (own / other for own, other in zip(scaled.factors, reference.factors, strict=True))
-    return found._replace(
-        anchor=Anchor(*anchor[:3], *(xp.where(xp.isfinite(r), r, 0.0) for r in ratios))
-    )
+    per_bound, per_cost = (xp.where(xp.isfinite(ratio), ratio, 0.0) for ratio in ratios)
+    return found._replace(anchor=anchor._replace(per_bound=per_bound, per_cost=per_cost))
