@@ -41,8 +41,8 @@ def without_residuals(xp: Ops, data: Data, newton: Newton, point: Iterate, r: Re
         stands = both(before[1] & ~balanced, negated(has_penalty))
         return xp.where(stands, before[0], settled), balanced | stands
 
-    # At a degenerate vertex, the factor has lost the rows that only active entries could balance.
-    doubtful = ~(inside & _is_balanced(xp, data, x))
+    # At a degenerate vertex, a factor by rows loses those that only active entries can balance.
+    doubtful = ~both(inside, lp.A.is_tall or _is_balanced(xp, data, x))
     x, inside = xp.when(either(doubtful, has_penalty), on_face, (x, inside))
     return Finish(*xp.select(inside, (x, point.y + dy), (point.x, point.y)), inside)
 
