@@ -9,6 +9,8 @@ import numpy as np
 
 # The most numbers that may be stored for one member's matrix, or for its factor.
 MOST_STORED = 25_000_000
+# A matrix with a greater share of non-zeros is worked on as a dense one.
+MOST_DENSITY = 0.35
 _COPIES_OF_THE_MATRIX = 8
 USE_HIGHS = "Use a large-scale solver such as HiGHS for this problem."
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from lpx._core.entries import MOST_STORED, Entries
+from lpx._core.entries import MOST_DENSITY, MOST_STORED, Entries
 from lpx._core.libraries import namespace_of, readable
 from lpx._core.primitives import Array
 from lpx._core.program import Batch
@@ -20,9 +20,8 @@ _MOST_COPIED, _MOST_FOR_PIVOTS_ALONE = 2500, 100_000
 _SAMPLE, _THIN = 15, 16
 # For each column, or for each row of a tall matrix. An arc has two.
 _NETWORK_ENTRIES = 2.5
-# Dropping columns takes so many members, entries, and columns for each row, and a matrix that is
-# too full for a sparse factor.
-_FEWEST_TO_DROP, _LEAST_TO_DROP, _LEAST_WIDTH_TO_DROP, _MOST_SPARSE = 32, 700, 2.25, 0.35
+# Dropping columns takes so many members, entries, and columns for each row.
+_FEWEST_TO_DROP, _LEAST_TO_DROP, _LEAST_WIDTH_TO_DROP = 32, 700, 2.25
 
 
 def tableau_fits(shape: tuple[int, int]) -> bool:
@@ -43,7 +42,7 @@ def is_wide_and_dense(batch: Batch) -> bool:
     """Whether the interior-point method gains by finishing on a core of the columns."""
     m, n = shape = batch.matrix_shape
     wide = n >= _LEAST_WIDTH_TO_DROP * m and m * n >= _LEAST_TO_DROP and not is_large(shape)
-    return bool(wide and batch.count and not _has_at_most(batch, _MOST_SPARSE * m * n))
+    return bool(wide and batch.count and not _has_at_most(batch, MOST_DENSITY * m * n))
 
 
 def wants_reference(batch: Batch, vertex: bool, named: bool) -> bool:

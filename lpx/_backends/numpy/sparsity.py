@@ -7,12 +7,12 @@ import numpy as np
 
 from lpx._backends.numpy.engine_choice import products
 from lpx._core.effort import Effort
-from lpx._core.entries import MOST_STORED, Entries
+from lpx._core.entries import MOST_DENSITY, MOST_STORED, Entries
 from lpx._core.patching import PATCH_COLUMNS, PATCH_ROWS
 from lpx._core.program import Batch, Program
 from lpx._fused.trace.pattern import Indices, Pattern
 
-_MOST_DENSITY, _LEAST_LISTED = 0.35, 400
+_LEAST_LISTED = 400
 _LEAST_SECONDS_FOR_A_PATTERN = 0.005
 
 
@@ -25,7 +25,7 @@ def _patch_positions(batch: Batch) -> list[Indices]:
 def useful_pattern(program: Program, batch: Batch) -> Pattern | None:
     """The members' common sparsity pattern, if kernels should work on it."""
     shape, A = batch.matrix_shape, batch.arrays["A"]
-    effort, most = program.effort(shape), _MOST_DENSITY * shape[0] * shape[1]
+    effort, most = program.effort(shape), MOST_DENSITY * shape[0] * shape[1]
     if 0.05e-9 * batch.count * products(effort, shape, None) < _LEAST_SECONDS_FOR_A_PATTERN:
         return None
     if isinstance(A, Entries):
@@ -51,7 +51,7 @@ def _if_cheaper(pattern: Pattern, effort: Effort) -> Pattern | None:
 
 def listed_if_sparse(A: Any) -> Entries | None:
     """For a matrix that members share, when only now can its values be read."""
-    few = A.size >= _LEAST_LISTED and np.count_nonzero(A) <= _MOST_DENSITY * A.size
+    few = A.size >= _LEAST_LISTED and np.count_nonzero(A) <= MOST_DENSITY * A.size
     return Entries.of(A) if A.ndim == 2 and few else None
 
 

@@ -65,13 +65,13 @@ class Simplex(Algorithm):
         if scaled.reference is None:
             # One basis is given for all, unless each member has a matrix of its own.
             with xp.only(True):
-                tableau, sides = _with_basis(xp, Tableau.of(xp, scaled.lp.A), basis)
-            return Reference(self._to_keep(xp, tableau), sides)
+                start = with_basis(xp, Tableau.of(xp, scaled.lp.A), basis)
+            return start._replace(tableau=self._to_keep(xp, start.tableau))
         start = solved(xp, scaled, self.to_vertex, self.large, self.anchored)
         start = start._replace(tableau=self._to_keep(xp, start.tableau))
         if basis is None:
             return start
-        return Reference(*_with_basis(xp, start.tableau, basis), start.anchor)
+        return with_basis(xp, start.tableau, basis)._replace(anchor=start.anchor)
 
     def _to_keep(self, xp: Ops, tableau: Tableau) -> Tableau:
         """Without its rounded zeros, most of a large tableau need not be read."""
@@ -131,8 +131,3 @@ class Simplex(Algorithm):
         z = corner.in_order(xp, corner.z, 0.0 * corner.basics.value)
         violation = xp.total(xp.maximum(-form.distance(xp, v), 0.0))
         return Snapshot(form.x_of(v), form.s_of(z), violation)
-
-
-def _with_basis(xp: Ops, tableau: Tableau, basis: Array) -> tuple[Tableau, Array]:
-    tableau = with_basis(xp, tableau, basis)
-    return tableau, xp.take(basis, tableau.nonbasic)

@@ -30,23 +30,24 @@ def _from_inside(xp: Ops, reference: Scaled, data: Data) -> tuple[Tableau, Array
     return tableau, xp.take(sides, tableau.nonbasic)
 
 
-def _afresh(xp: Ops, data: Data, corner: Corner) -> Corner:
-    """Elimination straight to the same basis errs far less than the way there did."""
-    codes, v = corner.codes(xp), corner.values(xp)
-    tableau = with_basis(xp, Tableau.of(xp, data.form.A), codes)
-    fresh = Corner.of(xp, data, tableau, BETWEEN, False)
-    return fresh.resting_at(xp, data, xp.take(v, tableau.nonbasic))
-
-
-def with_basis(xp: Ops, tableau: Tableau, codes: Array) -> Tableau:
-    return preferred_basis(xp, tableau, xp.where(codes == BASIC, 1.0, xp.eps**0.75))
-
-
 class Reference(NamedTuple):
     tableau: Tableau
     # Where each nonbasic entry rests.
     sides: Array
     anchor: Anchor | None = None
+
+
+def with_basis(xp: Ops, tableau: Tableau, codes: Array) -> Reference:
+    tableau = preferred_basis(xp, tableau, xp.where(codes == BASIC, 1.0, xp.eps**0.75))
+    return Reference(tableau, xp.take(codes, tableau.nonbasic))
+
+
+def _afresh(xp: Ops, data: Data, corner: Corner) -> Corner:
+    """Elimination straight to the same basis errs far less than the way there did."""
+    codes, v = corner.codes(xp), corner.values(xp)
+    tableau = with_basis(xp, Tableau.of(xp, data.form.A), codes).tableau
+    fresh = Corner.of(xp, data, tableau, BETWEEN, False)
+    return fresh.resting_at(xp, data, xp.take(v, tableau.nonbasic))
 
 
 def _anchor(xp: Ops, data: Data, corner: Corner) -> Anchor:
