@@ -2,7 +2,6 @@
 
 import copy
 import pickle
-import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +12,7 @@ import lpx
 from bench import workloads
 from lpx._backends.portable import recycling, stages
 from lpx._cli.main import main
-from tests.support.checks import assert_agrees
+from tests.support.checks import assert_agrees, peak_bytes
 from tests.support.needs import need
 from tests.support.runners import on_host
 
@@ -33,14 +32,6 @@ def chain(n):
     """Cover each link of a path. The optimum is n // 2."""
     A = sparse.eye_array(n - 1, n) + sparse.eye_array(n - 1, n, k=1)
     return lpx.Problem(np.ones(n), A, row_lower=1)
-
-
-def peak_bytes(run):
-    tracemalloc.start()
-    try:
-        return run(), tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 def test_patched_on_every_backend(runner):

@@ -11,6 +11,7 @@ import pytest
 import lpx
 from lpx._cli.main import main
 from lpx._fused.run import cache, disk, processor
+from tests.support.checks import peak_bytes
 from tests.support.needs import ROOT, run_python
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs owners and permissions")
@@ -142,3 +143,9 @@ def test_a_warmed_cache_serves_any_shape_and_status(folder):
         print(lpx.linprog([1], A_eq=[[1], [1]], b_eq=[1, 1 + 1e-8]).status, {TRACED})
     """
     assert run_python(code) == "0 False"
+
+
+def test_reading_a_kernel_reserves_only_its_own_size(folder):
+    disk.write("key", b"code")
+    content, peak = peak_bytes(lambda: disk.read("key"))
+    assert content == b"code" and peak < 1e6

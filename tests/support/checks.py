@@ -1,5 +1,7 @@
 """Assertions that several test files share."""
 
+import tracemalloc
+
 import numpy as np
 
 import lpx
@@ -50,3 +52,11 @@ def padded(problem, m, n):
 def stacked(problems):
     everyone = [member for problem in problems for member in members(fields_of(problem))]
     return lpx.Problem(*map(np.array, zip(*everyone, strict=True)))
+
+
+def peak_bytes(run):
+    tracemalloc.start()
+    try:
+        return run(), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()

@@ -90,7 +90,9 @@ def read(key: str) -> bytes | None:
         return None
     try:
         with open(own / _name(key), "rb") as file:
-            stored = file.read(MOST_BYTES) if _is_private(os.fstat(file.fileno())) else b""
+            # `read` reserves all that it is asked for.
+            status = os.fstat(file.fileno())
+            stored = file.read(min(status.st_size, MOST_BYTES)) if _is_private(status) else b""
     except OSError:
         return None
     content = stored[_DIGEST_BYTES:]
