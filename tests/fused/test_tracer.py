@@ -124,6 +124,20 @@ def test_vector_operations(layout, vector_bytes, dtype):
         assert_compiles_to_numpy(program, batch, layout, vector_bytes=vector_bytes)
 
 
+def _shifted(xp, _, a, b):
+    places = xp.arange(a.shape[-1]) + b[..., :1]
+    inside = (places >= 0.0) & (places < xp.number(a.shape[-1]))
+    return [xp.where(inside, xp.take(a, places), 0.0), xp.as_float(xp.take(a, places) >= 1.0)]
+
+
+@pytest.mark.parametrize("vector_bytes", [16, 32, 64])
+def test_a_run_of_indices_that_is_partly_out_of_range(vector_bytes):
+    shifts = np.arange(-20.0, 20)[:, None] + np.zeros(19)
+    batch = Batch.of({"A": np.ones((19, 1)), "a": np.arange(1.0, 20), "b": shifts}, {})
+    program = OfEqualVectors(_shifted, (ROWS, ROWS))
+    assert_compiles_to_numpy(program, batch, "general", vector_bytes=vector_bytes)
+
+
 def _from_one_start(xp, A, a, b):
     """The first loop's result is spent before the second loop begins."""
     start = A @ b

@@ -9,7 +9,7 @@ import pytest
 
 import lpx
 from tests.support.checks import assert_agrees, assert_vertices, padded, stacked
-from tests.support.layouts import first_stage_alone
+from tests.support.layouts import first_stage_alone, forced
 from tests.support.needs import need
 from tests.support.runners import on_host
 
@@ -81,6 +81,16 @@ def test_history_ends_at_the_solution(method, vertex):
     assert solution[1].history.objective.ndim == 1
     if vertex:
         assert_vertices(solution, problem)
+
+
+@pytest.mark.parametrize("columns", [2, 9])
+def test_both_engines_record_the_same_history(columns):
+    problem = lpx.random_problem(1, columns, 3, family="boxed")
+    solve = partial(lpx.solve, problem, method="interior-point", history=True)
+    with forced("general"):
+        found = solve(engine="fused").history
+    for own, expected in zip(found, solve(engine="array").history, strict=True):
+        np.testing.assert_allclose(own, expected, atol=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from lpx._fused.lower.axes.vectors import elements, move, shuffled
+from lpx._fused.lower.axes.vectors import elements, move
 from lpx._fused.lower.ir import Buffer, Function, Index, Value
 from lpx._fused.lower.members import CallersArray
 from lpx._fused.trace.storage import Storage
@@ -70,8 +70,11 @@ def _move_by_index(
         with f.loop(0, whole) as j:
             first, own = f.times(j.index, lanes), f.load(Buffer(indices.pointer), j.index)
             found = f.as_indices(own, last)
-            run = f.real("fadd", shuffled(f, own, own, [0] * lanes), module.lane_numbers())
-            with f.branch(scattered := f.any_lane(f.compare("une", own, run))):
+            # Indices out of range are clamped, and so are no run.
+            run = f.real("fadd", f.as_real(found[0]), module.lane_numbers())
+            overruns = f.before(last, f.plus(found[0], lanes - 1))
+            scattered = f.value(f"or i1 {f.any_lane(f.compare('une', own, run))}, {overruns}")
+            with f.branch(scattered):
                 for lane, index in enumerate(found):
                     move_one(f.plus(first, lane), index)
             with f.branch(f.value(f"xor i1 {scattered}, true")):
