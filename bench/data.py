@@ -1,6 +1,7 @@
 """Outside data, which the repository does not hold."""
 
 import os
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -20,3 +21,14 @@ def folder(name):
 def arrays(name):
     with np.load(folder("workloads") / f"{name}.npz") as archive:
         return dict(archive)
+
+
+def chosen(builders, parts):
+    """The name and the data of each workload that has one of these in its name, or of all."""
+    for name, build in builders.items():
+        if not parts or any(part in name for part in parts):
+            print(name, file=sys.stderr)
+            try:
+                yield name, build()
+            except MissingDataError as reason:
+                print(f"  skipped: {reason}", file=sys.stderr)

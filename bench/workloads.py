@@ -4,14 +4,13 @@ from functools import partial
 
 import numpy as np
 from numpy.random import default_rng
-from scipy import sparse
 
 from bench.data import arrays
 
 INF = np.inf
 
 
-def _fields(c, A, rows, columns):
+def problem_fields(c, A, rows, columns):
     limits = {}
     for prefix, pair, size in (("row_", rows, A.shape[-2]), ("", columns, A.shape[-1])):
         for side, limit in zip(("lower", "upper"), pair, strict=True):
@@ -25,7 +24,7 @@ def random_standard(m, n, count):
     inside = rng.uniform(0.1, 1, (count, n, 1))
     prices = rng.standard_normal((count, 1, m))
     b = (A @ inside)[..., 0]
-    return _fields((prices @ A)[:, 0] + rng.uniform(0.1, 1, (count, n)), A, (b, b), (0, INF))
+    return problem_fields((prices @ A)[:, 0] + rng.uniform(0.1, 1, (count, n)), A, (b, b), (0, INF))
 
 
 def _polytopes(rng, batch, facets, dimension):
@@ -41,13 +40,17 @@ def _polytopes(rng, batch, facets, dimension):
 def chebyshev_centres(facets, dimension, count):
     normals, offsets = _polytopes(default_rng(0), (count,), facets, dimension)
     with_radius = np.insert(normals, dimension, 1.0, axis=-1)
-    return _fields(np.r_[np.zeros(dimension), -1.0], with_radius, (-INF, offsets), (-INF, INF))
+    return problem_fields(
+        np.r_[np.zeros(dimension), -1.0], with_radius, (-INF, offsets), (-INF, INF)
+    )
 
 
 def support_function(facets, dimension, count):
     rng = default_rng(0)
     normals, offsets = _polytopes(rng, (), facets, dimension)
-    return _fields(rng.standard_normal((count, dimension)), normals, (-INF, offsets), (-INF, INF))
+    return problem_fields(
+        rng.standard_normal((count, dimension)), normals, (-INF, offsets), (-INF, INF)
+    )
 
 
 def grid_paths(side, count):
@@ -59,7 +62,7 @@ def grid_paths(side, count):
         incidence[ends, arc] = 1, -1
     net_flow[[0, -1]] = 1, -1
     lengths = default_rng(0).uniform(0.1, 1, (count, len(arcs)))
-    return _fields(lengths, incidence, (net_flow, net_flow), (0, INF))
+    return problem_fields(lengths, incidence, (net_flow, net_flow), (0, INF))
 
 
 def battery_trading(hours):
@@ -72,7 +75,7 @@ def battery_trading(hours):
     balance[hour, :, hour] = -efficiency, 1 / efficiency, 1
     balance[hour[1:], 2, hour[:-1]] = -1
     costs = np.kron([1.0, -1.0, 0.0], prices)
-    return _fields(
+    return problem_fields(
         costs, balance.reshape(hours, -1), (0, 0), (0, np.kron([1, 1, 4], np.ones(hours)))
     )
 
@@ -83,7 +86,7 @@ def double_knockouts(count):
     reactions = default_rng(0).integers(lower.shape[1], size=(count, 2))
     for bound in (lower, upper):
         np.put_along_axis(bound, reactions, 0, axis=1)
-    return _fields(-model["objective"], model["S"], (0, 0), (lower, upper))
+    return problem_fields(-model["objective"], model["S"], (0, 0), (lower, upper))
 
 
 def hospital_efficiency(count=None):
@@ -94,7 +97,7 @@ def hospital_efficiency(count=None):
     peers = np.tile(np.vstack([used.T, -made.T]), (len(used), 1, 1))
     limits = np.hstack([np.zeros_like(used), -made])
     c = np.r_[1.0, np.zeros(len(used))]
-    return _fields(c, np.concatenate([own_column, peers], axis=2), (-INF, limits), (0, INF))
+    return problem_fields(c, np.concatenate([own_column, peers], axis=2), (-INF, limits), (0, INF))
 
 
 def median_bootstrap(count, households=235):
@@ -102,7 +105,7 @@ def median_bootstrap(count, households=235):
     drawn = default_rng(0).integers(len(data["income"]), size=(count, households))
     design = np.ones((count, 2, households))
     design[:, 1] = data["income"][drawn]
-    return _fields(-data["foodexp"][drawn], design, (0, 0), (-0.5, 0.5))
+    return problem_fields(-data["foodexp"][drawn], design, (0, 0), (-0.5, 0.5))
 
 
 def hull_membership(points, dimension, count):
@@ -110,7 +113,7 @@ def hull_membership(points, dimension, count):
     rng = default_rng(0)
     corners = np.vstack([rng.standard_normal((dimension, points)), np.ones(points)])
     asked = np.insert(1.3 * rng.standard_normal((count, dimension)), dimension, 1.0, axis=1)
-    return _fields(np.zeros(points), corners, (asked, asked), (0, INF))
+    return problem_fields(np.zeros(points), corners, (asked, asked), (0, INF))
 
 
 def grid_dispatch(count, spread=0.05):
@@ -127,26 +130,7 @@ def grid_dispatch(count, spread=0.05):
     rows = np.hstack([loads, -ratings]), np.hstack([loads, ratings])
     free = np.full(buses - 1, INF)
     columns = np.r_[np.zeros(units), -free], np.r_[grid["capacity_mw"], free]
-    return _fields(np.pad(grid["cost_per_mwh"], (0, buses - 1)), A, rows, columns)
-
-
-def metabolic_model(name="ecoli_iJO1366"):
-    """The stoichiometry, the bounds on the fluxes, and the growth that each flux gives."""
-    model = arrays(name)
-    S = sparse.csr_array((model["values"], (model["rows"], model["columns"])), model["shape"])
-    return S, model["lower"], model["upper"], model["objective"]
-
-
-def single_deletions(S, lower, upper, growth):
-    bounds = [np.tile(side, (len(side), 1)) for side in (lower, upper)]
-    for side in bounds:
-        np.fill_diagonal(side, 0)
-    return _fields(-growth, S, (0, 0), bounds)
-
-
-def flux_variability(S, lower, upper, growth, least_growth):
-    directions = np.kron([[1.0], [-1.0]], np.identity(len(lower)))
-    return _fields(directions, S, (0, 0), (np.where(growth > 0, least_growth, lower), upper))
+    return problem_fields(np.pad(grid["cost_per_mwh"], (0, buses - 1)), A, rows, columns)
 
 
 def generated_efficiency(units, inputs=2, outputs=2):

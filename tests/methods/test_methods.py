@@ -87,7 +87,7 @@ def test_history_ends_at_the_solution(method, vertex):
 def test_both_engines_record_the_same_history(columns):
     problem = lpx.random_problem(1, columns, 3, family="boxed")
     solve = partial(lpx.solve, problem, method="interior-point", history=True)
-    with forced("general"):
+    with forced("specialised"):
         found = solve(engine="fused").history
     for own, expected in zip(found, solve(engine="array").history, strict=True):
         np.testing.assert_allclose(own, expected, atol=1e-6)

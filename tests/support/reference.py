@@ -4,6 +4,7 @@ from itertools import islice
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from tests.support.exact import exact_solve
 
@@ -31,11 +32,10 @@ def members(fields, count=None):
 
 def highs_arguments(c, A, row_lower, row_upper, lower, upper):
     """What `Highs.passModel` takes."""
-    rows, columns = np.nonzero(A)
-    starts = np.searchsorted(rows, np.arange(len(A) + 1)).astype(np.int32)
+    A = sparse.csr_array(A, dtype=float)
     vectors = [np.ascontiguousarray(v, float) for v in (c, lower, upper, row_lower, row_upper)]
-    entries = (starts, columns.astype(np.int32), A[rows, columns].astype(float))
-    return len(c), len(A), len(rows), 2, 1, 0.0, *vectors, *entries, np.zeros(len(c), np.int32)
+    entries = A.indptr.astype(np.int32), A.indices.astype(np.int32), A.data
+    return len(c), A.shape[0], A.nnz, 2, 1, 0.0, *vectors, *entries, np.zeros(len(c), np.int32)
 
 
 def quiet_highs():

@@ -1,0 +1,48 @@
+"""Whole jobs on sparse models, beside the fastest peer on one core. The first solve is timed too."""
+
+from bench.timing import report, table, use_one_core
+
+use_one_core()
+
+import argparse
+from functools import partial
+
+import lpx
+from bench import job_workloads
+from bench.contest import contest, mean_of, proved, ratio, rivals
+from bench.data import chosen
+from bench.peers.forms import each_lp
+
+
+def in_one_call(fields):
+    return proved(lpx.solve(lpx.Problem(**fields)))
+
+
+def call_by_call(lps):
+    return [proved(lpx.solve(lpx.Problem(*lp))) for lp in lps]
+
+
+def _row(name, fields, is_sequence):
+    lps = each_lp(fields)
+    call = partial(call_by_call, lps) if is_sequence else partial(in_one_call, fields)
+    (own,), peer = contest(lps, {"lpx": call}, rivals(is_sequence))
+    size = f"{len(lps):,} of {' × '.join(map(str, fields['A'].shape))}"
+    return [name, size, own.text(), peer.name, peer.text(), ratio(peer, own)]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("jobs", nargs="*", help="parts of the jobs' names; all by default")
+    wanted, parts = parser.parse_args().jobs, []
+    for kind in ("BATCHES", "SEQUENCES", "SINGLES"):
+        jobs = chosen(getattr(job_workloads, kind), wanted)
+        if rows := [_row(name, fields, kind == "SEQUENCES") for name, fields in jobs]:
+            header = [kind.capitalize(), "LPs", "lpx, s", "Fastest peer", "Peer, s", "Ratio"]
+            parts.append(f"{table(header, rows)}\n{mean_of([row[-1] for row in rows])}\n")
+    if not parts:
+        parser.error("no job was run")
+    report("jobs", "\n".join(parts))
+
+
+if __name__ == "__main__":
+    main()
