@@ -12,8 +12,9 @@ import numpy as np
 from jax.experimental import topologies
 
 import lpx
-from bench import workloads
+from bench import peers, workloads
 from bench.data import folder
+from bench.peers.forms import each_lp
 from bench.timing import best_time, in_new_process, median_times, report, table, timed, use_one_core
 
 
@@ -59,24 +60,20 @@ def _later_stages(count=1024):
 
 
 def _scan(count=2000):
-    from bench import peers
-    from tests.support.reference import members
-
     fields = workloads.random_standard(10, 30, count)
     data = jax.device_put([fields[name] for name in ("c", "A", "row_lower")])
     scan = jax.jit(
         lambda data: jax.lax.scan(lambda _, own: (0, _solve(*own).objective), 0, data)[1]
     )
-    problems = members(fields)
-    runs = [
-        lambda: np.asarray(scan(data)),
-        peers.daqp_loop(problems),
-        peers.on_the_dual(peers.daqp_loop, problems),
-    ]
-    for run in runs[1:]:
-        np.testing.assert_allclose(runs[0](), run(), rtol=1e-6, atol=1e-6)
-    header = ["A step of `scan`, µs", "A call of DAQP, µs", "DAQP on the dual, µs"]
-    return table(header, [[1e6 * seconds / count for seconds in median_times(runs, 9)]])
+    lps = each_lp(fields)
+    runs = {name: peer(lps) for name, peer in peers.COLD.items() if name.startswith("DAQP")}
+    runs["lpx"] = lambda: np.asarray(scan(data))
+    for run in runs.values():
+        np.testing.assert_allclose(run(), runs["lpx"](), rtol=1e-6, atol=1e-6)
+    *theirs, ours = (1e6 * seconds / count for seconds in median_times(list(runs.values()), 9))
+    peer, name = min(zip(theirs, runs, strict=False))
+    header = ["A step of `scan`, µs", "Fastest peer", "Peer, µs", "Ratio"]
+    return table(header, [[ours, name, peer, peer / ours]])
 
 
 _TARGETS = {

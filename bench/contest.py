@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+import lpx
 from bench import peers
 from bench.peers import highs
 from bench.timing import cell, timed
@@ -25,8 +26,8 @@ from bench.timing import cell, timed
 LIMIT_SECONDS = 40.0
 _PREPARING_SECONDS = 120.0
 _MOST_SAMPLED, _LEAST_SAMPLED, _SAMPLED_ENTRIES = 256, 16, 30_000
-# A peer is stopped at the first multiple of the best time so far, and takes turns within the second.
-_HOPELESS, _NEAR = 3.0, 1.5
+# A peer is stopped past this multiple of the best time so far.
+_NEAR = 1.4
 _MOST_TURNS, _SECONDS_FOR_TURNS = 10, 6.0
 # A peer counts unless more than this share of its objectives is wrong or missing.
 _MOST_ASTRAY = 0.05
@@ -66,6 +67,11 @@ def proved(solution):
     """A solution's objectives, with NaN where it makes no claim."""
     status = np.asarray(solution.status)
     return np.where((status == 0) | (status == 2) | (status == 3), solution.objective, np.nan)
+
+
+def in_one_call(fields, **options):
+    """The call that the docs show."""
+    return proved(lpx.solve(lpx.Problem(**fields), **options))
 
 
 def _serve(prepare, connection):
@@ -113,7 +119,7 @@ class _Entrant:
     def is_running(self):
         return not self._connection.closed
 
-    def run(self, limit=LIMIT_SECONDS):
+    def run(self, limit):
         if not self.is_running:
             return
         self._connection.send(True)
@@ -169,7 +175,7 @@ def _screened(lps, sample, wrong_share, whole, sampled):
     entries[at:at] = [(name, peer, lps) for name, peer in whole.items()]
     for name, peer, own in entries:
         entrant = _Entrant(name, partial(peer, own), wrong_share, len(own) / len(lps))
-        limit = min(LIMIT_SECONDS, _HOPELESS * best * entrant.share + 0.2)
+        limit = min(LIMIT_SECONDS, _NEAR * best * entrant.share + 0.2)
         entrant.run(limit)
         if entrant.timing.seconds * entrant.share < 0.2:
             entrant.run(limit)
@@ -200,12 +206,12 @@ def contest(lps, calls, field):
         ours = [_Entrant(name, lambda call=call: call, wrong_share) for name, call in calls.items()]
         for entrant in ours:
             # This run compiles its kernels.
-            entrant.run()
+            entrant.run(LIMIT_SECONDS)
         everyone = [entrant for entrant in (*ours, *near) if entrant.is_running]
         one_turn = sum(entrant.timing.seconds * entrant.share for entrant in everyone)
         for _ in range(int(np.clip(_SECONDS_FOR_TURNS / one_turn, 1, _MOST_TURNS))):
             for entrant in everyone:
-                entrant.run()
+                entrant.run(LIMIT_SECONDS)
     finally:
         for child in multiprocessing.active_children():
             os.killpg(child.pid, signal.SIGKILL)

@@ -1,4 +1,4 @@
-"""What vertices, warm starts, threads, `linprog` and `jax.jit` cost."""
+"""What vertices, warm starts, threads and `jax.jit` cost."""
 
 import os
 
@@ -9,7 +9,6 @@ from functools import partial
 
 import jax
 import numpy as np
-from scipy import optimize
 
 import lpx
 from bench import workloads
@@ -70,17 +69,7 @@ def around_one_member():
     return table(["Batch", "Cold ÷ warm", "Cold by the interior-point method ÷ warm"], rows)
 
 
-def one_at_a_time():
-    batch = lpx.random_problem(10, 30, 200)
-    calls = [{"c": p.c, "A_eq": p.A, "b_eq": p.row_lower} for p in batch]
-    loops = [lambda f=f: [f(**call).fun for call in calls] for f in (lpx.linprog, optimize.linprog)]
-    np.testing.assert_allclose(loops[0](), loops[1](), rtol=1e-6)
-    ours, theirs = (1e3 * seconds / len(calls) for seconds in median_times(loops, 7))
-    header = ["lpx in a loop, ms", "SciPy in a loop, ms", "Ratio"]
-    return table(header, [[ours, theirs, theirs / ours]])
-
-
 if __name__ == "__main__":
-    single = one_at_a_time()
-    parts = [vertices_and_threads(), "One basis for all:\n", around_one_member()]
-    report("features", "\n".join([*parts, "One 10 × 30 LP through `linprog`:\n", single]))
+    report(
+        "features", "\n".join([vertices_and_threads(), "One basis for all:\n", around_one_member()])
+    )

@@ -19,9 +19,10 @@ from scipy import optimize
 
 import lpx
 from bench import peers, workloads
-from tests.support.reference import members
+from bench.contest import contest, rivals
+from bench.peers.forms import each_lp
 
-_REPEATS = 5
+_REPEATS, _NEW_SHAPE = 5, (11, 31, 5000)
 _COMMAND_WITH_ITS_PEAK = """
 from bench.timing import peak_megabytes
 from lpx._cli.main import main
@@ -34,7 +35,26 @@ def _linprog(solver):
     return lpx.linprog if solver == "lpx" else optimize.linprog
 
 
+def _peer(name, lps):
+    run = peers.COLD[name](lps)
+    return lambda: np.array(run()).tolist()
+
+
+def _polytope_lps():
+    lps = []
+    for call in workloads.assorted_polytopes(1000):
+        limits = (-np.inf, call["b_ub"]), (-np.inf, np.inf)
+        lps += each_lp(workloads.problem_fields(call["c"], call["A_ub"], *limits))
+    return lps
+
+
+def _fastest_peer(lps):
+    return contest(lps, {}, ({}, rivals()[1]))[1].name
+
+
 def loop_over_polytopes(solver):
+    if solver in peers.COLD:
+        return _peer(solver, _polytope_lps())
     calls, linprog = workloads.assorted_polytopes(1000), _linprog(solver)
     return lambda: [linprog(**call).fun for call in calls]
 
@@ -68,18 +88,30 @@ def polytope_package(solver):
 
 
 def batch_of_a_new_shape(solver):
-    fields = workloads.random_standard(11, 31, 5000)
+    fields = workloads.random_standard(*_NEW_SHAPE)
     if solver != "lpx":
-        return peers.daqp_loop(members(fields))
+        return _peer(solver, each_lp(fields))
     return lambda: lpx.solve(lpx.Problem(**fields), threads=1).objective.tolist()
 
 
 _SCRIPTS = {
-    "`linprog` over 1,000 assorted polytopes": (loop_over_polytopes, "SciPy"),
-    "`solve_each` on the same": (each_polytope, "SciPy"),
-    "The `polytope` package": (polytope_package, "SciPy"),
-    "5,000 LPs of 11 × 31": (batch_of_a_new_shape, "DAQP"),
+    loop_over_polytopes: "`linprog` over 1,000 assorted polytopes",
+    each_polytope: "`solve_each` on the same",
+    polytope_package: "The `polytope` package",
+    batch_of_a_new_shape: "5,000 LPs of 11 × 31",
 }
+
+
+def _matches():
+    """SciPy is what `linprog` replaces. The other peers need a script that is written for them."""
+    on_polytopes = _fastest_peer(_polytope_lps())
+    return [
+        (loop_over_polytopes, "SciPy"),
+        (polytope_package, "SciPy"),
+        (loop_over_polytopes, on_polytopes),
+        (each_polytope, on_polytopes),
+        (batch_of_a_new_shape, _fastest_peer(each_lp(workloads.random_standard(*_NEW_SHAPE)))),
+    ]
 
 
 def _row(title, script, peer, warm_cache):
@@ -113,7 +145,7 @@ def _solving_a_file(columns, folder, cache):
 
 
 def _measure(name, argument):
-    scripts = {script.__name__: script for script, _ in _SCRIPTS.values()}
+    scripts = {script.__name__: script for script in _SCRIPTS}
     return timed(scripts[name](argument))
 
 
@@ -126,7 +158,7 @@ def main():
     with tempfile.TemporaryDirectory() as cache:
         command = [sys.executable, "-m", "lpx", "cache", "warm"]
         subprocess.run(command, env=os.environ | {"LPX_CACHE_DIR": cache}, check=True)
-        rows = [_row(title, *script, cache) for title, script in _SCRIPTS.items()]
+        rows = [_row(_SCRIPTS[script], script, peer, cache) for script, peer in _matches()]
         files = [_solving_a_file(columns, cache, cache) for columns in (2000, 20_000)]
     header = ["Script", "Peer", "Peer, s", "lpx, s", "Ratio", "With an empty cache, s", "Ratio"]
     of_files = table(["`lpx solve`", "File, MB", "Seconds", "Peak MB"], files)

@@ -1,4 +1,4 @@
-"""Whole jobs on sparse models, beside the fastest peer on one core. The first solve is timed too."""
+"""Whole jobs on sparse models, beside the fastest peer on one core, with the first solve timed."""
 
 from bench.timing import report, table, use_one_core
 
@@ -9,13 +9,9 @@ from functools import partial
 
 import lpx
 from bench import job_workloads
-from bench.contest import contest, mean_of, proved, ratio, rivals
+from bench.contest import contest, in_one_call, mean_of, proved, ratio, rivals
 from bench.data import chosen
 from bench.peers.forms import each_lp
-
-
-def in_one_call(fields):
-    return proved(lpx.solve(lpx.Problem(**fields)))
 
 
 def call_by_call(lps):

@@ -2,6 +2,8 @@
 
 import os
 import warnings
+from functools import partial
+from itertools import chain
 
 from bench.timing import best_time, report, table, timed, use_one_core
 
@@ -15,8 +17,12 @@ import torch
 from cvxpylayers.torch import CvxpyLayer
 
 import lpx
+from bench.contest import contest, rivals
+from bench.peers.forms import each_lp
+from tests.support.reference import fields_of
 
 COUNT, LAYER_COUNT, LOOPED = 4096, 256, 64
+_LAYER_SOLVERS = ("DIFFCP", "MOREAU")
 
 
 def battery(rng, hours=24):
@@ -70,15 +76,32 @@ def _loop(problem, values, solver):
 def _solving(problem, values, variable):
     building, model = timed(lambda: lpx.from_cvxpy(problem))
     ours = best_time(lambda: model.solve(values, threads=1)[variable], 8) / COUNT
-    loops, objectives = [], model.solve(values).objective[:LOOPED]
-    for solver in (cp.CLARABEL, cp.HIGHS):
-        np.testing.assert_allclose(objectives, _loop(problem, values, solver), 1e-6, 1e-6)
-        loops.append(best_time(lambda solver=solver: _loop(problem, values, solver)) / LOOPED)
-    return [1e3 * building, 1e6 * ours, *(1e6 * loop for loop in loops), min(loops) / ours]
+    loops, objectives = {}, model.solve(values).objective[:LOOPED]
+    for solver in (cp.CLARABEL, cp.HIGHS, cp.DAQP, cp.PIQP):
+        loop = partial(_loop, problem, values, solver)
+        np.testing.assert_allclose(objectives, loop(), 1e-5, 1e-5)
+        loops[solver] = best_time(loop) / LOOPED
+    solver = min(loops, key=loops.get)
+    own = model.problem(values)
+    lps = each_lp(fields_of(own) | {"c": -own.c if own.maximize else own.c} | _limits(own))
+    peer = contest(lps, {}, rivals())[1]
+    theirs = loops[solver], peer.seconds / COUNT
+    cells = (
+        [name, 1e6 * seconds, seconds / ours]
+        for name, seconds in zip((solver, peer.name), theirs, strict=True)
+    )
+    return [1e3 * building, 1e6 * ours, *chain(*cells)]
+
+
+def _limits(problem):
+    m, n = problem.A.shape[-2:]
+    sizes = {"row_lower": m, "row_upper": m, "lower": n, "upper": n}
+    return {name: getattr(problem, name) + np.zeros(size) for name, size in sizes.items()}
 
 
 def _training(problem, values, variable):
-    model, layer = lpx.from_cvxpy(problem), CvxpyLayer(problem, list(values), [variable])
+    model = lpx.from_cvxpy(problem)
+    layers = [CvxpyLayer(problem, list(values), [variable], solver=name) for name in _LAYER_SOLVERS]
     arrays = [batch[:LAYER_COUNT] for batch in values.values()]
     target = np.linspace(0, 1, variable.size)
 
@@ -99,13 +122,14 @@ def _training(problem, values, variable):
         lambda: in_torch(ours),
         lambda: jax.block_until_ready(in_jax(*arrays)),
         lambda: in_torch(lambda *own: ours(*own, mu=0.01)),
-        lambda: in_torch(lambda *own: layer(*own)[0]),
+        *(partial(in_torch, lambda *own, layer=layer: layer(*own)[0]) for layer in layers),
     ]
-    exact, (value, _), _, rough = (run() for run in runs)
+    exact, (value, _), _, *others = (run() for run in runs)
     np.testing.assert_allclose(value, ((exact - target) ** 2).sum(), rtol=1e-6)
-    assert np.median(np.abs(exact - rough).max(axis=1)) < 1e-2
-    times = [1e6 * best_time(run, 2 if run is runs[-1] else 30) / LAYER_COUNT for run in runs]
-    return [*times, times[-1] / times[0]]
+    for rough in others:
+        assert np.median(np.abs(exact - rough).max(axis=1)) < 1e-2
+    times = [1e6 * best_time(run, 3 if run in runs[3:] else 30) / LAYER_COUNT for run in runs]
+    return [*times, min(times[3:]) / times[0]]
 
 
 def main():
@@ -113,11 +137,21 @@ def main():
     torch.set_num_threads(1)
     models = {f.__name__: f(np.random.default_rng(0)) for f in (battery, rebalancing, blending)}
     solving = table(
-        ["Model", "`from_cvxpy`, ms", "lpx", "CVXPY, Clarabel", "CVXPY, HiGHS", "Ratio"],
+        [
+            "Model",
+            "`from_cvxpy`, ms",
+            "lpx",
+            "CVXPY's fastest",
+            "Its loop",
+            "Ratio",
+            "Fastest peer",
+            "Peer",
+            "Ratio",
+        ],
         [[name, *_solving(*model)] for name, model in models.items()],
     )
     training = table(
-        ["Model", "lpx, PyTorch", "lpx, JAX", "lpx, PyTorch, `mu=0.01`", "cvxpylayers", "Ratio"],
+        ["Model", "lpx, PyTorch", "lpx, JAX", "lpx, PyTorch, `mu=0.01`", *_LAYER_SOLVERS, "Ratio"],
         [[name, *_training(*model)] for name, model in models.items()],
     )
     report("modelling", f"µs per LP.\n\n{solving}\nForward and backward:\n\n{training}")

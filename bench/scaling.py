@@ -1,38 +1,16 @@
 """How time and memory grow with the batch and with the problem, on one core."""
 
-from bench.timing import best_time, report, table, timed, use_one_core
+from bench.timing import best_time, peak_megabytes, report, table, timed, use_one_core
 
 use_one_core()
 
-import ctypes
 import tracemalloc
 from functools import partial
 
-import numpy as np
-
 import lpx
-from bench import peers, workloads
-from lpx._fused.lower.ir import Function, Module
-from lpx._fused.run import processor
-from tests.support.reference import members
-
-_SUMS = 12
-
-
-def peak_flops():
-    """Of a loop of independent multiply-adds in registers, as wide as the kernel's."""
-    module = Module(np.dtype(float), processor.host().vector_bytes // 8)
-    f, trips = Function(module, ["ptr"]), 20_000_000
-    with f.loop(0, trips, carry=[module.constant(k + 2.0) for k in range(_SUMS)]) as i:
-        i.values = [
-            f.add_product(module.constant(0.5), total, module.constant(0.5)) for total in i.values
-        ]
-    for total in i.values:
-        f.do(f"store volatile {module.real} {total}, ptr {f.parameters[0]}, align 8")
-    f.finish("void @spin")
-    engine, sink = processor.load(processor.assemble(module.text())), np.empty(module.lanes)
-    spin = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(engine.get_function_address("spin"))
-    return 2 * trips * _SUMS * module.lanes / best_time(lambda: spin(sink.ctypes.data))
+from bench import workloads
+from bench.contest import contest, in_one_call, ratio, rivals
+from bench.peers.forms import each_lp
 
 
 def by_batch_size():
@@ -51,39 +29,27 @@ def by_batch_size():
 
 
 def by_problem_size():
-    dense = [
-        (5, 10, 8192),
-        (10, 30, 2048),
-        (25, 100, 256),
-        (50, 150, 64),
-        (100, 300, 16),
-        (250, 750, 8),
-        (500, 1500, 2),
-    ]
+    dense = [(100, 300, 16), (250, 750, 8), (500, 1500, 2)]
     families = [("dense", workloads.random_standard(*size)) for size in dense]
-    families += [("grid paths", workloads.grid_paths(side, 64)) for side in (5, 10, 16, 32)]
-    peak, rows = peak_flops(), []
+    families += [("grid paths", workloads.grid_paths(side, 64)) for side in (10, 16, 32)]
+    rows = []
     for family, fields in families:
-        problem, sample = lpx.Problem(**fields), members(fields, 32)
-        solve = partial(
-            lpx.solve,
-            problem,
-            engine="fused" if problem.A.shape[-2] <= 100 or family != "dense" else "auto",
-        )
-        solution, (m, n) = solve(), problem.A.shape[-2:]
-        ours = best_time(solve) / len(solution)
-        seconds, objectives = timed(peers.highs_warm(sample) or peers.highs_cold(sample))
-        np.testing.assert_allclose(
-            solution.objective[: len(sample)], objectives, rtol=1e-6, atol=1e-6
-        )
-        # A factorisation and six products for each iteration, and for the start.
-        flops = (solution.iterations.mean() + 1) * (m * m * n + m**3 / 3 + 12 * m * n + 4 * m * m)
-        share = f"{flops / ours / peak:.0%}" if family == "dense" else None
-        theirs = seconds / len(sample)
-        rows.append([f"{family} {m} × {n}", 1e6 * ours, 1e6 * theirs, theirs / ours, share])
-    header = ["Problem", "lpx, µs", "HiGHS, µs", "Ratio", "Share of peak"]
-    return f"{table(header, rows)}\nThe core's measured peak is {peak / 1e9:.0f} GFLOP/s.\n"
+        lps, size = each_lp(fields), " × ".join(map(str, fields["A"].shape[-2:]))
+        (own,), peer = contest(lps, {"lpx": partial(in_one_call, fields)}, rivals())
+        ours, theirs = (timing.text(1e6 / len(lps)) for timing in (own, peer))
+        rows.append([f"{len(lps)} {family} {size}", ours, peer.name, theirs, ratio(peer, own)])
+    return table(["LPs", "lpx, µs", "Fastest peer", "Peer, µs", "Ratio"], rows)
+
+
+def efficiency_scores(units=10_000):
+    patch, rest = workloads.generated_efficiency(units)
+    problem = lpx.Problem(A=lpx.Patched(*patch), **rest)
+    before = peak_megabytes(reset=True)
+    seconds, solution = timed(lambda: lpx.solve(problem, keep=()))
+    assert solution.success.all() and abs(solution.objective.max() - 1) < 1e-8
+    megabytes = peak_megabytes() - before
+    return f"{units:,} efficiency scores: {seconds:.1f} s, and {megabytes:.0f} MB more.\n"
 
 
 if __name__ == "__main__":
-    report("scaling", f"{by_batch_size()}\n{by_problem_size()}")
+    report("scaling", "\n".join([efficiency_scores(), by_problem_size(), by_batch_size()]))

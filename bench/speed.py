@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-import lpx
 from bench import workloads
-from bench.contest import Timing, contest, mean_of, proved, ratio, rivals, sample_of
+from bench.contest import Timing, contest, in_one_call, mean_of, ratio, rivals, sample_of
 from bench.data import chosen
 from bench.peers.forms import each_lp
 from bench.peers.highs import scipy_loop
@@ -33,13 +32,9 @@ class Result(NamedTuple):
         return [title, own_time, self.peer.name, peer_time, ratio(self.peer, own)]
 
 
-def _objectives(fields, **options):
-    return proved(lpx.solve(lpx.Problem(**fields), **options))
-
-
 def time_batch(fields, methods, quick):
     lps = each_lp(fields)
-    calls = {method: partial(_objectives, fields, method=method) for method in methods}
+    calls = {method: partial(in_one_call, fields, method=method) for method in methods}
     sample = [lps[k] for k in sample_of(lps)[::4]]
     scipy = best_time(scipy_loop(sample)) * len(lps) / len(sample)
     return Result(len(lps), *contest(lps, calls, rivals(vectorised=not quick)), scipy)

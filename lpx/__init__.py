@@ -30,7 +30,7 @@ from lpx._methods.papers.primal_affine import PrimalAffine
 from lpx._methods.simplex.dual_simplex import DualSimplex
 from lpx._pickles import publish as _publish
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "ActiveSet",
     "AffineScaling",

@@ -83,7 +83,7 @@ class Change(NamedTuple):
 
 
 def changes(lps):
-    """For each LP but the first. None if most of the matrix changes, when nothing is worth keeping."""
+    """For each LP but the first. None if much of the matrix changes, so that no basis is of use."""
     found = []
     for old, new in pairwise(lps):
         if old[1].shape != new[1].shape:

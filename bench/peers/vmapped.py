@@ -4,7 +4,7 @@ import numpy as np
 
 from bench.peers.forms import INF, densified, one_sided
 
-# Their matrices hold a row for each bound. Past this size they are a hundred times slower than DAQP.
+# Their matrices hold a row for each bound. Past this size they are many times slower than DAQP.
 _MOST_ROWS_AND_COLUMNS = 70
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from lpx._api.batching import to_solution
 from lpx._api.settings import Settings
 from lpx._core.doors import front_door
-from lpx._core.libraries import readable, to_numpy
+from lpx._core.libraries import namespace_of, readable, to_numpy
 from lpx._core.primitives import Array
 from lpx._core.program import broadcast_shapes
 from lpx._data.assembly import constant_like, dense, joined
@@ -90,8 +90,9 @@ def quantile_regression(
     if intercept:
         X = joined([constant_like(np.ones((X.shape[-2], 1)), X), X], own_axes=2)
     # The dual: the coefficients are its rows' multipliers.
-    upper = quantile[..., None]
-    problem = Problem(y, X.mT, 0.0, 0.0, upper - 1, upper, maximize=True)
+    upper, order = quantile[..., None], (*range(X.ndim - 2), X.ndim - 1, X.ndim - 2)
+    transposed = namespace_of(X).permute_dims(X, order)
+    problem = Problem(y, transposed, 0.0, 0.0, upper - 1, upper, maximize=True)
     plan = Solve(options_for(method)._algorithms(), maximize=True, rescues=True)
     solution = to_solution(settings.run(plan, problem, {}), problem)
     return QuantileFit(solution.row_dual, solution.objective, solution.status, solution.iterations)

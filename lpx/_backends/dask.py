@@ -5,13 +5,12 @@ from functools import partial
 from itertools import accumulate
 from typing import Any
 
-import array_api_compat.dask.array as namespace
 import dask.array
 import numpy as np
 
 from lpx._backends.numpy import host
 from lpx._backends.portable.backend import Backend
-from lpx._core.libraries import library_of, to_numpy, unbroadcast
+from lpx._core.libraries import library_of, namespace_of, to_numpy, unbroadcast
 from lpx._core.primitives import Array
 from lpx._core.program import Batch, EngineOptions, Plan, Results, own_axes, reported_outputs
 
@@ -71,4 +70,4 @@ class DaskBackend(Backend):
 
 
 def load() -> Backend:
-    return DaskBackend("dask", namespace)
+    return DaskBackend("dask", namespace_of(dask.array.zeros(1)))

@@ -60,7 +60,8 @@ def choose_backend(backend: Any, leader: Array | None = None) -> Backend:
             )
         return _named(backend)
     name = getattr(backend, "__name__", "").removeprefix("array_api_compat.").removesuffix(".numpy")
-    if name in NAMES:
+    name = "dask" if name in ("dask.array", "lpx._core.dask_arrays") else name
+    if name in (*NAMES, "dask"):
         return _named(name)
     if not hasattr(backend, "asarray"):
         raise TypeError(

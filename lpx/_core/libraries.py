@@ -1,5 +1,6 @@
 """Tell array libraries apart, and move arrays between them, without importing any."""
 
+import importlib
 import sys
 from typing import Any
 
@@ -29,7 +30,12 @@ def library_of(value: Any) -> str | None:
 
 
 def namespace_of(array: Array) -> Any:
-    return np if isinstance(array, np.ndarray | np.generic) else compat.array_namespace(array)
+    if isinstance(array, np.ndarray | np.generic):
+        return np
+    if compat.is_dask_array(array) and not hasattr(array, "reshape"):
+        # Query planning is on.
+        return importlib.import_module("lpx._core.dask_arrays")
+    return compat.array_namespace(array)
 
 
 def is_sparse(value: Any) -> bool:
@@ -40,6 +46,17 @@ def is_sparse(value: Any) -> bool:
 def is_traced(value: Any) -> bool:
     jax = sys.modules.get("jax")
     return jax is not None and isinstance(value, jax.core.Tracer)
+
+
+def is_varied(array: Array) -> bool:
+    """Whether PyTorch is taking a derivative by it. Under vmap, a tensor hides that."""
+    if library_of(array) != "torch":
+        return False
+    torch = sys.modules["torch"]
+    if torch._C._functorch.is_batchedtensor(array):
+        return is_varied(torch._C._functorch.get_unwrapped(array))
+    has_tangent = torch.autograd.forward_ad.unpack_dual(array).tangent is not None
+    return has_tangent or (array.requires_grad and torch.is_grad_enabled())
 
 
 def readable(array: Array) -> Array | None:

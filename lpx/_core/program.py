@@ -110,6 +110,10 @@ class Program(Hashable, Protocol):
     """
 
     @property
+    def title(self) -> str:
+        """What the log calls it."""
+
+    @property
     def outputs(self) -> dict[str, Length]:
         """The length of each result, in terms of `ROWS` and `COLUMNS`."""
 
@@ -140,6 +144,9 @@ class Program(Hashable, Protocol):
 
     def selects(self, results: Results, numbers: Mapping[str, Any]) -> Mask: ...
 
+    def unfinished(self, results: Results) -> Mask:
+        """The members that it has left without an answer."""
+
     def __call__(self, xp: Ops, inputs: Mapping[str, Any]) -> Results: ...
 
 
@@ -165,11 +172,18 @@ class Plan(Hashable, Protocol):
 
 
 @runtime_checkable
-class Differentiable(Protocol):
+class Differentiable(Plan, Protocol):
     """A plan whose results have derivatives."""
 
+    @property
+    def differentiable(self) -> tuple[str, ...]:
+        """The results that have one."""
+
     def with_every_result(self) -> Plan:
-        """The same plan, reporting all that its derivative reads."""
+        """The same plan, for a caller who may yet ask for a derivative."""
+
+    def for_derivatives(self) -> Plan:
+        """The same results, and all else that their derivative reads."""
 
     def has_derivative(self, results: Results) -> Mask: ...
 
@@ -199,6 +213,13 @@ class SingleProgram(ABC):
 
     @abstractmethod
     def __call__(self, xp: Ops, inputs: Mapping[str, Any]) -> Results: ...
+
+    @property
+    def title(self) -> str:
+        return type(self).__name__.lower()
+
+    def unfinished(self, results: Results) -> Mask:
+        return False
 
     def general(self) -> Program:
         return self

@@ -84,6 +84,9 @@ def as_numeric(name: str, value: Any) -> Array:
 
 
 def _floats(objects: Array) -> Array:
+    if objects.size and all(map(is_sparse, objects.flat)):
+        matrices = np.stack([Entries.of(matrix).toarray() for matrix in objects.flat])
+        return matrices.reshape(*objects.shape, *matrices.shape[1:])
     if any(item is None for item in objects.flat):
         raise TypeError("it contains None (an absent bound is -inf or inf)")
     return objects.astype(float)

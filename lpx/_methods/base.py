@@ -28,6 +28,11 @@ class Algorithm(ABC):
     # Whether it starts from a tableau that is best worked out once for all members.
     nearby = False
 
+    @property
+    def title(self) -> str:
+        """What the log calls it."""
+        return type(self).__name__
+
     @abstractmethod
     def iteration_limit(self, rows: Array, columns: Array) -> Array:
         """The default for `max_iter`. The sizes are floats, or scalars of a trace."""

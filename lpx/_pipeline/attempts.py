@@ -72,6 +72,13 @@ class Attempt:
     is_rare: bool = False
 
     @property
+    def title(self) -> str:
+        return self.algorithm.title
+
+    def unfinished(self, results: Results) -> Mask:
+        return is_uncertified(results["status"])
+
+    @property
     def outputs(self) -> dict[str, Length]:
         return _outputs(self.writes_basis, self.history_entries)
 

@@ -1,6 +1,7 @@
 """Derivatives of a solution, from its optimality conditions. docs/jax.md states them.
 
 Each function returns a linear map with no data-dependent loop, which a library can transpose.
+Second derivatives differentiate it, so even a branch that `where` rejects must stay finite.
 """
 
 from collections.abc import Callable
@@ -9,12 +10,16 @@ from typing import Any, NamedTuple
 from lpx._core.patching import PATCH
 from lpx._core.primitives import Array, Ops
 from lpx._core.program import Derivative, Results
+from lpx._lp.model import AT_LOWER, BETWEEN
 from lpx._lp.scaling import scale
 from lpx._methods.algebra.projection import Projection
 from lpx._methods.algebra.stacked import LeastSquares, Stacked
 from lpx._methods.papers.entropy import entropy_at, respond, without_free_rows
+from lpx._pipeline.active_set import UNDECIDED
 from lpx._pipeline.statement import Statement, matrix_in
 from lpx._pipeline.structure import Structure
+
+DIFFERENTIABLE = ("x", "objective", "row_dual", "reduced_cost")
 
 
 class _Change(NamedTuple):
@@ -68,6 +73,9 @@ def linearise_optimum(
     held = (own.lower == own.upper) | (own.distance(xp, v) * unit < xp.abs(z) * per_cost)
     if "basis" in results:
         held = xp.where(results["pivoted"] > 0.0, xp.abs(results["basis"]) == 1.0, held)
+    if (active := results.get("active")) is not None:
+        held = xp.where(active == UNDECIDED, held, active != BETWEEN)
+        at_lower = xp.where(xp.abs(active) == 1.0, active == AT_LOWER, at_lower)
     face = Projection(xp, form, held)
 
     def derivative(changes: Results) -> Results:
@@ -93,8 +101,8 @@ def linearise_smoothed(
     weights = response.slope / mu
     # Equal bounds move together, and the sign of z says which of them is pressed on.
     pressed = xp.where(form.lower == form.upper, z, 0.0)
-    by_lower = mu * entropy.by_lower + xp.maximum(pressed, 0.0)
-    by_upper = mu * entropy.by_upper + xp.minimum(pressed, 0.0)
+    by_lower = mu * entropy.by_lower + xp.where(pressed >= 0.0, pressed, 0.0)
+    by_upper = mu * entropy.by_upper + xp.where(pressed >= 0.0, 0.0, pressed)
     hessian = LeastSquares(xp, form, weights)
 
     def derivative(changes: Results) -> Results:

@@ -19,8 +19,9 @@ from lpx._methods.pivoting.crossover import Crossover
 from lpx._methods.pivoting.refinement import Refinement
 from lpx._methods.simplex.dual_simplex import DualSimplex, Simplex
 from lpx._pipeline import choice
+from lpx._pipeline.active_set import ActiveSetAtVertex
 from lpx._pipeline.attempts import Attempt, Continuation
-from lpx._pipeline.derivatives import linearise_optimum, linearise_smoothed
+from lpx._pipeline.derivatives import DIFFERENTIABLE, linearise_optimum, linearise_smoothed
 from lpx._pipeline.history import MOST_DEFAULT_ENTRIES
 from lpx._pipeline.smoothed import InfeasibilityProof, SmoothedAttempt
 from lpx._pipeline.structure import Structure
@@ -70,6 +71,10 @@ class Solve:
     # What `specialised` reads of the values.
     structure: Structure | None = None
     wide_and_dense: bool = False
+    # Whether a last stage finds the active bounds, for a derivative.
+    finds_active_set: bool = False
+
+    differentiable = DIFFERENTIABLE
 
     @property
     def unreported(self) -> tuple[str, ...]:
@@ -106,7 +111,9 @@ class Solve:
             or any(a.effort(*shape).pivots for a in self.algorithms)
         ):
             check_dense_size(*shape, "a vertex, a warm start and any pivots need a dense tableau")
-        return replace(self, rescues=False).given(structure, choice.Route(large=True))
+        return replace(self, rescues=False, finds_active_set=False).given(
+            structure, choice.Route(large=True)
+        )
 
     def for_one(self, shape: tuple[int, int]) -> tuple[Program, ...]:
         """General programs for one problem on a processor, with no start."""
@@ -154,10 +161,15 @@ class Solve:
                     rescues=self.rescues,
                 )
                 attempts += [more] * _PIVOTING_ROUNDS
+        if self.finds_active_set and not self.vertex:
+            return *attempts, ActiveSetAtVertex(Crossover(), structure)
         return tuple(attempts)
 
     def with_every_result(self) -> "Solve":
         return replace(self, dropped=())
+
+    def for_derivatives(self) -> "Solve":
+        return replace(self, dropped=(), finds_active_set=True)
 
     def has_derivative(self, results: Results) -> Mask:
         return is_optimal(results["status"])
@@ -174,6 +186,7 @@ class SolveSmoothed:
     structure: Structure | None = None
 
     unreported = ()
+    differentiable = DIFFERENTIABLE
 
     def specialised(self, batch: Batch) -> "SolveSmoothed":
         return replace(self, structure=Structure.of(batch, self.maximize))
@@ -195,6 +208,8 @@ class SolveSmoothed:
 
     def with_every_result(self) -> "SolveSmoothed":
         return self
+
+    for_derivatives = with_every_result
 
     def has_derivative(self, results: Results) -> Mask:
         return is_optimal(results["status"])

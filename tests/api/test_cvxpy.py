@@ -233,3 +233,59 @@ def test_cvxpy_is_an_extra():
             print(error)
     """
     assert "lpx[cvxpy]" in run_python(code)
+
+
+def test_a_callback_is_computed_for_each_member():
+    x, hours = cp.Variable(), cp.Parameter(value=1.0)
+    output = cp.CallbackParam(lambda: hours.value**2)
+    model = lpx.from_cvxpy(cp.Problem(cp.Minimize(x), [x >= hours + output]))
+    np.testing.assert_allclose(model.solve({hours: [1, 2, 3]}).objective, [2, 6, 12])
+    np.testing.assert_allclose(model.solve({hours: [1, 2], output: 7}).objective, [8, 9])
+    assert model.solve({hours: 3}).objective == pytest.approx(12)
+    assert type(hours) is cp.Parameter and hours.value == 1
+
+
+def test_callbacks_read_callbacks_and_parameters_outside_the_model():
+    x, sizes, rate, idle = cp.Variable(), cp.Parameter(2), cp.Parameter(), cp.Parameter()
+    total = cp.CallbackParam(lambda: cp.sum(sizes).value)
+    cost = cp.CallbackParam(lambda: total.value * rate.value if total.value > 3 else 0.0)
+    model = lpx.from_cvxpy(cp.Problem(cp.Minimize(x), [x >= cost]))
+    values = {sizes: [[1, 1], [2, 3]], rate: [[1], [10], [100]]}
+    np.testing.assert_allclose(
+        model.solve(values).objective, [[0, 5], [0, 50], [0, 500]], atol=1e-8
+    )
+    with pytest.raises(ValueError, match="Parameter of this model"):
+        model.solve(values | {idle: 1})
+
+
+@pytest.mark.parametrize("library", ["jax", "torch"])
+def test_a_callback_refuses_a_value_that_it_cannot_follow(library):
+    x, hours, other = cp.Variable(), cp.Parameter(value=2.0, name="hours"), cp.Parameter(value=0.0)
+    output = cp.CallbackParam(lambda: hours.value**2)
+    model = lpx.from_cvxpy(cp.Problem(cp.Minimize(x), [x >= hours + output + other]))
+    if library == "jax":
+        transformed, one = need("jax").jit, need("jax.numpy").ones(())
+    else:
+        transformed, one = need("torch").func.grad, need("torch").ones((), dtype=float)
+    with pytest.raises(TypeError, match="a CallbackParam reads hours"):
+        transformed(lambda value: model.solve({hours: value}).objective)(one)
+    found = transformed(lambda value: model.solve({other: value}).objective)(one)
+    assert float(found) == pytest.approx(7 if library == "jax" else 1)
+
+
+@pytest.mark.parametrize("is_parameter", [True, False])
+@pytest.mark.parametrize("factor", [10, -10, 0.01, -1e-6])
+@pytest.mark.parametrize("cap", [1e20, 1e25, 5e18, -1e20, 3.0])
+def test_a_huge_limit_means_what_it_does_in_a_row(cap, factor, is_parameter):
+    x, limit = cp.Variable(), cp.Parameter(value=cap) if is_parameter else cap
+    model = lpx.from_cvxpy(cp.Problem(cp.Maximize(np.sign(factor) * x), [factor * x <= limit]))
+    expected = np.copysign(np.inf, cap) if abs(cap) >= 1e20 else cap / abs(factor)
+    assert model.solve().objective == pytest.approx(expected)
+
+
+def test_a_list_of_sparse_matrices_is_a_batch():
+    x, A = cp.Variable(2, nonneg=True), cp.Parameter((2, 2))
+    model = lpx.from_cvxpy(cp.Problem(cp.Minimize(cp.sum(x)), [A @ x >= 1]))
+    matrices = [sparse.eye_array(2, format="csr") * k for k in (1, 2, 4)]
+    np.testing.assert_allclose(model.solve({A: matrices}).objective, [2, 1, 0.5])
+    np.testing.assert_allclose(lpx.solve(lpx.Problem([1, 1], matrices, 1)).objective, [2, 1, 0.5])

@@ -8,6 +8,7 @@ from scipy import optimize, sparse
 
 import lpx
 from lpx._core.libraries import to_numpy
+from tests.support.stages import first_stage_alone
 
 CALL = {
     "c": [-1, 4, 2],
@@ -123,3 +124,26 @@ def test_one_problem_is_solved_in_float64():
     result = lpx.linprog([-1], np.ones((1, 1), np.float32), [0.1])
     assert result.x.dtype == np.float64 and result.fun == -0.1
     assert (result.mip_node_count, result.mip_dual_bound, result.mip_gap) == (0, 0, 0)
+
+
+def test_past_the_size_limit_it_warns_that_there_is_no_vertex():
+    A = sparse.kron(sparse.eye_array(4000), np.ones((1, 2)), "csr")
+    with pytest.warns(optimize.OptimizeWarning, match="cannot find a vertex") as caught:
+        result = lpx.linprog(np.ones(8000), A_eq=A, b_eq=np.ones(4000))
+    assert result.fun == pytest.approx(4000) and [w.filename for w in caught] == [__file__]
+
+
+@pytest.mark.parametrize("batch", [(), (2,)])
+def test_it_warns_of_an_optimum_whose_vertex_was_not_found(batch):
+    c, options = np.ones((*batch, 40)), {"maxiter": 50}
+    with first_stage_alone(), pytest.warns(optimize.OptimizeWarning, match="found no vertex"):
+        lpx.linprog(c, A_eq=np.ones((1, 40)), b_eq=[1], options=options, engine="array")
+
+
+def test_disp_prints_each_stage(capsys):
+    lpx.linprog([1, 2], [[-1, -1]], [-1], options={"disp": True})
+    stage, outcome = capsys.readouterr().out.splitlines()
+    assert stage.startswith("dual simplex, by a general kernel: 1 in, 0 left, ")
+    assert "OPTIMAL" in outcome
+    lpx.linprog([1, 2], [[-1, -1]], [-1])
+    assert not capsys.readouterr().out

@@ -8,6 +8,7 @@ import pytest
 import lpx
 from lpx._core.libraries import to_numpy
 from tests.support.checks import assert_agrees, assert_vertices
+from tests.support.stages import first_stage_alone
 
 PROBLEM = lpx.random_problem(6, 9, 60, family="mixed")
 
@@ -23,9 +24,10 @@ def test_the_optimal_basis_needs_no_pivot(engine):
 def test_a_small_change_needs_few_pivots(engine, vertex):
     first, rng = lpx.solve(PROBLEM, vertex=vertex, engine=engine), np.random.default_rng(0)
     changed = replace(PROBLEM, c=PROBLEM.c * rng.normal(1, 0.01, PROBLEM.c.shape))
-    solution = lpx.solve(changed, warm_start=first, engine=engine)
+    with first_stage_alone():
+        solution = lpx.solve(changed, warm_start=first, engine=engine)
     assert_agrees(solution, changed)
-    assert solution.iterations.mean() < 1
+    assert 0 < solution.iterations.mean() < 1
 
 
 def test_a_poor_start_costs_no_correctness(engine):

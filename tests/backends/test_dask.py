@@ -8,7 +8,7 @@ import pytest
 
 import lpx
 from tests.support.checks import assert_agrees
-from tests.support.needs import need
+from tests.support.needs import need, run_python
 
 da = need("dask.array")
 PROBLEM = lpx.random_problem(4, 6, 240, family="any")
@@ -37,6 +37,36 @@ def test_unknown_chunk_sizes_are_refused():
     c = da.from_array(PROBLEM.c, 100)
     with pytest.raises(ValueError, match="compute_chunk_sizes"):
         lpx.Problem(c[c[:, 0] > 0], PROBLEM.A[0])
+
+
+@pytest.mark.parametrize("planning", [True, pytest.param(False, marks=pytest.mark.slow)])
+def test_every_entry_point_with_and_without_query_planning(planning):
+    code = f"""
+        import dask
+        dask.config.set({{"array.query-planning": {planning}}})
+        import dask.array as da, numpy as np, lpx
+
+        def results(c):
+            A, b = np.array([[1.0, 2, 3]]), c[:, :1]
+            problem = lpx.Problem(c, A, b, upper=4 * b)
+            vertex = lpx.solve(problem, vertex=True)
+            return [
+                lpx.solve(problem[3:9], keep=()).objective,
+                lpx.solve(problem, history=True, max_iter=30).history.x[:, :2],
+                lpx.solve(problem, warm_start=vertex, vertex=True).basis,
+                lpx.solve_smoothed(problem, 1.0).x,
+                lpx.linprog(c, -A, -b).slack,
+                lpx.ranging(problem, vertex).c,
+                lpx.locate_vertex(problem, c).x,
+                lpx.quantile_regression(c[..., None], np.arange(3.0), 0.3).coef,
+            ]
+
+        c = np.random.default_rng(0).uniform(1, 2, (20, 3))
+        for lazy, expected in zip(results(da.from_array(c, (10, 2))), results(c), strict=True):
+            np.testing.assert_allclose(lazy.compute(), expected, atol=1e-6)
+        print("agreed")
+    """
+    assert run_python(code) == "agreed"
 
 
 def _once_released(block, flag):

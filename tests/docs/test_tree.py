@@ -1,6 +1,8 @@
 """The architecture page shows the real tree, and no folder becomes a heap."""
 
+import ast
 import re
+import tomllib
 
 from tests.support.needs import ROOT
 
@@ -23,4 +25,14 @@ def test_folders_are_small_and_say_what_they_hold():
     for folder in FOLDERS:
         files = [path for path in folder.iterdir() if path.is_file()]
         assert len(files) <= (8 if folder == PACKAGE else 14), folder
-        assert folder == PACKAGE or "import" in (folder / "__init__.py").read_text("utf-8")
+        assert ast.get_docstring(ast.parse((folder / "__init__.py").read_text("utf-8"))), folder
+
+
+def test_each_folder_is_under_a_contract_on_its_imports():
+    """import-linter enforces them. A folder that none of them orders could import anything."""
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
+    contracts = settings["tool"]["importlinter"]["contracts"]
+    ordered = {c["containers"][0] for c in contracts if c["type"] == "layers" and c["exhaustive"]}
+    for folder in FOLDERS:
+        if sum(other.parent == folder for other in FOLDERS) > 2:
+            assert ".".join(folder.relative_to(ROOT).parts) in ordered

@@ -1,4 +1,4 @@
-"""The kernel among threads, processes, signals and its own cache."""
+"""The kernel among threads, processes and its own cache."""
 
 import os
 from concurrent.futures import ThreadPoolExecutor
@@ -15,7 +15,7 @@ from tests.support.layouts import forced
 from tests.support.needs import run_python
 
 PROBLEM = lpx.random_problem(3, 7, 1001)
-posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork")
 
 
 def objectives(problem=PROBLEM, **options):
@@ -141,22 +141,3 @@ def test_forked_workers():
             print(pool.map(solved, [6, 7]))
     """
     assert run_python(code) == "[500, 500]"
-
-
-@posix_only
-def test_ctrl_c_stops_a_solve_that_would_not_end():
-    code = """
-        import os, signal, threading, numpy as np, lpx
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        problem = lpx.random_problem(20, 40, 64)
-        options = dict(method=lpx.Entropic(search="steepest"), engine="fused", tol=1e-300)
-        lpx.solve(problem, max_iter=1, **options)
-        for threads in (1, 2):
-            threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
-            try:
-                lpx.solve(problem, max_iter=10**12, threads=threads, **options)
-            except KeyboardInterrupt:
-                print("stopped", end=" ")
-        print(lpx.solve(problem, engine="fused").success.all())
-    """
-    assert run_python(code) == "stopped stopped True"

@@ -11,6 +11,7 @@ import pytest
 import lpx
 from lpx._pipeline.plans import METHODS
 from tests.support.checks import assert_vertices
+from tests.support.needs import ROOT
 from tests.support.reference import judge, members
 from tests.support.troublesome import KINDS, troublesome
 
@@ -114,3 +115,13 @@ def test_a_vertex_is_found_where_rounded_data_is_feasible_only_within_atol():
     result = lpx.linprog([1, 2], A_eq=[[1, 1], [1, 1]], b_eq=[1, 1 + 3e-9])
     assert result.success
     np.testing.assert_allclose(result.x, [1, 0], atol=1e-8)
+
+
+def test_a_proof_is_for_data_within_rounding():
+    """The rows leave only x = 1, but a rounding of the first is doubled 59 times."""
+    A = np.eye(60)[1:] - 2 * np.eye(60)[:-1]
+    solution = lpx.solve(lpx.Problem(np.eye(60)[-1], A, -1, lower=np.eye(60)[0], upper=1))
+    assert solution.success
+    assert (A @ solution.x + 1 >= -16 * np.finfo(float).eps * (abs(A) @ solution.x + 1)).all()
+    for page in ("README.md", "docs/statuses.md"):
+        assert "2xₖ − 1" in (ROOT / page).read_text("utf-8")

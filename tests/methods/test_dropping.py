@@ -13,9 +13,9 @@ from lpx._methods.interior_point.core_problem import Core
 from lpx._pipeline import choice
 from tests.support.checks import assert_agrees, assert_vertices
 from tests.support.disguises import DISGUISES, disguised
-from tests.support.layouts import first_stage_alone
 from tests.support.needs import need
 from tests.support.reference import fields_of
+from tests.support.stages import first_stage_alone
 from tests.support.troublesome import KINDS, troublesome
 
 SHAPE = 14, 52

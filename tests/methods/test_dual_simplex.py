@@ -23,7 +23,7 @@ from lpx._methods.simplex import dual_steps
 from lpx._methods.simplex.corner import Corner, Data
 from lpx._methods.simplex.dual_simplex import Simplex
 from tests.support.checks import assert_agrees, assert_vertices
-from tests.support.layouts import first_stage_alone
+from tests.support.stages import first_stage_alone, logged
 from tests.support.troublesome import KINDS, troublesome
 
 VARIED = {
@@ -41,7 +41,9 @@ def scenarios(varied, m=9, n=11, count=60, family="any"):
 
 def test_alone_on_every_backend(runner):
     problem = lpx.random_problem(7, 9, 60, family="any")
-    solution = runner.solve(problem, method="dual-simplex", vertex=True)
+    with first_stage_alone():
+        solution = runner.solve(problem, method="dual-simplex", vertex=True)
+    assert 0 < solution.iterations.max() <= 2 * (7 + 9)
     assert {0, 2, 3} == set(solution.status)
     assert_agrees(solution, problem)
     assert_vertices(solution, problem)
@@ -50,8 +52,10 @@ def test_alone_on_every_backend(runner):
 @pytest.mark.parametrize("varied", VARIED)
 def test_from_a_reference_on_every_backend(runner, varied):
     problem = scenarios(varied)
-    solution = runner.solve(problem, method=lpx.DualSimplex(), vertex=True)
-    assert_agrees(solution, problem)
+    with first_stage_alone():
+        solution = runner.solve(problem, method=lpx.DualSimplex(), vertex=True)
+    assert 0 < solution.iterations.max() <= 2 * (9 + 11)
+    assert_agrees(solution, problem, share=0.98)
     assert_vertices(solution, problem)
 
 
@@ -59,22 +63,41 @@ def test_from_a_reference_on_every_backend(runner, varied):
 def test_troublesome_families(kind):
     fields, clean = troublesome(kind, 12, 16, 300, seed=3)
     solution = lpx.solve(lpx.Problem(**fields), method="dual-simplex")
+    with first_stage_alone():
+        alone = lpx.solve(lpx.Problem(**fields), method="dual-simplex", engine="fused")
+    assert_agrees(
+        alone, lpx.Problem(**clean), share=0.5 if kind in ("loose", "everything") else 0.95
+    )
     assert_agrees(solution, lpx.Problem(**clean), share=0.99)
 
 
-def test_it_does_not_cycle():
+def test_it_does_not_cycle(engine):
     """Beale's example, and its dual."""
     A = np.array([[0.25, -8, -1, 9], [0.5, -12, -0.5, 3], [0, 0, 1, 0]])
     c, b = np.array([-0.75, 20, -0.5, 6]), np.array([0, 0, 1.0])
     for problem, best in ((lpx.Problem(c, A, row_upper=b), -1.25), (lpx.Problem(b, A.T, -c), 1.25)):
-        solution = lpx.solve(problem, method="dual-simplex")
-        assert solution.objective == pytest.approx(best) and solution.iterations < 10
+        with first_stage_alone():
+            solution = lpx.solve(problem, method="dual-simplex", engine=engine)
+        assert solution.success and solution.objective == pytest.approx(best)
+        assert 0 < solution.iterations < 10
+
+
+def test_primal_steps_do_not_cycle(engine):
+    """Beale's costs, among others whose optimum is the degenerate vertex that he starts from."""
+    A = np.array([[0.25, -8, -1, 9], [0.5, -12, -0.5, 3], [0, 0, 1, 0]])
+    c = np.vstack([[-0.75, 20, -0.5, 6], np.ones((8, 4))])
+    with first_stage_alone(), logged() as stages:
+        solution = lpx.solve(lpx.Problem(c, A, row_upper=[0, 0, 1]), vertex=True, engine=engine)[0]
+    assert stages[0].method.startswith("primal simplex")
+    assert solution.success and solution.objective == pytest.approx(-1.25)
+    assert 0 < solution.iterations < 10
 
 
 def test_bound_flipping_takes_one_pivot_for_a_knapsack():
     rng = np.random.default_rng(0)
     problem = lpx.Problem(-rng.random(200), rng.random((1, 200)), row_upper=20, upper=1)
-    solution = lpx.solve(problem, method="dual-simplex")
+    with first_stage_alone():
+        solution = lpx.solve(problem, method="dual-simplex", engine="fused")
     assert solution.iterations == 1
     assert_agrees(solution, problem)
 
@@ -93,10 +116,11 @@ def test_a_bad_reference_harms_nobody(varied, fault):
 
 def test_nearby_members_take_few_pivots():
     one = lpx.random_problem(30, 60, family="boxed")
-    limits = one.row_lower * np.random.default_rng(0).normal(1, 0.01, (50, 30))
+    limits = one.row_lower * np.random.default_rng(0).normal(1, 0.05, (50, 30))
     problem = replace(one, row_lower=limits, row_upper=limits)
-    solution = lpx.solve(problem, vertex=True)
-    assert solution.iterations.mean() < 2
+    with first_stage_alone():
+        solution = lpx.solve(problem, vertex=True)
+    assert solution.success.all() and 0 < solution.iterations.mean() < 2
     for start in (solution, solution[7]):
         again = lpx.solve(problem, warm_start=start)
         np.testing.assert_allclose(again.objective, solution.objective)

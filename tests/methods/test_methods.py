@@ -9,9 +9,10 @@ import pytest
 
 import lpx
 from tests.support.checks import assert_agrees, assert_vertices, padded, stacked
-from tests.support.layouts import first_stage_alone, forced
+from tests.support.layouts import forced
 from tests.support.needs import need
 from tests.support.runners import on_host
+from tests.support.stages import first_stage_alone
 
 PAPERS = ["affine-scaling", "primal-affine", "entropic", "penalty", "active-set"]
 VARIANTS = [

@@ -54,7 +54,7 @@ def objects():
         "float32": lpx.Problem(np.ones(2, "float32"), np.ones((1, 2), "float32"), 1),
         "vertex": vertex,
         "solutions": lpx.solve(batch()),
-        "history": lpx.solve(bakery(), method="penalty", history=True),
+        "history": lpx.solve(bakery(), method="penalty", history=True, engine="array"),
         "ranging": lpx.ranging(bakery(), vertex),
         "fit": lpx.quantile_regression(np.ones((3, 1)), [1, 2, 7]),
         "linprog": lpx.linprog([1, 2], [[-1, -1]], [-1]),
@@ -72,6 +72,39 @@ def objects():
         "partial": partial(lpx.solve, vertex=True),
         "names": {f.__name__: f for f in [*functions, lpx.Entropic.mu_for, lpx.plot.paths]},
         "method": lpx.Solution.raise_for_status,
+    }
+
+
+def cvxpy_model():
+    import cvxpy as cp
+
+    x, cap = cp.Variable(2, nonneg=True, name="x"), cp.Parameter(name="cap", value=3.0)
+    weight = cp.Parameter(2, name="weight", value=[1.0, 2.0])
+    constraints = [weight @ x <= 4, 2 * x[0] <= cap]
+    return cp.Problem(cp.Maximize(3 * x[0] + x[1] - cp.abs(x[1] - 0.25) / 2), constraints)
+
+
+def later_objects():
+    """What format 2 added."""
+    entries = [0, 1], [1, 0], [[2.0, 1], [0.5, 3]]
+    base, limits = np.array([[1.0, 0], [0, 1]]), [4.0, 6]
+    patched = {
+        "dense": lpx.Patched(base, *entries),
+        "sparse": lpx.Patched(sparse.csr_array(base), *entries),
+    }
+    source = cvxpy_model()
+    model, cap = lpx.from_cvxpy(source), source.param_dict["cap"]
+    return {
+        "patched": patched,
+        "patched problems": [lpx.Problem([1, 1.5], A, limits) for A in patched.values()],
+        "sparse batch": lpx.Problem([[1, 2], [2, 1]], sparse.coo_array([[1.0, 0], [1, 1]]), 1),
+        "from a file": lpx.read_mps(Path(__file__).parent / "format-1/free.mps"),
+        "kept": [lpx.solve(batch(), keep=keep) for keep in ((), ["x", "farkas"])],
+        "each": lpx.solve_each([bakery(), batch()[0]], vertex=True),
+        "given up": lpx.solve(bakery(), method="entropic", max_iter=0, keep=()),
+        "dual simplex": lpx.DualSimplex(),
+        "cvxpy problem": model.problem({cap: [1.0, 2.0]}),
+        "cvxpy": (source, model, model.solve({cap: [1.0, 2.0, -1.0]})),
     }
 
 
@@ -153,6 +186,7 @@ def main(checkout, folder):
     os.chdir(folder)
     for protocol in (2, 5):
         Path(f"objects-{protocol}.pickle").write_bytes(pickle.dumps(objects(), protocol))
+        Path(f"later-{protocol}.pickle").write_bytes(pickle.dumps(later_objects(), protocol))
     lpx.write_mps(bakery(), "free.mps")
     lpx.write_mps(bakery(), "free.mps.gz")
     lpx.write_mps(bakery(), "fixed.mps", fixed=True)

@@ -10,20 +10,22 @@ from tests.support.examples import run_example
 from tests.support.needs import ROOT
 
 
-def released(name):
-    return json.loads((Path(__file__).parent / f"format-1/{name}.json").read_text("utf-8"))
+@pytest.fixture(params=["format-1", "format-2"])
+def released(request):
+    folder = Path(__file__).parent / request.param
+    return lambda name: json.loads((folder / f"{name}.json").read_text("utf-8"))
 
 
-def test_every_signature():
+def test_every_signature(released):
     today = snapshot.signatures()
     for name, parameters in released("signatures").items():
         assert all(parameter in today[name] for parameter in parameters), name
-        positional = [parameter for parameter in parameters if parameter[1] != "KEYWORD_ONLY"]
+        positional = [parameter for parameter in parameters if "POSITIONAL" in parameter[1]]
         assert today[name][: len(positional)] == positional, name
         assert all(new[2] is not None for new in today[name] if new not in parameters), name
 
 
-def test_every_flag():
+def test_every_flag(released):
     today = snapshot.flags()
     for name, described in released("flags").items():
         assert set(described.pop("choices", ())) <= set(today[name].pop("choices", ())), name
@@ -31,10 +33,10 @@ def test_every_flag():
 
 
 @pytest.mark.slow
-def test_every_example_runs_unchanged(tmp_path):
+def test_every_example_runs_unchanged(released, tmp_path):
     """tests/docs runs those that are still in the docs as they were."""
     today, examples = snapshot.examples(ROOT), released("examples")
-    assert len(examples) == 11
+    assert len(examples) >= 11
     for page, example in examples.items():
         if example != today.get(page):
             (tmp_path / page).mkdir()

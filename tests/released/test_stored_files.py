@@ -15,12 +15,17 @@ from scipy import sparse
 
 import lpx
 from tests.released import snapshot
-from tests.support.needs import run_python
+from tests.support.needs import need, run_python
 
-FILES = Path(__file__).parent / "format-1"
+HERE = Path(__file__).parent
 today = cache(snapshot.objects)
 # How far a solver went is not stored data.
 OF_THE_RUN = {"iterations", "nit", "primal_residual", "dual_residual", "gap"}
+
+
+@pytest.fixture(params=["format-1", "format-2"])
+def files(request):
+    return HERE / request.param
 
 
 def assert_same(stored, fresh, name=""):
@@ -57,8 +62,8 @@ def assert_same(stored, fresh, name=""):
 
 
 @pytest.mark.parametrize("protocol", [2, 5])
-def test_pickles_load_as_todays_objects(protocol):
-    stored = pickle.loads((FILES / f"objects-{protocol}.pickle").read_bytes())
+def test_pickles_load_as_todays_objects(files, protocol):
+    stored = pickle.loads((files / f"objects-{protocol}.pickle").read_bytes())
     assert_same(stored, today())
     again = stored["partial"](stored["problem"], warm_start=stored["vertex"])
     assert again.objective == 37.5 and again.iterations == 0
@@ -68,9 +73,29 @@ def test_pickles_load_as_todays_objects(protocol):
         assert lpx.solve(stored["problem"], method=options).objective == pytest.approx(37.5)
 
 
-def test_a_pickle_loads_before_lpx_is_imported():
+@pytest.mark.parametrize("protocol", [2, 5])
+def test_what_format_2_added_loads_and_works(protocol):
+    need("cvxpy")
+    stored = pickle.loads((HERE / f"format-2/later-{protocol}.pickle").read_bytes())
+    fresh = snapshot.later_objects()
+    for problem, expected in zip(stored["patched problems"], [[6, 4]] * 2, strict=True):
+        np.testing.assert_allclose(lpx.solve(problem).objective, expected)
+    np.testing.assert_allclose(lpx.solve(stored["sparse batch"]).objective, [1, 2])
+    with pytest.raises(lpx.SolveError, match="Raise max_iter"):
+        stored["given up"].raise_for_status()
+
+    (source, model, result), (_, _, expected) = stored.pop("cvxpy"), fresh["cvxpy"]
+    assert_same(stored, fresh)
+    again = model.solve({source.param_dict["cap"]: [1.0, 2.0, -1.0]})
+    assert_same(result.solution, expected.solution)
+    for item in (*source.variables(), *source.constraints):
+        np.testing.assert_allclose(result[item], again[item], atol=1e-7)
+    np.testing.assert_allclose(result[source.var_dict["x"]][:2], [[0.5, 1.75], [1, 1.5]])
+
+
+def test_a_pickle_loads_before_lpx_is_imported(files):
     code = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb'))['solutions'])"
-    assert "1 OPTIMAL, 1 INFEASIBLE" in run_python(code, FILES / "objects-5.pickle")
+    assert "1 OPTIMAL, 1 INFEASIBLE" in run_python(code, files / "objects-5.pickle")
 
 
 def test_new_pickles_name_only_public_paths():
@@ -92,27 +117,27 @@ def test_annotations_still_resolve():
 
 
 @pytest.mark.parametrize("name", ["free.mps", "free.mps.gz", "fixed.mps"])
-def test_mps_files(name):
+def test_mps_files(files, name):
     for field, value in vars(snapshot.bakery()).items():
-        np.testing.assert_array_equal(getattr(lpx.read_mps(FILES / name), field), value)
+        np.testing.assert_array_equal(getattr(lpx.read_mps(files / name), field), value)
 
 
-def test_the_command_writes_the_same_formats(tmp_path, monkeypatch):
+def test_the_command_writes_the_same_formats(files, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in ("free.mps", "problems.npz"):
-        shutil.copy(FILES / name, name)
+        shutil.copy(files / name, name)
     for command in snapshot.COMMANDS:
         assert snapshot.command_line()(command.split()) in (0, 1)
         name = command.split()[-1]
         if name.endswith(".json"):
-            assert_same(*(json.loads(p.read_text("utf-8")) for p in (FILES / name, Path(name))))
+            assert_same(*(json.loads(p.read_text("utf-8")) for p in (files / name, Path(name))))
         else:
-            with np.load(FILES / name) as stored, np.load(name) as fresh:
+            with np.load(files / name) as stored, np.load(name) as fresh:
                 assert stored.keys() <= fresh.keys()
                 assert_same(dict(stored), dict(fresh))
 
 
-def test_a_stored_npz_is_a_warm_start():
-    with np.load(FILES / "single.npz") as stored:
+def test_a_stored_npz_is_a_warm_start(files):
+    with np.load(files / "single.npz") as stored:
         earlier = lpx.Solution(**{k: v for k, v in stored.items() if not k.endswith("_names")})
     assert lpx.solve(snapshot.bakery(), warm_start=earlier).iterations == 0

@@ -1,4 +1,4 @@
-"""Force one kind of kernel, or one stage, whatever the engine would choose."""
+"""Force one kind of kernel, whatever the engine would choose."""
 
 from contextlib import contextmanager
 from unittest import mock
@@ -6,7 +6,6 @@ from unittest import mock
 from lpx._backends.numpy import engine_choice, host
 from lpx._fused.run.processor import host as processor
 from lpx._fused.run.signature import along_axes, in_lanes
-from lpx._pipeline.plans import Solve
 
 LAYOUTS = ("lanes", "general", "specialised")
 
@@ -29,9 +28,3 @@ def forced(layout, vector_bytes=None):
         mock.patch.object(host, "suits_alone", lambda *_: False),
     ):
         yield
-
-
-def first_stage_alone():
-    """Later stages would hide its failures."""
-    programs = Solve.programs
-    return mock.patch.object(Solve, "programs", lambda *arguments: programs(*arguments)[:1])

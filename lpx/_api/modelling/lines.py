@@ -13,14 +13,15 @@ from lpx._api.modelling.affine import Affine, beside, picked
 from lpx._core.libraries import namespace_of
 from lpx._core.primitives import Array
 from lpx._data.assembly import constant_like
+from lpx._lp.model import INFINITE_BOUND
 
 if TYPE_CHECKING:
     from lpx._api.modelling.canonical import Canonical
 
 # Each limit that varies on one side of a line costs a vector of all the lines. More are rows.
 _MOST_VARYING = 4
-# Dividing by more than this could take a limit past the size that means no limit.
-_MOST_FACTOR = 1e6
+# A row of one entry becomes a bound if that entry is within this factor of one.
+MOST_FACTOR = 1e6
 
 
 class Lines(NamedTuple):
@@ -32,7 +33,7 @@ class Lines(NamedTuple):
     origin: Any
 
 
-def find_lines(form: "Canonical") -> Lines:
+def find_lines(form: "Canonical", least_factor: float) -> Lines:
     m, n = form.constants.shape[0], form.objective.shape[0] - 1
     values = form.matrix[:, [-1]].toarray().ravel()
     is_constant = np.bincount(form.rows, _varies(form.matrix), m) == 0
@@ -44,7 +45,7 @@ def find_lines(form: "Canonical") -> Lines:
         columns, own = (part[starts[row] : starts[row + 1]] for part in (form.columns, values))
         first = float(own[0]) if len(own) else 1.0
         key, found = columns.tobytes() + (own * np.sign(first)).tobytes(), None
-        if is_constant[row] and len(own) == 1 and 1 / _MOST_FACTOR <= abs(first) <= _MOST_FACTOR:
+        if is_constant[row] and len(own) == 1 and least_factor <= abs(first) <= MOST_FACTOR:
             found = int(columns[0]), first
         elif is_constant[row] and key in known:
             found = known[key][0], first / known[key][1]
@@ -65,6 +66,25 @@ def _varies(tensor: Any) -> Any:
     return np.diff(tensor[:, :-1].tocsr().indptr) > 0
 
 
+class _Layer(NamedTuple):
+    """At most one limit for each line: a row's own, over the size of that row's factor."""
+
+    of_rows: Affine
+    sizes: Any
+
+    def __call__(self, values: Mapping[int, Array], like: Array) -> tuple[Array, list[Array]]:
+        """Also a mask of the members with a finite limit too large for a bound, if any may have."""
+        own = self.of_rows(values, like)
+        if (self.sizes == 1).all():
+            return own, []
+        xp, limits = namespace_of(own), own / constant_like(self.sizes, own)
+        # Whether there is a limit is decided in the row's own units.
+        too_large = (xp.abs(limits) >= INFINITE_BOUND) & (xp.abs(own) < INFINITE_BOUND)
+        limits = xp.where(own >= INFINITE_BOUND, np.inf, limits)
+        limits = xp.where(own <= -INFINITE_BOUND, -np.inf, limits)
+        return limits, [xp.any(too_large, axis=-1)] if (self.sizes < 1).any() else []
+
+
 class Side:
     """The lower or the upper limits of a range of lines, as the tightest of a few layers."""
 
@@ -74,10 +94,15 @@ class Side:
         """`sign` is 1 for the upper side."""
         self._sign, count = sign, len(lines.line)
         limits = form.constants.copy()
-        limits.data = -limits.data / np.repeat(lines.factor, np.diff(limits.indptr))
+        limits.data = -limits.data / np.repeat(np.sign(lines.factor), np.diff(limits.indptr))
         limiting = (sign * lines.factor > 0) | (np.arange(count) < form.equalities)
         limiting &= (lines.line >= own.start) & (lines.line < own.stop)
         varies, constant = _varies(limits), sign * limits[:, [-1]].toarray().ravel()
+        constant = np.where(
+            abs(constant) < INFINITE_BOUND,
+            constant / abs(lines.factor),
+            np.copysign(np.inf, constant),
+        )
         # In a tie, the multiplier goes to a constraint that the caller can ask about.
         unnamed = np.ones(count, bool)
         unnamed[np.concatenate([np.zeros(0, int), *form.constraints.values()])] = False
@@ -87,7 +112,7 @@ class Side:
 
         # Which layer each row is in, or -1.
         self.layer = np.full(count, -1)
-        self._layers: list[Affine] = []
+        self._layers: list[_Layer] = []
         while len(varying):
             first = np.unique(lines.line[varying], return_index=True)[1]
             self.layer[varying[first]] = self.layer.max() + 1
@@ -99,14 +124,18 @@ class Side:
             rows = np.flatnonzero(self.layer == layer)
             places = lines.line[rows] - own.start
             absent = np.full(len(own), sign * np.inf)
-            absent[places] = 0.0
-            self._layers.append(Affine(scattered(limits[rows], places, len(own)), spans, absent))
+            sizes = np.ones(len(own))
+            absent[places], sizes[places] = 0.0, abs(lines.factor[rows])
+            of_rows = Affine(scattered(limits[rows], places, len(own)), spans, absent)
+            self._layers.append(_Layer(of_rows, sizes))
 
-    def __call__(self, values: Mapping[int, Array], like: Array) -> tuple[Array, Array]:
-        """The limits, and the layer that each is from if there is a choice."""
+    def __call__(
+        self, values: Mapping[int, Array], like: Array
+    ) -> tuple[Array, Array, list[Array]]:
+        """The limits, the layer that each is from if there is a choice, and the layers' masks."""
         if not self._layers:
-            return self._sign * np.inf, None
-        best, *others = (layer(values, like) for layer in self._layers)
+            return self._sign * np.inf, None, []
+        (best, *others), masks = zip(*(layer(values, like) for layer in self._layers), strict=True)
         winner = None
         for number, other in enumerate(others, 1):
             xp = namespace_of(best if isinstance(other, np.ndarray) else other)
@@ -115,7 +144,7 @@ class Side:
             winner = (
                 xp.astype(tighter, xp.int8) if winner is None else xp.where(tighter, number, winner)
             )
-        return best, winner
+        return best, winner, [mask for own in masks for mask in own]
 
     def holds(self, rows: Any, places: Any, winner: Array, like: Array) -> Array:
         """Whether each of these rows gave its line's limit."""
@@ -128,6 +157,15 @@ def scattered(tensor: Any, places: Any, size: int) -> Any:
     """A tensor of `size` rows, with these at those places."""
     listed = tensor.tocoo()
     return type(listed)((listed.data, (places[listed.row], listed.col)), (size, tensor.shape[1]))
+
+
+class Evaluated(NamedTuple):
+    lower: Array
+    upper: Array
+    # What `Limits.duals` needs to know of them.
+    winners: dict[str, Array]
+    # Masks of the members in which a finite limit has been divided into one that means none.
+    too_large: list[Array]
 
 
 class Limits:
@@ -146,13 +184,13 @@ class Limits:
         mine = np.flatnonzero((lines.line >= own.start) & (lines.line < own.stop))
         self._is_fixed = len(mine) == len(own) == len(set(lines.line[mine[mine < form.equalities]]))
 
-    def __call__(self, values: Mapping[int, Array], like: Array) -> tuple[Array, Array, Any]:
-        """The lower limits, the upper, and what `duals` needs to know of them."""
-        lower, from_below = self._lower(values, like)
+    def __call__(self, values: Mapping[int, Array], like: Array) -> Evaluated:
+        lower, from_below, masks = below = self._lower(values, like)
         is_same = self._is_fixed and not isinstance(lower, float)
-        upper, from_above = (lower, from_below) if is_same else self._upper(values, like)
-        winners = zip(self._names, (from_below, from_above), strict=True)
-        return lower, upper, {name: winner for name, winner in winners if winner is not None}
+        upper, from_above, more = below if is_same else self._upper(values, like)
+        named = zip(self._names, (from_below, from_above), strict=True)
+        winners = {name: winner for name, winner in named if winner is not None}
+        return Evaluated(lower, upper, winners, masks + more)
 
     def covers(self, rows: Any) -> Any:
         return (self._lines.line[rows] >= self._own.start) & (

@@ -1,19 +1,20 @@
 """A CVXPY model, canonicalised once and solved for batches of its parameters' values."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lpx._api.modelling.affine import Affine, Linear
-from lpx._api.modelling.lines import Limits, find_lines
+from lpx._api.modelling.lines import MOST_FACTOR, Limits, find_lines
 from lpx._api.modelling.matrix import ModelMatrix
 from lpx._api.modelling.names import column_names, row_names
 from lpx._api.modelling.parameters import Slot, read_values
 from lpx._api.modelling.result import CvxpyResult, Reader
 from lpx._api.solve import solve, solve_smoothed
-from lpx._core.libraries import namespace_of
+from lpx._core.libraries import namespace_of, readable, to_numpy
 from lpx._core.program import broadcast_shapes
 from lpx._data.problem import Problem
 
@@ -27,6 +28,14 @@ def from_cvxpy(problem: Any) -> "CvxpyModel":
     return CvxpyModel(problem)
 
 
+class _Layout(NamedTuple):
+    """Which of the model's constraints are rows of the LP, and which are bounds."""
+
+    matrix: ModelMatrix
+    reader: Reader
+    names: dict[str, Any]
+
+
 class CvxpyModel:
     """What `from_cvxpy` returns."""
 
@@ -35,28 +44,36 @@ class CvxpyModel:
             raise ImportError("from_cvxpy needs CVXPY: pip install 'lpx[cvxpy]'")
         from lpx._api.modelling.canonical import canonicalise
 
-        form = canonicalise(problem)
-        lines = find_lines(form)
-        self._source, self._maximize = problem, problem.objective.NAME == "maximize"
+        self._source, self._form = problem, canonicalise(problem)
+        self._maximize, form = problem.objective.NAME == "maximize", self._form
         self._slots = {p.id: Slot(p, form.parameters[p.id]) for p in problem.parameters()}
-        spans = {key: slot.span for key, slot in self._slots.items()}
+        self._spans = spans = {key: slot.span for key, slot in self._slots.items()}
         objective = -form.objective if self._maximize else form.objective
         self._costs, self._offset = Affine(objective[:-1], spans), Affine(objective[[-1]], spans)
-        self._matrix = ModelMatrix(form, lines, spans)
-        m, n = self._matrix.shape
-        self._columns = Limits(form, lines, spans, range(n))
-        self._rows = Limits(form, lines, spans, range(n, n + m), "row_")
-        self._names: dict[str, Any] = {
+        self._layout = self._laid_out(1 / MOST_FACTOR)
+
+    @cached_property
+    def _layout_for_large_limits(self) -> _Layout:
+        """A limit that is divided by a small coefficient may pass the size that means no limit."""
+        return self._laid_out(1.0)
+
+    def _laid_out(self, least_factor: float) -> _Layout:
+        problem, form, spans = self._source, self._form, self._spans
+        lines = find_lines(form, least_factor)
+        matrix = ModelMatrix(form, lines, spans)
+        m, n = matrix.shape
+        reader = Reader(
+            {v.id: (v.shape, Linear(form.variables[v.id])) for v in problem.variables()},
+            {c.id: (c.shape, form.constraints[c.id]) for c in problem.constraints},
+            Limits(form, lines, spans, range(n)),
+            Limits(form, lines, spans, range(n, n + m), "row_"),
+            self._maximize,
+        )
+        names = {
             "row_names": row_names(problem, form, lines.origin),
             "column_names": column_names(problem, form),
         }
-        self._reader = Reader(
-            {v.id: (v.shape, Linear(form.variables[v.id])) for v in problem.variables()},
-            {c.id: (c.shape, form.constraints[c.id]) for c in problem.constraints},
-            self._columns,
-            self._rows,
-            self._maximize,
-        )
+        return _Layout(matrix, reader, names)
 
     def problem(self, values: Mapping[Any, Any] | None = None) -> Problem:
         """The batch of LPs itself. `values` are those of `solve`."""
@@ -73,34 +90,42 @@ class CvxpyModel:
             mu: Solve the smoothed problem, as `lpx.solve_smoothed` does.
             options: Those of `lpx.solve`, or with `mu` of `lpx.solve_smoothed`.
         """
-        problem, winners = self._build(values)
+        problem, reader, winners = self._build(values)
         if isinstance(options.get("warm_start"), CvxpyResult):
             options["warm_start"] = options["warm_start"].solution
         solution = (
             solve(problem, **options) if mu is None else solve_smoothed(problem, mu, **options)
         )
-        return CvxpyResult(solution, self._reader, winners)
+        return CvxpyResult(solution, reader, winners)
 
-    def _build(self, values: Mapping[Any, Any] | None) -> tuple[Problem, Any]:
-        vectors, batch, like, broken = read_values(self._slots, values)
+    def _build(self, values: Mapping[Any, Any] | None) -> tuple[Problem, Reader, Any]:
+        (vectors, batch, like, broken), layout = read_values(self._slots, values), self._layout
         with np.errstate(invalid="ignore", over="ignore"):
             c, offset = self._costs(vectors, like), self._offset(vectors, like)[..., 0]
-            lower, upper, of_columns = self._columns(vectors, like)
-            row_lower, row_upper, of_rows = self._rows(vectors, like)
-            A = self._matrix(vectors, like)
+            columns = layout.reader.columns(vectors, like)
+            seen = (readable(members) for members in columns.too_large)
+            if any(members is not None and to_numpy(members).any() for members in seen):
+                layout = self._layout_for_large_limits
+                columns = layout.reader.columns(vectors, like)
+            rows, A = layout.reader.rows(vectors, like), layout.matrix(vectors, like)
+        broken += [members for members in columns.too_large if readable(members) is None]
         for members in broken:
             offset = namespace_of(members).where(members, np.nan, offset)
-        vectors_built = (v for v in (c, lower, upper, row_lower, row_upper) if type(v) is not float)
+        limits = rows.lower, rows.upper, columns.lower, columns.upper
+        vectors_built = (v for v in (c, *limits) if type(v) is not float)
         shapes = [tuple(A.shape[:-2]), *(tuple(v.shape[:-1]) for v in vectors_built)]
         # A parameter that touches nothing still has a say in the batch's shape.
         if broadcast_shapes(shapes) != batch:
             offset = namespace_of(offset).broadcast_to(offset, batch)
-        data = c, A, row_lower, row_upper, lower, upper, offset
-        return Problem(*data, self._maximize, **self._names), of_columns | of_rows
+        problem = Problem(c, A, *limits, offset, self._maximize, **layout.names)
+        return problem, layout.reader, columns.winners | rows.winners
 
     def __reduce__(self) -> tuple[Any, ...]:
         return from_cvxpy, (self._source,)
 
     def __repr__(self) -> str:
-        (m, n), names = self._matrix.shape, [s.parameter.name() for s in self._slots.values()]
+        (m, n), names = (
+            self._layout.matrix.shape,
+            [s.parameter.name() for s in self._slots.values()],
+        )
         return f"CvxpyModel({m} rows, {n} columns, parameters: {', '.join(names) or 'none'})"

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lpx._api.modelling import callbacks
 from lpx._api.modelling.affine import Linear, picked
 from lpx._core.libraries import is_sparse, library_of, namespace_of, readable, to_numpy
 from lpx._core.primitives import Array
@@ -47,19 +48,10 @@ class Slot:
             )
         return np.asarray(to_numpy(value), float)
 
-    def batch_of(self, value: Array) -> tuple[int, ...]:
-        shape, own = tuple(value.shape), self.parameter.shape
-        if shape[max(len(shape) - len(own), 0) :] != own:
-            raise ValueError(
-                f"the value of {self.parameter.name()} has shape {shape}, but must be "
-                f"({', '.join(['...', *map(str, own)])})"
-            )
-        return shape[: len(shape) - len(own)]
-
     def read(self, value: Array) -> tuple[Array, dict[str, Array]]:
         """The stored entries, and for each attribute the entries that break it."""
         xp, attributes = namespace_of(value), self.parameter.attributes
-        stored = full = xp.reshape(value, (*self.batch_of(value), self.parameter.size))
+        stored = full = xp.reshape(value, (*_batch_of(self.parameter, value), self.parameter.size))
         faults = {}
         if attributes["nonneg"] or attributes["pos"]:
             faults["be nonnegative"] = full < -_SLIGHT
@@ -80,14 +72,63 @@ class Slot:
         return stored, faults
 
 
+def _batch_of(parameter: Any, value: Array) -> tuple[int, ...]:
+    shape, own = tuple(value.shape), parameter.shape
+    if shape[max(len(shape) - len(own), 0) :] != own:
+        raise ValueError(
+            f"the value of {parameter.name()} has shape {shape}, but must be "
+            f"({', '.join(['...', *map(str, own)])})"
+        )
+    return shape[: len(shape) - len(own)]
+
+
+def _common_batch(parameters: list[Any], arrays: Mapping[int, Array]) -> tuple[int, ...]:
+    batches = [
+        (parameter.name(), _batch_of(parameter, arrays[parameter.id])) for parameter in parameters
+    ]
+    try:
+        return broadcast_shapes([shape for _, shape in batches])
+    except ValueError:
+        listed = ", ".join(f"{name} has {shape}" for name, shape in batches if shape)
+        raise ValueError(
+            f"the batch axes do not broadcast: {listed}. Each must match or have length 1."
+        ) from None
+
+
+def _unknown(parameter: Any, slots: Mapping[int, Slot]) -> ValueError:
+    known = ", ".join(slot.parameter.name() for slot in slots.values()) or "none"
+    return ValueError(
+        f"{parameter!r} is not a cvxpy.Parameter of this model. Its parameters are: {known}"
+    )
+
+
+def _of_callbacks(
+    slots: Mapping[int, Slot], given: list[Any], arrays: Mapping[int, Array], like: Array
+) -> dict[int, Array]:
+    """A parameter that is no part of the model may be given, if one of these reads it."""
+    from cvxpy import CallbackParam
+
+    found, used = {}, set(slots)
+    for key, slot in slots.items():
+        if key not in arrays and isinstance(slot.parameter, CallbackParam):
+            values, read = callbacks.computed(slot.parameter, given, arrays)
+            is_shared = values.ndim == slot.parameter.ndim
+            found[key], used = values if is_shared else constant_like(values, like), used | read
+    for parameter in given:
+        if parameter.id not in used:
+            raise _unknown(parameter, slots)
+    return found
+
+
 def read_values(slots: Mapping[int, Slot], given: Mapping[Any, Any] | None) -> Values:
     arrays = _as_given(slots, {} if given is None else given)
     like = next(iter(arrays.values()), np.zeros(0))
     like = next((array for array in arrays.values() if library_of(array) != "numpy"), like)
-    vectors, batches, broken = {}, [], []
+    batch = _common_batch(parameters := list(given or ()), arrays)
+    arrays |= _of_callbacks(slots, parameters, arrays, like)
+    vectors, broken = {}, []
     for key, slot in slots.items():
         value = arrays[key] if key in arrays else slot.default()
-        batches.append((slot.parameter.name(), slot.batch_of(value)))
         with np.errstate(invalid="ignore"):
             vectors[key], faults = slot.read(value)
         for demand, entries in faults.items():
@@ -97,13 +138,6 @@ def read_values(slots: Mapping[int, Slot], given: Mapping[Any, Any] | None) -> V
             elif (found := np.asarray(to_numpy(seen))).any():
                 where = f", and does not at {np.argwhere(found)[0].tolist()}" if found.ndim else ""
                 raise ValueError(f"the value of {slot.parameter.name()} must {demand}{where}")
-    try:
-        batch = broadcast_shapes([shape for _, shape in batches])
-    except ValueError:
-        listed = ", ".join(f"{name} has {shape}" for name, shape in batches if shape)
-        raise ValueError(
-            f"the batch axes do not broadcast: {listed}. Each must match or have length 1."
-        ) from None
     return Values(vectors, batch, like, broken)
 
 
@@ -113,23 +147,22 @@ def _as_given(slots: Mapping[int, Slot], given: Mapping[Any, Any]) -> dict[int, 
         raise TypeError(
             f"values must be a dict from cvxpy.Parameter to array, not {type(given).__name__}"
         )
-    named, keys = {}, {}
+    from cvxpy import Parameter
+
+    named, owners = {}, {}
     for parameter, value in given.items():
-        if (key := getattr(parameter, "id", -1)) not in slots:
-            known = ", ".join(slot.parameter.name() for slot in slots.values()) or "none"
-            raise ValueError(
-                f"{parameter!r} is not a cvxpy.Parameter of this model. Its parameters are: {known}"
-            )
+        if not isinstance(parameter, Parameter):
+            raise _unknown(parameter, slots)
         name = f"the value of {parameter.name()}"
-        name += f" (id {key})" if name in named else ""
-        named[name], keys[name] = to_numpy(value) if is_sparse(value) else value, key
+        name += f" (id {parameter.id})" if name in named else ""
+        named[name], owners[name] = to_numpy(value) if is_sparse(value) else value, parameter
     foreign = {name: v for name, v in named.items() if library_of(v) not in ("numpy", None)}
     if leading_array(foreign) is None:
-        return {keys[name]: array for name, array in as_arrays(named).items()}
+        return {owners[name].id: array for name, array in as_arrays(named).items()}
     arrays = as_arrays(foreign)
     like = next(iter(arrays.values()))
     for name in named.keys() - foreign.keys():
         value = np.asarray(as_numeric(name, named[name]), float)
-        is_shared = value.ndim <= slots[keys[name]].parameter.ndim
+        is_shared = value.ndim <= owners[name].ndim
         arrays[name] = value if is_shared else constant_like(value, like)
-    return {keys[name]: array for name, array in arrays.items()}
+    return {owners[name].id: array for name, array in arrays.items()}

@@ -4,17 +4,20 @@ from typing import Any
 
 import numpy as np
 
+from lpx._api.scipy_like.options import warn
 from lpx._backends.registry import backend_of
 from lpx._core.entries import Entries
-from lpx._core.libraries import namespace_of
+from lpx._core.libraries import namespace_of, readable, to_numpy
 from lpx._core.primitives import Array
 from lpx._data.assembly import dense
 from lpx._data.linprog_result import LinprogResult, message_for
 from lpx._data.problem import Problem, stored_matrix
 from lpx._data.solution import Solution
+from lpx._pipeline.choice import tableau_fits
 
 _PARTS = ("ineqlin", "eqlin", "lower", "upper")
 _NO_BRANCHING = {"mip_node_count": 0, "mip_dual_bound": 0.0, "mip_gap": 0.0}
+_NO_VERTEX = "lpx.linprog proved an optimum, but found no vertex. Its x may lie between vertices."
 
 
 def _activity(A: Array, x: Array) -> Array:
@@ -55,6 +58,8 @@ def for_one(
 
     `data` is the matrix, the rows' upper limits and both bounds. `sides` is the columns' basis.
     """
+    if sides is None and not status and tableau_fits(data[0].shape):
+        warn(_NO_VERTEX)
     if status:
         result = _result(int(status), None, None, int(nit), [None] * 4, [None] * 4)
     else:
@@ -84,6 +89,14 @@ def from_solution(solution: Solution, problem: Problem, inequalities: int) -> Li
     if isinstance(x, np.ndarray) and x.ndim == 1:
         scalars = status, solution.objective, solution.iterations
         return for_one(*scalars, x, y, z, None if no_vertex else sides, data, inequalities)
+    lacking = readable(no_vertex[..., 0] & (status == 0))
+    if (
+        solution.basis is not None
+        and x.shape[-1]
+        and lacking is not None
+        and to_numpy(lacking).any()
+    ):
+        warn(_NO_VERTEX)
     slack = limits - _activity(A, x)
     residuals = slack[..., :inequalities], slack[..., inequalities:], x - lower, upper - x
     belongs = ((sides == side) | (no_vertex & (side * z < 0)) for side in (-1, 1))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import nullcontext
 from functools import lru_cache
 from typing import Any
 
@@ -9,9 +10,10 @@ import numpy as np
 
 from lpx._api.scipy_like.alone import linprog_alone
 from lpx._api.scipy_like.fields import from_solution
-from lpx._api.scipy_like.options import read_options
+from lpx._api.scipy_like.options import read_options, warn
 from lpx._api.settings import Settings
 from lpx._api.solver import Solver
+from lpx._core import report
 from lpx._core.doors import front_door
 from lpx._core.entries import Entries, TooLargeError, check_dense_size
 from lpx._core.libraries import library_of, namespace_of, to_numpy
@@ -67,19 +69,23 @@ def linprog(
         solver = Solver(Settings(backend, engine, threads=threads, **settings), method, vertex=True)
     else:
         solver = _default_solver(method)
-    if not options.get("disp") and (
-        result := linprog_alone(solver, c, A_ub, b_ub, A_eq, b_eq, bounds)
-    ):
+    shows_stages = bool(options.get("disp"))
+    if not shows_stages and (result := linprog_alone(solver, c, A_ub, b_ub, A_eq, b_eq, bounds)):
         return result
     problem, inequalities = to_problem(c, A_ub, b_ub, A_eq, b_eq, bounds)
     if backend in (None, "numpy") and _is_one_in_single_precision(problem):
         # SciPy works in float64 whatever it is given.
         in_double = to_numpy(c).astype(float)
         problem, inequalities = to_problem(in_double, A_ub, b_ub, A_eq, b_eq, bounds)
-    if not tableau_fits(matrix_shape(problem)):
+    if not tableau_fits(shape := matrix_shape(problem)):
+        warn(
+            f"lpx.linprog cannot find a vertex for {shape[0]:,} rows by {shape[1]:,} columns, "
+            "which is past its size limit. Among several optima, x may lie between vertices."
+        )
         solver = Solver(Settings(backend, engine, threads=threads, **settings), method)
-    solution = solver(problem)
-    if options.get("disp"):
+    with report.printing() if shows_stages else nullcontext():
+        solution = solver(problem)
+    if shows_stages:
         print(solution)
     return from_solution(solution, problem, inequalities)
 

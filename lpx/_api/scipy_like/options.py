@@ -1,7 +1,10 @@
 """Turn SciPy's `options` into the arguments of `solve`."""
 
+import sys
+import traceback
 import warnings
 from collections.abc import Mapping
+from itertools import takewhile
 from numbers import Real
 from typing import Any
 
@@ -14,12 +17,15 @@ _WITHOUT_EFFECT |= {"alpha0", "beta", "maxupdate", "mast", "pivot", "mip_rel_gap
 _KNOWN = {_FEASIBILITY, *_OPTIMALITY, "maxiter", "disp", *_WITHOUT_EFFECT}
 
 
-def _warn(message: str) -> None:
+def warn(message: str) -> None:
+    """The warning names the line that called lpx."""
     try:
         from scipy.optimize import OptimizeWarning as category
     except ImportError:
         category = UserWarning
-    warnings.warn(message, category, stacklevel=5)
+    frames = (frame for frame, _ in traceback.walk_stack(sys._getframe()))
+    inside = takewhile(lambda frame: frame.f_globals.get("__name__", "").startswith("lpx."), frames)
+    warnings.warn(message, category, stacklevel=1 + len(list(inside)))
 
 
 def read_options(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -27,7 +33,7 @@ def read_options(options: Mapping[str, Any]) -> dict[str, Any]:
     if not options:
         return {"atol": 1e-7}
     if unused := sorted(map(str, options.keys() - _KNOWN)):
-        _warn(f"Unrecognized options detected, which lpx.linprog ignores: {', '.join(unused)}")
+        warn(f"Unrecognized options detected, which lpx.linprog ignores: {', '.join(unused)}")
     given = {name: value for name, value in options.items() if value is not None}
     if isinstance(steps := given.get("maxiter"), float) and steps.is_integer():
         given["maxiter"] = int(steps)
@@ -39,7 +45,7 @@ def read_options(options: Mapping[str, Any]) -> dict[str, Any]:
         if name in given and isinstance(value := given[name], Real):
             positive = value > 0 or (value == 0 and name not in _OPTIMALITY)  # type: ignore[operator]
             if not (positive and value < limit):
-                _warn(f"Invalid option value, which lpx.linprog ignores: {name}={given.pop(name)}")
+                warn(f"Invalid option value, which lpx.linprog ignores: {name}={given.pop(name)}")
     return {
         "atol": given.get(_FEASIBILITY, 1e-7),
         "tol": min((given[name] for name in _OPTIMALITY if name in given), default=None),

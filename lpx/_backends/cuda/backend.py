@@ -8,6 +8,7 @@ import numpy as np
 
 from lpx._backends.cuda import driver, kernels
 from lpx._backends.portable.backend import Backend
+from lpx._core import report
 from lpx._core.libraries import to_numpy
 from lpx._core.primitives import Array
 from lpx._core.program import Batch, EngineOptions, Plan, Results, all_outputs
@@ -47,6 +48,8 @@ class CudaBackend(Backend):
         results = {name: xp.zeros(batch.count, size) for name, size in sizes.items()}
         for place, (program, fits) in enumerate(zip(programs, fitting, strict=True)):
             if fits:
+                watch = report.stopwatch()
+                taken = program.selects(results, batch.numbers) if watch and place else batch.count
                 views = {k: self.view(v) for k, v in self.in_batch_shape(results, batch).items()}
                 ptx, blocks, threads, words = kernels.launch_for(
                     program, described, views, not place
@@ -54,6 +57,8 @@ class CudaBackend(Backend):
                 driver.launch(
                     driver.loaded(ptx, ENTRY), blocks, threads, self.stream(device), words
                 )
+                if watch and (not place or xp.count_true(taken)):
+                    watch.ran(program, "a CUDA kernel", results, taken)
             elif xp.count_true(selected := program.selects(results, batch.numbers)):
                 results |= self.redone(xp, program, batch, results, selected)
         return self.in_batch_shape(results, batch)

@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -70,12 +70,14 @@ def _differentiable(call: Call, arrays: Results) -> Results:
 
 @partial(jax.jit, static_argnums=0)
 def _changes(call: Call, arrays: Results, results: Results, changes: Results) -> Results:
+    plan = cast(Differentiable, call.plan)
+
     def locally(parts: tuple[Results, Results, Results]) -> Results:
         batch, changes = call.batch(parts[0]).densified(), parts[2]
         batch = batch.including(jax.tree.map(jnp.asarray, batch.arrays))
         changes = {name: jnp.zeros_like(array) for name, array in batch.arrays.items()} | changes
         xp = _DerivativeOps(batch.dtype)
-        return changes_in_results(xp, call.plan, batch, parts[1], changes)
+        return changes_in_results(xp, plan, batch, parts[1], changes)
 
     return where_it_lies(locally, (arrays, results, changes), call.batch(arrays).shape)
 
@@ -84,11 +86,17 @@ def _changes(call: Call, arrays: Results, results: Results, changes: Results) ->
 def _with_changes(
     call: Call, primals: tuple[Results], tangents: tuple[Results]
 ) -> tuple[Results, Results]:
-    results = _differentiable(call, *primals)
-    changed = _changes(call, *primals, results, *tangents)
-    return results, {
-        k: changed[k] if k in changed else jnp.zeros_like(v) for k, v in results.items()
-    }
+    (arrays,), changed = primals, {}
+    batch = call.batch(arrays)
+    names = call.outputs(batch)
+    if isinstance(call.plan, Differentiable) and batch.count:
+        call = call._replace(plan=call.plan.for_derivatives())
+        results = _differentiable(call, arrays)
+        changed = _changes(call, arrays, results, *tangents)
+    else:
+        results = _differentiable(call, arrays)
+    rates = {name: changed.get(name, jnp.zeros_like(results[name])) for name in names}
+    return {name: results[name] for name in names}, rates
 
 
 class JaxBackend(Backend):

@@ -14,6 +14,7 @@ from lpx._backends.jax.interpreted.bytecode import assembled
 from lpx._backends.jax.interpreted.interpreter import Interpreter
 from lpx._backends.jax.ops import JaxOps, entry_of
 from lpx._backends.portable.ops import working_floats
+from lpx._core import report
 from lpx._core.libraries import is_traced
 from lpx._core.primitives import Array
 from lpx._core.program import Batch, Plan, Program, Results, all_outputs
@@ -26,24 +27,39 @@ def run_in_xla(plan: Plan, batch: Batch, on_cpu: bool) -> Results:
     results = _zeros(tuple(batch.sized(all_outputs(programs)).items()), arrays)
     if not batch.count:
         return results
-    results = run_stages(programs[:1], batch, results, is_first=True)
     if any(map(is_traced, results.values())):
-        return run_stages(programs[1:], batch, results)
+        return run_stages(programs[1:], batch, run_stages(programs[:1], batch, results, True))
+    results = _run_now(programs[:1], batch, results, batch.count)
     for program, repeats in groupby(programs[1:]):
-        if _is_needed(program, results, _numbers(batch)):
-            results = _compiled(tuple(repeats), False, *_operands(batch, results))
+        if np.any(selected := _selected(program, results, _numbers(batch))):
+            results = _run_now(tuple(repeats), batch, results, selected)
+    return results
+
+
+def _run_now(
+    repeated: tuple[Program, ...], batch: Batch, results: Results, members: int | Array
+) -> Results:
+    arguments = repeated, isinstance(members, int), *_operands(batch, results)
+    if not (watch := report.stopwatch()):
+        return _compiled(*arguments)
+    report.compiling(lambda: _compiled.lower(*arguments).compile())
+    watch.ran(repeated[0], "XLA", results := _compiled(*arguments), members)
     return results
 
 
 def run_stages(
     programs: tuple[Program, ...], batch: Batch, results: Results, is_first: bool = False
 ) -> Results:
-    """XLA takes seconds to compile a program, so the rare ones are interpreted."""
+    """Inside a trace. XLA takes seconds to compile a program, so the rare ones are interpreted."""
     for compiled, group in groupby(programs, lambda program: not program.is_rare and program):
+        watch, stages = report.stopwatch(), tuple(group)
         if compiled:
-            results = _compiled(tuple(group), is_first, *_operands(batch, results))
+            results = _compiled(stages, is_first, *_operands(batch, results))
         else:
-            results = _interpreted(tuple(group), *_operands(batch, results))
+            results = _interpreted(stages, *_operands(batch, results))
+        if watch:
+            for program in dict.fromkeys(stages):
+                watch.built_in(program, "XLA" if compiled else "XLA, interpreted")
     return results
 
 
@@ -62,8 +78,8 @@ def _zeros(sizes: tuple[tuple[str, int], ...], arrays: dict[str, Array]) -> Resu
 
 
 @partial(jax.jit, static_argnums=0)
-def _is_needed(program: Program, results: Results, numbers: dict[str, Array]) -> Array:
-    return program.selects(results, numbers).any()
+def _selected(program: Program, results: Results, numbers: dict[str, Array]) -> Array:
+    return program.selects(results, numbers)
 
 
 @partial(jax.jit, static_argnums=range(3))

@@ -249,20 +249,20 @@ def _define_cuda(module: Module) -> None:
 
 
 @cache
-def _engine() -> Any:
+def _machine_code() -> processor.MachineCode:
     module = Module(np.dtype(float), 1)
     for name, text in _MESSAGES.items():
         module.add(f'@{name} = internal constant [{len(text) + 1} x i8] c"{text}\\00"')
     for define in (_define_workers, _define_stage, _define_cpu, _define_cuda):
         define(module)
-    return processor.load(processor.assemble(module.text()))
+    return processor.load(processor.assemble(module.text()), tuple(TARGETS))
 
 
 @cache
 def registered(platform: str) -> int:
     """The handler's address."""
     with compiler_lock:
-        address = int(_engine().get_function_address(platform))
+        address = _machine_code().addresses[platform]
         capsule = jax.ffi.pycapsule(ctypes.CFUNCTYPE(ctypes.c_void_p, ctypes.c_void_p)(address))
         jax.ffi.register_ffi_target(TARGETS[platform], capsule, platform.replace("cuda", "CUDA"))
     return address

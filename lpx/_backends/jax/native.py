@@ -14,6 +14,7 @@ from lpx._backends.cuda import driver, kernels
 from lpx._backends.jax import handlers
 from lpx._backends.numpy import engine_choice
 from lpx._backends.numpy.sparsity import stored_for, useful_pattern
+from lpx._core import report
 from lpx._core.entries import Entries
 from lpx._core.program import Batch, Program, Results, all_outputs
 from lpx._fused.run import cache, cuda
@@ -92,16 +93,19 @@ def on_cpu(programs: tuple[Program, ...], batch: Batch, threads: int | None) -> 
     described, views = _described(batch, inputs, results := first_results(programs, batch))
 
     def stage(program: Program, is_first: bool, kept: list[Any]) -> _Stage:
+        watch = report.stopwatch()
         own = described.including({name: views[name] for name in program.reads})
         signature = engine_choice.kernel_for_reuse(program, own, pattern, is_first)
         kernel, numbers = cache.kernel_for(signature), np.array([*own.numbers.values()], own.dtype)
         symbols = symbol_values(kernel.symbols, own, signature.lanes, pattern)
+        if watch:
+            watch.built_in(program, signature.title)
         kept += [kernel, numbers, symbols, fixed]
         each = engine_choice.seconds_for(signature, own, pattern, own.count) / own.count
         entries = {handlers.RUN: "kernel", handlers.MEASURE: "workspace", handlers.SELECT: "select"}
         return (
             _template(launch_words(program, own, symbols, numbers, views), kept)
-            | {at: kernel.engine.get_function_address(name) for at, name in entries.items()}
+            | {at: kernel.code.addresses[name] for at, name in entries.items()}
             | {handlers.THREADS: threads or usable_cores(), handlers.GROUP: signature.group}
             | {handlers.GRAIN: max(signature.group, math.ceil(_SECONDS_PER_THREAD / each))}
         )
@@ -116,7 +120,10 @@ def on_cpu(programs: tuple[Program, ...], batch: Batch, threads: int | None) -> 
 
 def on_cuda(program: Program, batch: Batch, results: Results, is_first: bool) -> Results:
     described, views = _described(batch, batch.arrays, results)
+    watch = report.stopwatch()
     ptx, blocks, threads, words = kernels.launch_for(program, described, views, is_first)
+    if watch:
+        watch.built_in(program, "a CUDA kernel")
 
     def stages(kept: list[Any]) -> list[_Stage]:
         stage = _template(words, kept) | {handlers.BLOCKS: blocks, handlers.THREADS: threads}

@@ -9,6 +9,7 @@ from lpx._core.effort import Effort
 from lpx._core.entries import MOST_STORED
 from lpx._core.program import Batch, Program
 from lpx._fused.run.signature import Signature, along_axes, in_lanes
+from lpx._fused.run.threads import uninterrupted
 from lpx._fused.trace.pattern import Pattern
 
 _COMPILE_SECONDS, _LOOK_UP_SECONDS = 0.3, 0.001
@@ -35,7 +36,7 @@ def obstacle() -> str | None:
     except (ImportError, OSError) as error:
         return f"needs llvmlite, which failed to load ({error}). Run `pip install llvmlite`"
     try:
-        llvm.check_jit_execution()
+        uninterrupted(llvm.check_jit_execution)()
     except OSError:
         return "needs executable memory, which this system forbids. Allow it"
     return None

@@ -2,6 +2,7 @@
 
 import importlib
 from functools import cache, partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,14 @@ from lpx._backends.numpy.ops import NumpyOps, chunk_size
 from lpx._backends.numpy.sparsity import stored_for, useful_pattern
 from lpx._backends.portable.ops import quiet_arithmetic
 from lpx._backends.portable.stages import later_stages, run_in_place
+from lpx._core import report
 from lpx._core.primitives import Array
 from lpx._core.program import Batch, EngineOptions, Plan, Program, Results
 from lpx._fused.run.threads import usable_cores
 from lpx._fused.trace.pattern import Pattern
 
 _MOST_PACKED_ENTRIES, _MOST_PACKED_STEPS = 20_000, 20_000
+_GENERAL_KERNEL = "a general kernel"
 
 
 def uses_kernels(batch: Batch, options: EngineOptions) -> bool:
@@ -48,9 +51,13 @@ def run_alone(
     m, n = shape = A.shape
     packing = _alone().packing_for(programs, ("A", *vectors), tuple(numbers), A.dtype, m > n)
     run, results = packing.filled(shape, (A.ravel(), *vectors.values(), *numbers.values()))
-    scalars = run(programs[0])
-    for program, _ in later_stages(programs, scalars, numbers, bool):
+    scalars: dict[str, float] = {}
+    later = (program for program, _ in later_stages(programs, scalars, numbers, bool))
+    for program in chain(programs[:1], later):
+        watch = report.stopwatch()
         scalars |= run(program)
+        if watch:
+            watch.ran(program, _GENERAL_KERNEL, scalars, 1)
     return results
 
 
@@ -61,8 +68,10 @@ def run_each_alone(
     A, vectors = problems[0]
     layout = ("A", *vectors), tuple(numbers), A.dtype, A.shape[0] > A.shape[1]
     inputs = ((A.ravel(), *vectors.values(), *numbers.values()) for A, vectors in problems)
-    shapes = [A.shape for A, _ in problems]
+    shapes, watch = [A.shape for A, _ in problems], report.stopwatch()
     each, firsts = _alone().packing_for(programs, *layout).run_first(shapes, inputs)
+    if watch:
+        watch.ran(programs[0], _GENERAL_KERNEL, firsts, len(problems))
     unfinished = np.zeros(len(problems), bool)
     for _, selected in later_stages(programs, firsts, numbers, np.any):
         unfinished |= selected
@@ -84,23 +93,23 @@ def _fill_by_kernel(
     batch: Batch,
     results: Results,
     members: Array | None,
-) -> None:
+) -> str:
     from lpx._fused.run import cpu
 
     if options.engine == "auto" and engine_choice.suits_blas(program, batch, pattern):
-        _fill_by_numpy(options, program, batch, results, members)
-        return
+        return _fill_by_numpy(options, program, batch, results, members)
     count = batch.count if members is None else len(members)
     eager = options.engine == "fused" and not program.reads
     signature = engine_choice.best_kernel(program, batch, pattern, count, eager)
     threads = options.threads or (usable_cores() if count > 1 else 1)
     advance = options.advance if members is None else None
     cpu.run(signature, stored_for(pattern, batch), pattern, results, members, threads, advance)
+    return signature.title
 
 
 def _fill_by_numpy(
     options: EngineOptions, program: Program, batch: Batch, results: Results, members: Array | None
-) -> None:
+) -> str:
     xp, size, batch = NumpyOps(batch.dtype), chunk_size(batch), batch.densified()
     count = batch.count if members is None else len(members)
     for start in range(0, count, size):
@@ -112,3 +121,4 @@ def _fill_by_numpy(
                     results[name].reshape(batch.count, -1)[chunk] = values
         if options.advance and members is None:
             options.advance(len(chunk))
+    return "numpy's arrays"

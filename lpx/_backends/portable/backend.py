@@ -8,6 +8,7 @@ import array_api_compat as compat
 from lpx._backends.portable.eager import EagerOps
 from lpx._backends.portable.ops import quiet_arithmetic, working_floats
 from lpx._backends.portable.stages import later_stages
+from lpx._core import report
 from lpx._core.entries import Entries
 from lpx._core.libraries import library_of, to_numpy
 from lpx._core.primitives import Array, Mask
@@ -60,7 +61,10 @@ class Backend:
         programs = plan.programs(batch)
         xp = self.ops(batch)
         everyone = self.namespace.arange(batch.count, device=xp.device)
+        watch = report.stopwatch()
         results = self._in_chunks(xp, programs[0], batch, everyone, options)
+        if watch:
+            watch.ran(programs[0], f"{self.name}'s arrays", results, batch.count)
         for name, size in batch.sized(all_outputs(programs)).items():
             if name not in results:
                 results[name] = xp.zeros(batch.count, size)
@@ -76,13 +80,16 @@ class Backend:
         self, xp: EagerOps, program: Program, batch: Batch, results: Results, selected: Mask
     ) -> Results:
         """The program's outputs, with the selected members' replaced. Each has one batch axis."""
-        chosen, others = xp.indices(selected), xp.indices(~selected)
+        watch, chosen, others = report.stopwatch(), xp.indices(selected), xp.indices(~selected)
         informed = batch.including(
             self.in_batch_shape({k: results[k] for k in program.reads}, batch)
         )
         redone = self._in_chunks(xp, program, informed, chosen, EngineOptions())
         kept = {name: self.namespace.take(results[name], others, axis=0) for name in redone}
-        return xp.interleave(redone, chosen, kept, others)
+        outputs = xp.interleave(redone, chosen, kept, others)
+        if watch:
+            watch.ran(program, f"{self.name}'s arrays", outputs, selected)
+        return outputs
 
     def _in_chunks(
         self, xp: EagerOps, program: Program, batch: Batch, members: Array, options: EngineOptions

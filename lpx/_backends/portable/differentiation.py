@@ -6,7 +6,7 @@ from lpx._backends.portable.cholesky import CholeskyOps
 from lpx._backends.portable.ops import DenseMatrix
 from lpx._core.patching import PATCH_COLUMNS, PATCH_ROWS
 from lpx._core.primitives import DIAGONAL_SHIFT, Array, Factor, State
-from lpx._core.program import Batch, Differentiable, Plan, Results, own_axes
+from lpx._core.program import Batch, Differentiable, Results, own_axes
 
 
 class TransposableOps(CholeskyOps):
@@ -28,11 +28,9 @@ class TransposableOps(CholeskyOps):
 
 
 def changes_in_results(
-    xp: TransposableOps, plan: Plan, batch: Batch, results: Results, changes: Results
+    xp: TransposableOps, plan: Differentiable, batch: Batch, results: Results, changes: Results
 ) -> Results:
     """Zero for a member that has no derivative, whose data is kept from the others'."""
-    if not isinstance(plan, Differentiable) or not batch.count:
-        return {}
 
     def flat(name: str, array: Array) -> Array:
         own = tuple(array.shape[-own_axes(name) :])

@@ -5,48 +5,48 @@ system at once.
 """
 
 import math
+import sys
 from collections import deque
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 _LEAST_BYTES, MOST_SPARE_BYTES = 1 << 18, 1 << 27
-# No lock guards it, since a finaliser may run at any point. Each operation on it is atomic.
-_spare: deque[Any] = deque()
+# Recent blocks, in use or not. A thread owns one from taking it out until it has made its view.
+_blocks: deque[Any] = deque()
 
 
-class _Lease:
-    """The base of an array and of all its views."""
+def _taken(blocks: deque[Any]) -> tuple[Any, int]:
+    """The oldest block, and its references. Each of its views holds one.
 
-    def __init__(self, block: Any, shape: tuple[int, ...], dtype: Any) -> None:
-        self._block, self._give_back = block, _spare.append
-        self.__array_interface__ = block.view(dtype).reshape(shape).__array_interface__
-
-    def __del__(self) -> None:
-        self._give_back(self._block)
-        if _trim is not None:
-            _trim()
+    Counting them needs no finaliser, in which Ctrl-C would be lost.
+    """
+    block = blocks.popleft()
+    return block, sys.getrefcount(block)
 
 
-def _taken() -> Any:
-    try:
-        return _spare.popleft()
-    except IndexError:
-        return None
+_WITH_NO_VIEW = _taken(deque([np.empty(1)]))[1]
 
 
-def _trim() -> None:
-    while sum(map(len, list(_spare))) > MOST_SPARE_BYTES:
-        _taken()
+def _unused(size: int) -> Any:
+    with suppress(IndexError):
+        for _ in range(len(_blocks)):
+            block, references = _taken(_blocks)
+            if len(block) == size and references == _WITH_NO_VIEW:
+                return block
+            _blocks.append(block)
+    return np.empty(size, np.uint8)
 
 
 def empty(shape: tuple[int, ...], dtype: Any) -> Any:
     size = math.prod(shape) * dtype.itemsize
     if not _LEAST_BYTES <= size <= MOST_SPARE_BYTES // 2:
         return np.empty(shape, dtype)
-    for _ in range(len(_spare)):
-        if (block := _taken()) is not None:
-            if len(block) == size:
-                return np.asarray(_Lease(block, shape, dtype))
-            _spare.append(block)
-    return np.asarray(_Lease(np.empty(size, np.uint8), shape, dtype))
+    block = _unused(size)
+    array = block.view(dtype).reshape(shape)
+    _blocks.append(block)
+    with suppress(IndexError):
+        while sum(map(len, list(_blocks))) > MOST_SPARE_BYTES:
+            _blocks.popleft()
+    return array

@@ -1,18 +1,21 @@
 """Run a plan's programs in turn."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from lpx._backends.portable import recycling
-from lpx._core.primitives import Array, Mask
+from lpx._core import report
+from lpx._core.primitives import Array, Mask, either
 from lpx._core.program import Batch, EngineOptions, Plan, Program, Results, all_outputs, own_axes
 
 # Writes the results of the listed members, or of all, as far as there are arrays for them.
-Fill = Callable[[EngineOptions, Program, Batch, Results, Array | None], None]
+# It returns a name for its engine.
+Fill = Callable[[EngineOptions, Program, Batch, Results, Array | None], str]
 _FLOATS_PER_BLOCK = 8_000_000
 
 
@@ -39,7 +42,7 @@ def run_in_place(
     A vector that is not reported is stored only for a block of members at a time, and only where
     a later program may read it.
     """
-    sizes = batch.sized(outputs := all_outputs(programs))
+    sizes, written = batch.sized(outputs := all_outputs(programs)), programs[0].outputs
     dropped = {name for name in plan.unreported if outputs.get(name, 1) != 1}
     inputs = sum(math.prod(batch.own_shape(k)) for k in batch.arrays if not batch.is_shared(k))
     block = max(1, _FLOATS_PER_BLOCK // (inputs + sum(sizes.values())))
@@ -47,27 +50,29 @@ def run_in_place(
         programs[0].is_preliminary or any(dropped & {*p.reads} for p in programs[:2])
     )
     if not dropped or (batch.count <= block and not first_alone):
-        return _run_whole(programs, batch, fill, options, _zeros(sizes, programs[0], batch))
-    results = _zeros({k: v for k, v in sizes.items() if k not in dropped}, programs[0], batch)
+        return _run_whole(programs, batch, fill, options, _zeros(sizes, written, batch))
+    results = _zeros({k: v for k, v in sizes.items() if k not in dropped}, written, batch)
     members = np.arange(batch.count)
     if first_alone:
-        fill(options, programs[0], batch, results, None)
-        programs, options = programs[1:], replace(options, advance=None)
-        members = np.flatnonzero(programs[0].selects(results, batch.numbers) if programs else ())
+        _run(programs[0], batch, fill, options, results)
+        options = replace(options, advance=None)
+        wanted = (
+            program.selects(results, batch.numbers) for program in dict.fromkeys(programs[1:])
+        )
+        members = np.flatnonzero(reduce(either, wanted, False))
     for start in range(0, len(members), block):
         part = _gathered(batch, at := members[start : start + block])
         flat = {name: values.reshape(batch.count, -1) for name, values in results.items()}
-        own = _zeros(sizes, programs[0], part)
+        own = _zeros(sizes, {} if first_alone else written, part)
         own |= {name: values[at] for name, values in flat.items() if first_alone}
-        for name, values in _run_whole(programs, part, fill, options, own).items():
+        for name, values in _run_whole(programs, part, fill, options, own, first_alone).items():
             if name in flat:
                 flat[name][at] = values
     return results
 
 
-def _zeros(sizes: dict[str, int], first: Program, batch: Batch) -> Results:
-    """Those that the first program writes are left as they come."""
-    written = first.outputs
+def _zeros(sizes: dict[str, int], written: Container[str], batch: Batch) -> Results:
+    """Those that are about to be written are left as they come."""
     return {
         name: (recycling.empty if name in written else np.zeros)((*batch.shape, size), batch.dtype)
         for name, size in sizes.items()
@@ -86,19 +91,31 @@ def _gathered(batch: Batch, members: Array) -> Batch:
     return replace(batch, shape=(len(members),), arrays=arrays)
 
 
+def _run(
+    program: Program,
+    batch: Batch,
+    fill: Fill,
+    options: EngineOptions,
+    results: Results,
+    selected: Mask | None = None,
+) -> None:
+    watch, members = report.stopwatch(), None if selected is None else np.flatnonzero(selected)
+    informed = batch.including({name: results[name] for name in program.reads})
+    engine = fill(options, program, informed, results, members)
+    if watch:
+        watch.ran(program, engine, results, batch.count if selected is None else selected)
+
+
 def _run_whole(
     programs: tuple[Program, ...],
     batch: Batch,
     fill: Fill,
     options: EngineOptions,
     results: Results,
+    has_begun: bool = False,
 ) -> Results:
-    def informed(program: Program) -> Batch:
-        return batch.including({name: results[name] for name in program.reads})
-
-    fill(options, programs[0], informed(programs[0]), results, None)
-    for program, selected in later_stages(
-        programs, results, batch.numbers, lambda mask: mask.any()
-    ):
-        fill(options, program, informed(program), results, np.flatnonzero(selected))
+    if not has_begun:
+        _run(programs[0], batch, fill, options, results)
+    for program, selected in later_stages(programs, results, batch.numbers, np.any):
+        _run(program, batch, fill, options, results, selected)
     return results

@@ -1,5 +1,6 @@
 """PyTorch."""
 
+from collections.abc import Sequence
 from contextlib import nullcontext
 from typing import Any
 
@@ -12,20 +13,13 @@ from lpx._backends.portable.backend import Backend
 from lpx._backends.portable.differentiation import changes_in_results
 from lpx._backends.portable.eager import STEPS_BETWEEN_LOOKS_ON_A_GPU, EagerOps
 from lpx._backends.portable.ops import members_that_fit
+from lpx._backends.torch.derivative import WithDerivative
 from lpx._backends.torch.opaque import called
 from lpx._backends.torch.ops import DerivativeOps, TorchOps
-from lpx._core.libraries import library_of, to_numpy
+from lpx._core.libraries import is_varied, library_of, to_numpy
 from lpx._core.primitives import Array
 from lpx._core.program import Batch, Differentiable, EngineOptions, Plan, Results, reported_outputs
 from lpx._fused.run.launch import View
-
-
-def _is_varied(tensor: Array) -> bool:
-    """Under vmap, a tensor hides whether a derivative is being taken."""
-    if torch._C._functorch.is_batchedtensor(tensor):
-        return _is_varied(torch._C._functorch.get_unwrapped(tensor))
-    has_tangent = torch.autograd.forward_ad.unpack_dual(tensor).tangent is not None
-    return has_tangent or (tensor.requires_grad and torch.is_grad_enabled())
 
 
 def _is_nvidias(device: Any) -> bool:
@@ -78,8 +72,8 @@ class TorchBackend(BridgedBackend, CudaBackend):
     def run(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
         given, numbers = batch.with_full_rank().arrays, batch.numbers
         fixed = {name: tensor.detach() for name, tensor in given.items()}
-        varied = any(map(_is_varied, given.values()))
-        plan = plan.with_every_result() if varied and isinstance(plan, Differentiable) else plan
+        varied = any(map(is_varied, given.values()))
+        plan = plan.for_derivatives() if varied and isinstance(plan, Differentiable) else plan
         names, outputs = tuple(fixed), reported_outputs(plan, batch)
 
         def solve(*tensors: Array) -> tuple[Array, ...]:
@@ -98,14 +92,31 @@ class TorchBackend(BridgedBackend, CudaBackend):
         results = dict(
             zip(outputs, called(solve, sketch, identity, list(fixed.values())), strict=True)
         )
-        if not varied:
-            return results
-        # Each change is zero, but has the input's derivative.
-        changes = {k: torch.where(torch.isfinite(t), t - fixed[k], 0.0) for k, t in given.items()}
-        xp = DerivativeOps(namespace, batch.dtype, device := fixed["A"].device)
+        if varied and batch.count and isinstance(plan, Differentiable):
+            return _with_derivatives(plan, given, results)
+        return results
+
+
+def _with_derivatives(plan: Differentiable, given: Results, results: Results) -> Results:
+    smooth = plan.differentiable
+    # The other results go in as inputs, since `vmap` may map over them.
+    inputs = given | {name: values for name, values in results.items() if name not in smooth}
+
+    def linear_map(*parts: Sequence[Array]) -> tuple[Array, ...]:
+        named = zip((inputs, smooth, inputs), parts, strict=True)
+        known, found, changes = (dict(zip(*pair, strict=True)) for pair in named)
+        batch = Batch.of({name: known.pop(name) for name in given}, {})
+        changes = {
+            k: torch.where(torch.isfinite(v), changes[k], 0.0) for k, v in batch.arrays.items()
+        }
+        xp = DerivativeOps(namespace, batch.dtype, device := batch.arrays["A"].device)
         with _without_autocast(device):
-            changed = changes_in_results(xp, plan, batch.including(fixed), results, changes)
-        return results | {name: results[name] + change for name, change in changed.items()}
+            changed = changes_in_results(xp, plan, batch, known | found, changes)
+        return tuple(changed[name] for name in smooth)
+
+    tensors = *inputs.values(), *(results[name] for name in smooth)
+    outputs = WithDerivative.apply(linear_map, len(inputs), *tensors)
+    return results | dict(zip(smooth, outputs, strict=True))
 
 
 def load() -> Backend:

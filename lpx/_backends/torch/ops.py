@@ -8,7 +8,7 @@ import torch
 from lpx._backends.portable.cholesky import CholeskyOps
 from lpx._backends.portable.differentiation import TransposableOps
 from lpx._backends.portable.eager import EagerOps
-from lpx._core.primitives import Array, Mask, State
+from lpx._core.primitives import Array, Mask, State, map_arrays
 
 _SWEEPS = 8
 
@@ -37,6 +37,9 @@ class TorchOps(CholeskyOps, EagerOps):
 
 
 class DerivativeOps(TransposableOps, TorchOps):
+    def frozen(self, tree: State) -> State:
+        return map_arrays(torch.Tensor.detach, tree)
+
     def loop(
         self, running: Callable[[State], Mask], step: Callable[[State], State], state: State
     ) -> State:

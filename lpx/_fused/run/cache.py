@@ -6,11 +6,13 @@ import os
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import llvmlite
 import llvmlite.binding as llvm
 
+from lpx._core import report
 from lpx._fused.run import disk, processor
 from lpx._fused.run.signature import Signature
 
@@ -25,8 +27,7 @@ class Kernel(NamedTuple):
     workspace_bytes: Any
     # The sizes and tables that its launch must give.
     symbols: tuple[str, ...]
-    # Owns the machine code.
-    engine: Any
+    code: processor.MachineCode
 
 
 _kernels: OrderedDict[Signature, Kernel] = OrderedDict()
@@ -83,7 +84,7 @@ def store(
     """
     key = _key(signature, target)
     if not (content := key and disk.read(key)):
-        content = build() if build else compiled(signature)
+        content = report.compiling(build or partial(compiled, signature))
         if key:
             disk.write(key, content)
     return content
@@ -91,10 +92,10 @@ def store(
 
 def _loaded(signature: Signature) -> Kernel:
     symbols, _, code = store(signature).partition(b"\n")
-    engine = processor.load(code)
-    run, measure = map(engine.get_function_address, ("kernel", "workspace"))
+    loaded = processor.load(code, ("kernel", "workspace", "select"))
+    run, measure, _ = loaded.addresses.values()
     names = tuple(filter(None, symbols.decode().split(",")))
-    return Kernel(_RUN(run), _MEASURE(measure), names, engine)
+    return Kernel(_RUN(run), _MEASURE(measure), names, loaded)
 
 
 def kernel_for(signature: Signature) -> Kernel:

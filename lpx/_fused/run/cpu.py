@@ -38,7 +38,8 @@ def run(
     needed = kernel.workspace_bytes(launch := address(words))
     work = Work(batch.count if members is None else len(members), signature.group, threads)
 
-    def serve() -> None:
+    # The launch holds only addresses, so each thread keeps what they point into.
+    def serve(_: object = (batch, results, members, numbers, symbols, words)) -> None:
         room, size = np.zeros(needed + CACHE_LINE, np.uint8), 4 * signature.group
         workspace = -(-address(room) // CACHE_LINE) * CACHE_LINE
         while piece := work.claim(size):

@@ -13,7 +13,9 @@ from lpx._fused.lower.launch import ARRAY_HEADER, RANK, SHAPE
 from lpx._fused.run import cache
 from lpx._fused.run.compiler import translate
 from lpx._fused.run.launch import launch_words, symbol_values
+from lpx._fused.run.processor import parsed
 from lpx._fused.run.signature import Signature
+from lpx._fused.run.threads import uninterrupted
 
 ENTRY = "solve"
 THREADS_PER_BLOCK = 128
@@ -92,25 +94,25 @@ def ptx(signature: Signature, rank: int, numbers: int) -> bytes:
     def build() -> bytes:
         # A later program gets few members, and optimising it would double the time to build it.
         text = _thread_module(signature, rank, numbers)
-        return _assembled(text, optimised=not signature.program.reads).encode()
+        with cache.compiler_lock:
+            return _assembled(text, optimised=not signature.program.reads).encode()
 
     return cache.store(signature, (_OLDEST_ARCHITECTURE, rank, numbers), build)
 
 
+@uninterrupted
 def _assembled(text: str, optimised: bool) -> str:
-    with cache.compiler_lock:
-        llvm.initialize_all_targets()
-        llvm.initialize_all_asmprinters()
-        machine = llvm.Target.from_triple(_TRIPLE).create_target_machine(
-            _OLDEST_ARCHITECTURE, opt=2
-        )
-        module = llvm.parse_assembly(text, llvm.create_context())
-        module.triple, module.data_layout = _TRIPLE, str(machine.target_data)
-        module.verify()
-        tuning = llvm.create_pipeline_tuning_options(speed_level=int(optimised))
-        tuning.loop_unrolling = False
-        builder = llvm.create_pass_builder(machine, tuning)
-        passes = builder.getModulePassManager()
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    machine = llvm.Target.from_triple(_TRIPLE).create_target_machine(_OLDEST_ARCHITECTURE, opt=2)
+    tuning = llvm.create_pipeline_tuning_options(speed_level=int(optimised))
+    tuning.loop_unrolling = False
+    with (
+        machine,
+        parsed(text, machine) as module,
+        llvm.create_pass_builder(machine, tuning) as builder,
+        builder.getModulePassManager() as passes,
+    ):
         passes.add_global_dead_code_eliminate_pass()
         passes.add_simplify_cfg_pass()
         passes.run(module, builder)

@@ -1,9 +1,13 @@
 """This processor, as LLVM sees it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
+
+from lpx._fused.run.threads import uninterrupted
 
 
 class Processor(NamedTuple):
@@ -15,6 +19,7 @@ class Processor(NamedTuple):
 
 
 @cache
+@uninterrupted
 def host() -> Processor:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
@@ -31,18 +36,33 @@ def _target_machine() -> Any:
     return target.create_target_machine(processor.name, processor.features, opt=2, jit=True)
 
 
+@contextmanager
+def parsed(text: str, machine: Any) -> Iterator[Any]:
+    """A module, which is closed before its context is."""
+    with llvm.create_context() as context, llvm.parse_assembly(text, context) as module:
+        module.triple, module.data_layout = machine.triple, str(machine.target_data)
+        module.verify()
+        yield module
+
+
+@uninterrupted
 def assemble(text: str) -> bytes:
     """A module's object file. It is already fused and blocked, so no pass is run."""
-    machine, module = _target_machine(), llvm.parse_assembly(text, llvm.create_context())
-    module.triple, module.data_layout = machine.triple, str(machine.target_data)
-    module.verify()
-    return bytes(machine.emit_object(module))
+    with _target_machine() as machine, parsed(text, machine) as module:
+        return bytes(machine.emit_object(module))
 
 
-def load(code: bytes) -> Any:
-    """An engine that owns the object file's functions, ready to run."""
-    empty = llvm.parse_assembly("", llvm.create_context())
-    engine = llvm.create_mcjit_compiler(empty, _target_machine())
+class MachineCode(NamedTuple):
+    addresses: dict[str, int]
+    # The code lasts as long as this does.
+    engine: Any
+
+
+@uninterrupted
+def load(code: bytes, names: tuple[str, ...]) -> MachineCode:
+    """The named functions of an object file, ready to run."""
+    # The global context is never closed, so the engine may be collected at any time.
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    return engine
+    return MachineCode({name: engine.get_function_address(name) for name in names}, engine)

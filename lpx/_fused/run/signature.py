@@ -22,6 +22,12 @@ class Signature(NamedTuple):
     patches: int = 0
 
     @property
+    def title(self) -> str:
+        """What the log calls its kernel."""
+        kind = "general" if self.program == self.program.general() else "specialised"
+        return f"a {'sparse ' * self.sparse}{'lane' if self.shape else kind} kernel"
+
+    @property
     def group(self) -> int:
         """How many members are solved at a time."""
         return self.lanes if self.shape else 1

@@ -1,12 +1,17 @@
 """Share a range of members between threads."""
 
+import _thread
 import math
 import os
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
+from typing import ParamSpec, TypeVar
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 
 def _quota(folder: Path) -> float:
@@ -61,37 +66,82 @@ class Work:
             self._next = self._count
 
 
+class _Helper:
+    """A thread that can be waited for wherever Ctrl-C lands.
+
+    `threading` is not used, since an interrupt inside its `start` or `wait` can leave a thread
+    unaccounted for, or a lock broken. These locks are taken and released in C.
+    """
+
+    def __init__(self, serve: Callable[[], None], cancel: Callable[[], None]) -> None:
+        self._serve, self._cancel = serve, cancel
+        self.failure: BaseException | None = None
+        self._busy, self._unfinished = threading.Lock(), threading.Lock()
+        self._unfinished.acquire()
+
+    def start(self) -> bool:
+        """False where the process may have no more threads."""
+        try:
+            _thread.start_new_thread(self._run, ())
+        except RuntimeError:
+            self._unfinished.release()
+            return False
+        return True
+
+    def _run(self) -> None:
+        if self._busy.acquire(blocking=False):
+            try:
+                self._serve()
+            except BaseException as failure:
+                self.failure = failure
+                self._cancel()
+            self._busy.release()
+        self._unfinished.release()
+
+    def wait(self) -> None:
+        # A wait with no timeout cannot be interrupted on Windows.
+        while not self._unfinished.acquire(timeout=0.1):
+            pass
+
+    def dismiss(self) -> None:
+        """Wait for it if it has begun. Otherwise it never will."""
+        self._busy.acquire()
+
+
 def share(
     serve: Callable[[], None], cancel: Callable[[], None], threads: int, caller_serves: bool
 ) -> None:
-    """Run `serve` on that many threads. None outlives the call, so forking stays safe."""
-    failures: list[BaseException] = []
+    """Run `serve` on that many threads. None works on after the call, so forking stays safe.
 
-    def guarded(finished: threading.Event) -> None:
-        try:
-            serve()
-        except BaseException as failure:
-            failures.append(failure)
-            cancel()
-        finally:
-            finished.set()
-
-    started = []
+    A second Ctrl-C does not wait for them, so `serve` must hold all that it uses.
+    """
+    helpers = [_Helper(serve, cancel) for _ in range(threads - caller_serves)]
     try:
-        for _ in range(threads - caller_serves):
-            finished = threading.Event()
-            threading.Thread(target=guarded, args=(finished,), name="lpx").start()
-            started.append(finished)
-        if caller_serves:
+        if not sum(helper.start() for helper in helpers) or caller_serves:
             serve()
-        for finished in started:
-            # A wait with no timeout cannot be interrupted on Windows.
-            while not finished.wait(0.1):
-                pass
+        for helper in helpers:
+            helper.wait()
     except BaseException:
         cancel()
-        for finished in started:
-            finished.wait()
+        for helper in helpers:
+            helper.dismiss()
         raise
-    if failures:
-        raise failures[0]
+    for helper in helpers:
+        if helper.failure:
+            raise helper.failure
+
+
+def uninterrupted(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Run it on another thread, where no signal raises an exception. Ctrl-C waits for its end.
+
+    Every use of LLVM needs this. An interrupt inside llvmlite can leave an object with two owners,
+    or in a traceback, to be collected after its context. Either is a segmentation fault.
+    """
+
+    @wraps(function)
+    def elsewhere(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        found: list[Result] = []
+        share(lambda: found.append(function(*arguments, **options)), lambda: None, 1, False)
+        return found[0]
+
+    return elsewhere

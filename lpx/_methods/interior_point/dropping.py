@@ -41,6 +41,7 @@ class Dropping(Algorithm):
 
     method: PredictorCorrector
     scaling = PredictorCorrector.scaling
+    title = "interior point with dropped columns"
 
     def iteration_limit(self, rows: Array, columns: Array) -> Array:
         return self.method.iteration_limit(rows, columns)

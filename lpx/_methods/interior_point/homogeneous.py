@@ -54,6 +54,8 @@ class State(NamedTuple):
 
 @dataclass(frozen=True)
 class Homogeneous(Algorithm):
+    title = "homogeneous interior point"
+
     def iteration_limit(self, rows: Array, columns: Array) -> Array:
         return 40 + 4 * (rows + columns) ** 0.5
 

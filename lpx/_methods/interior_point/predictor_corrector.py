@@ -54,6 +54,7 @@ class PredictorCorrector(Algorithm):
     # Among thousands of rows, the worst one's rounding may fail one iterate and pass the next.
     persistent: bool = False
     scaling = Style.CAPPED
+    title = "interior point"
 
     def iteration_limit(self, rows: Array, columns: Array) -> Array:
         return 60

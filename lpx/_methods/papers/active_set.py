@@ -60,6 +60,8 @@ class State(NamedTuple):
 class Dax(Algorithm):
     strategy: str
 
+    title = "active set"
+
     def iteration_limit(self, rows: Array, columns: Array) -> Array:
         return 100 + 20 * (rows + columns)
 

@@ -80,6 +80,8 @@ class State(NamedTuple):
 class ColemanLi(Algorithm):
     options: AffineScaling
 
+    title = "affine scaling"
+
     def iteration_limit(self, rows: Array, columns: Array) -> Array:
         return 250
 

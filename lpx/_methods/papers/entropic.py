@@ -92,6 +92,8 @@ class State(NamedTuple):
 class FangTsao(Algorithm):
     options: Entropic
 
+    title = "entropic"
+
     def iteration_limit(self, rows: Array, columns: Array) -> Array:
         return 20_000 if self._is_steepest else 400
 

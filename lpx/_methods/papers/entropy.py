@@ -47,20 +47,25 @@ def _sides(xp: Ops, form: Stacked) -> tuple[Mask, Mask, Mask]:
     return has_lower, has_upper, has_lower & has_upper
 
 
+def _magnitude(xp: Ops, exponent: Array) -> Array:
+    """At zero, its derivative is that of the branch which `exponent > 0` selects."""
+    return xp.where(exponent > 0.0, exponent, -exponent)
+
+
 def respond(xp: Ops, form: Stacked, unit: Array | float, exponent: Array) -> Response:
     """(7), where the exponent is −z / μ and distances are counted in `unit`."""
     has_lower, has_upper, boxed = _sides(xp, form)
     # One exponential serves every kind of bound, and is kept from overflowing.
-    size = xp.where(boxed, -xp.abs(exponent), xp.abs(exponent))
+    rising, size = exponent > 0.0, _magnitude(xp, exponent)
+    size = xp.where(boxed, -size, size)
     power = xp.where(
         boxed | ~(has_lower | has_upper), size, xp.where(has_lower, exponent, -exponent)
     )
     e = xp.exp(xp.clip(power, -math.log(xp.huge), math.log(xp.huge)))
     inverse = 1.0 / xp.where(boxed, 1.0 + e, e)
-    share, width, distance = e * inverse, form.upper - form.lower, (unit / math.e) * e
-    opposite = (unit / math.e) * inverse
+    share, width = e * inverse, xp.where(boxed, form.upper - form.lower, 0.0)
+    distance, opposite = (unit / math.e) * e, (unit / math.e) * inverse
 
-    rising = exponent > 0.0
     sigmoid = xp.where(rising, form.upper - width * share, form.lower + width * share)
     split = xp.where(rising, distance - opposite, opposite - distance)
     v = xp.where(
@@ -86,13 +91,15 @@ class Entropy(NamedTuple):
 def entropy_at(xp: Ops, form: Stacked, exponent: Array) -> Entropy:
     """Of the point that `respond` gives for a unit of one. Logarithms come from the exponent."""
     has_lower, has_upper, boxed = _sides(xp, form)
-    softplus = xp.maximum(exponent, 0.0) + xp.log(1.0 + xp.exp(-xp.abs(exponent)))
+    softplus = xp.where(exponent > 0.0, exponent, 0.0) + xp.log(
+        1.0 + xp.exp(-_magnitude(xp, exponent))
+    )
     moves = form.lower < form.upper
     shift = xp.where(boxed, xp.log(xp.where(moves, form.upper - form.lower, 1.0)) - softplus, -1.0)
     log_above = exponent + shift
     log_below = xp.where(boxed, shift, shift - exponent)
     above, below = moves & (has_lower | ~has_upper), moves & (has_upper | ~has_lower)
-    terms = xp.where(above, xp.exp(log_above) * log_above, 0.0)
-    terms = terms + xp.where(below, xp.exp(log_below) * log_below, 0.0)
+    log_above, log_below = xp.where(above, log_above, 0.0), xp.where(below, log_below, 0.0)
+    terms = xp.exp(log_above) * log_above + xp.exp(log_below) * log_below
     by_lower = xp.where(moves & has_lower, -1.0 - log_above, 0.0)
     return Entropy(xp.total(terms), by_lower, xp.where(moves & has_upper, 1.0 + log_below, 0.0))

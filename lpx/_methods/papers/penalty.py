@@ -95,6 +95,8 @@ class Conn(Algorithm):
     algorithm: int | None
     mu: float
 
+    title = "penalty"
+
     def iteration_limit(self, rows: Array, columns: Array) -> Array:
         return 100 + 20 * (rows + columns)
 

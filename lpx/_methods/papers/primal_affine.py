@@ -55,6 +55,8 @@ class State(NamedTuple):
 class VanderbeiMeketonFreedman(Algorithm):
     options: PrimalAffine
 
+    title = "primal affine"
+
     def iteration_limit(self, rows: Array, columns: Array) -> Array:
         return 250
 

@@ -19,6 +19,7 @@ class Crossover(Conn):
     mu: float = 0.0
     to_vertex: bool = True
     scaling = Style.EXACT
+    title = "crossover"
 
     def iteration_limit(self, rows: Array, columns: Array) -> Array:
         # Rounding builds up in a tableau, so a long run is cut into several.

@@ -40,6 +40,7 @@ class State(NamedTuple):
 class Refinement(Algorithm):
     to_vertex: bool
     scaling = Style.CAREFUL
+    title = "refinement"
 
     def iteration_limit(self, rows: Array, columns: Array) -> Array:
         return 50 + 3 * (rows + columns)

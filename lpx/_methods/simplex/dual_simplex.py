@@ -51,6 +51,10 @@ class Simplex(Algorithm):
     scaling = Style.EXACT
 
     @property
+    def title(self) -> str:
+        return f"{'primal' if self.primal else 'dual'} simplex{' from a basis' * self.nearby}"
+
+    @property
     def _steps(self) -> Any:
         return primal_steps if self.primal else dual_steps
 

@@ -1,0 +1,105 @@
+"""Second derivatives in JAX and PyTorch, in every order of modes, and gradients near degeneracy."""
+
+from functools import partial
+from itertools import product
+
+import numpy as np
+import pytest
+
+import lpx
+from tests.support import derivative_cases as cases
+from tests.support.needs import need
+
+MODES = list(product(["jacfwd", "jacrev"], repeat=2))
+
+
+@pytest.fixture(params=["torch", "jax"])
+def library(request):
+    """Its transformations, and its arrays."""
+    if request.param == "torch":
+        return need("torch").func, need("torch").tensor
+    return need("jax"), need("jax.numpy").asarray
+
+
+def hessian(transforms, modes, function):
+    return getattr(transforms, modes[0])(getattr(transforms, modes[1])(function))
+
+
+def softmin(c, mu=0.5):
+    return lpx.solve_smoothed(lpx.Problem(c, [[1, 1, 1]], 1, 1), mu)
+
+
+@pytest.mark.parametrize("modes", MODES, ids="-".join)
+def test_a_softmax(library, modes):
+    (transforms, array), c = library, np.array([0.3, -0.2, 0.7])
+    p = np.exp(-c / 0.5) / np.exp(-c / 0.5).sum()
+    covariance, away = np.diag(p) - np.outer(p, p), np.eye(3)[0] - p
+
+    def both(c):
+        solution = softmin(c)
+        return solution.objective + 3 * solution.x[0]
+
+    expected = -covariance / 0.5 + 3 * p[0] * (np.outer(away, away) - covariance) / 0.25
+    np.testing.assert_allclose(hessian(transforms, modes, both)(array(c)), expected, atol=1e-7)
+
+
+def test_a_gradient_penalty_by_autograd():
+    torch = need("torch")
+    c = torch.tensor([0.3, -0.2, 0.7], dtype=torch.float64, requires_grad=True)
+    found = []
+    for share in (lambda c: softmin(c).x[0], lambda c: torch.softmax(-c / 0.5, 0)[0]):
+        (slope,) = torch.autograd.grad(share(c), c, create_graph=True)
+        found += torch.autograd.grad((slope**2).sum(), c)
+    np.testing.assert_allclose(*found, atol=1e-7)
+
+
+@pytest.mark.parametrize("modes", MODES, ids="-".join)
+@pytest.mark.parametrize("kind", ["smoothed", "plain"])
+def test_by_all_the_data_with_every_kind_of_bound(library, kind, modes):
+    (transforms, array), (fields, change, _) = library, cases.case(kind)
+
+    def weighted(convert, t):
+        finite = {k: convert(np.isfinite(fields[k]) * change[k]) for k in fields}
+        results = cases.results_of(kind, {k: convert(fields[k]) + t * finite[k] for k in fields})
+        return sum(
+            (v * convert(w)).sum() for v, w in zip(results, cases.weights(kind), strict=True)
+        )
+
+    slope = transforms.jacfwd(partial(weighted, array))
+    expected = (slope(array(np.float64(1e-5))) - slope(array(np.float64(-1e-5)))) / 2e-5
+    found = hessian(transforms, modes, partial(weighted, array))(array(np.float64(0)))
+    assert abs(expected) > 1
+    np.testing.assert_allclose(found, expected, rtol=1e-3)
+
+
+def test_where_a_reduced_cost_is_exactly_zero(library):
+    """x is a logistic function of c, whose second derivative by c and the bound is -1/4."""
+    transforms, array = library
+
+    def x(t):
+        return lpx.solve_smoothed(lpx.Problem(t[:1], [[0]], upper=t[1:]), 1.0).x[0]
+
+    found = hessian(transforms, ("jacrev", "jacrev"), x)(array(np.array([0.0, 1.0])))
+    np.testing.assert_allclose(found, [[0, -0.25], [-0.25, 0]], atol=1e-9)
+
+
+@pytest.mark.parametrize(("dtype", "tol"), [(np.float32, None), (np.float64, 1e-3)])
+def test_gradients_through_transport_plans_with_small_masses(library, dtype, tol):
+    (transforms, array), rng, size = library, np.random.default_rng(0), 20
+    each, every = np.identity(size), np.ones(size)
+    A = np.vstack([np.kron(each, every), np.kron(every, each)])
+    c, weights = rng.random((2, 128, size * size)).astype(np.float32)
+    masses = np.exp(rng.standard_normal((128, 2, size)))
+    masses = (masses / masses.sum(axis=-1, keepdims=True)).reshape(128, -1)
+
+    def gradient(dtype, **options):
+        def loss(b):
+            costs, matrix, own = (array(v.astype(dtype)) for v in (c, A, weights))
+            return (lpx.solve(lpx.Problem(costs, matrix, b, b), **options).x * own).sum()
+
+        slopes = np.asarray(transforms.grad(loss)(array(masses.astype(dtype)))).reshape(128, 2, -1)
+        # Only changes that keep each histogram's total are possible.
+        return (slopes - slopes.mean(axis=-1, keepdims=True)).reshape(128, -1)
+
+    exact, found = gradient(np.float64, vertex=True), gradient(dtype, tol=tol)
+    assert (np.linalg.norm(found - exact, axis=1) < 0.01 * np.linalg.norm(exact, axis=1)).all()

@@ -1,0 +1,101 @@
+"""Each stage of "auto" and each fast path does its own work, in a bounded number of steps."""
+
+from dataclasses import replace
+from unittest import mock
+
+import numpy as np
+import pytest
+
+import lpx
+from bench import job_workloads, workloads
+from lpx._backends.numpy import host
+from lpx._methods.interior_point.homogeneous import Homogeneous
+from lpx._methods.interior_point.predictor_corrector import PredictorCorrector
+from lpx._methods.pivoting.crossover import Crossover
+from lpx._methods.pivoting.refinement import Refinement
+from tests.support.checks import assert_agrees, assert_vertices
+from tests.support.stages import Only, first_stage_alone, first_stages_alone, logged
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "family", "most_steps"),
+    [
+        (PredictorCorrector(), "mixed", 16),
+        (PredictorCorrector(damped=True, persistent=True), "mixed", 16),
+        (Homogeneous(), "any", 30),
+        (Crossover(), "any", 40),
+        (Refinement(True), "any", 40),
+    ],
+    ids=["predictor-corrector", "damped", "homogeneous", "crossover", "refinement"],
+)
+def test_from_nothing(engine, algorithm, family, most_steps):
+    problem = lpx.random_problem(7, 9, 60, family=family)
+    solution = lpx.solve(problem, method=Only(algorithm), engine=engine)
+    assert_agrees(solution, problem, share=0.98)
+    assert 0 < solution.iterations.max() <= most_steps
+
+
+def test_an_interior_point_names_a_unique_vertex(engine):
+    problem = lpx.random_problem(6, 14, 60)
+    with first_stage_alone():
+        solution = lpx.solve(problem, vertex=True, engine=engine)
+    assert solution.success.all()
+    assert_vertices(solution, problem)
+
+
+def test_crossover_leaves_an_optimal_face_in_a_few_pivots(engine):
+    problem = replace(lpx.random_problem(6, 14, 60), c=np.zeros(14))
+    inside = lpx.solve(problem, method="interior-point", engine=engine)
+    with first_stages_alone(3), logged() as stages:
+        solution = lpx.solve(problem, method="interior-point", vertex=True, engine=engine)
+    assert [stage.method for stage in stages][-1] == "crossover"
+    assert solution.success.all() and (solution.iterations <= inside.iterations + 14).all()
+    assert_vertices(solution, problem)
+
+
+@pytest.mark.parametrize("task", ["deletions", "variability"])
+def test_pivots_from_the_reference_finish_a_genome_scale_batch(data, task):
+    if task == "deletions":
+        fields = job_workloads.deletions(job_workloads.E_COLI, 2583)
+    else:
+        fields = job_workloads.variability(job_workloads.E_COLI, 1000, 0.9)
+    with first_stage_alone():
+        solution = lpx.solve(lpx.Problem(**fields), keep=())
+    assert np.isin(solution.status, (0, 2)).all() and solution.iterations.mean() < 50
+
+
+@pytest.mark.parametrize(
+    ("build", "method", "engine"),
+    [
+        (lambda: workloads.random_standard(5, 10, 20_000), "interior point", "a lane kernel"),
+        (lambda: workloads.grid_paths(12, 64), "interior point", "a sparse "),
+        (lambda: workloads.random_standard(14, 52, 40), "interior point with dropped", "a "),
+        (lambda: workloads.support_function(60, 6, 64), "primal simplex", "a "),
+        (lambda: workloads.hull_membership(200, 5, 64), "dual simplex from", "a "),
+    ],
+    ids=["lanes", "sparse", "dropping", "primal", "dual"],
+)
+def test_a_batch_takes_the_path_that_was_made_for_it(build, method, engine):
+    with logged() as stages:
+        lpx.solve(lpx.Problem(**build()), engine="fused")
+    assert stages[0].method.startswith(method) and stages[0].engine.startswith(engine)
+    assert stages[0].members_left <= 0.02 * stages[0].members_in
+
+
+def test_a_large_dense_factorisation_goes_to_blas():
+    with logged() as stages:
+        lpx.solve(lpx.random_problem(450, 900), max_iter=1)
+    assert stages[0].engine == "numpy's arrays"
+
+
+def test_a_small_single_problem_builds_no_batch():
+    with mock.patch.object(host, "run_plan", None):
+        assert lpx.linprog([1], [[-1]], [-2]).fun == 2
+        assert lpx.solve(lpx.random_problem(3, 5)).success
+
+
+def test_large_results_reuse_their_memory():
+    problem, made, empty = lpx.random_problem(2, 40, 1000), [], np.empty
+    lpx.solve(problem, engine="fused")
+    with mock.patch.object(np, "empty", lambda *given: made.append(empty(*given)) or made[-1]):
+        assert lpx.solve(problem, engine="fused").x.nbytes > max(v.nbytes for v in made)

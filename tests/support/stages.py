@@ -1,0 +1,42 @@
+"""Run one stage by itself, since later ones would hide its failures, and see which stages ran."""
+
+import logging
+from contextlib import contextmanager
+from dataclasses import dataclass
+from unittest import mock
+
+from lpx._methods.base import Options
+from lpx._pipeline.plans import Solve
+
+
+def first_stages_alone(count):
+    programs = Solve.programs
+    return mock.patch.object(Solve, "programs", lambda *arguments: programs(*arguments)[:count])
+
+
+def first_stage_alone():
+    return first_stages_alone(1)
+
+
+@dataclass(frozen=True)
+class Only(Options):
+    """A `method` that is one algorithm."""
+
+    algorithm: object
+
+    def _algorithms(self):
+        return (self.algorithm,)
+
+
+@contextmanager
+def logged():
+    """Yields the list of the records that lpx logs."""
+    records, logger, handler = [], logging.getLogger("lpx"), logging.Handler()
+    handler.emit, level = records.append, logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield records
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
