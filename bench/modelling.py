@@ -14,6 +14,7 @@ import cvxpy as cp
 import jax
 import numpy as np
 import torch
+from cvxpy.reductions.solvers.conic_solvers.moreau_conif import MOREAU
 from cvxpylayers.torch import CvxpyLayer
 
 import lpx
@@ -23,6 +24,8 @@ from tests.support.reference import fields_of
 
 COUNT, LAYER_COUNT, LOOPED = 4096, 256, 64
 _LAYER_SOLVERS = ("DIFFCP", "MOREAU")
+# CVXPY 1.9 would hand Moreau x >= 0 as a cone of its own, which cvxpylayers 1.2 leaves out.
+MOREAU.DIR_CONE_KINDS = frozenset()
 
 
 def battery(rng, hours=24):

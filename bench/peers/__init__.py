@@ -36,18 +36,19 @@ BATCHED = {
 }
 STEPWISE = {"manylp": partial(manylp.pooled, one_at_a_time=True)}
 # These take each LP by itself, so a sample gives their speed.
-COLD = _glpk(glpk.cold, "GLPK") | {
+COLD = {
     "DAQP": daqp.cold,
     "DAQP, on the dual": partial(on_the_dual, daqp.cold),
     "DAQP, one workspace": partial(daqp.kept, warm=False),
     "DAQP, one workspace, on the dual": partial(on_the_dual, daqp.kept, warm=False),
+    "PIQP, on the dual": partial(on_the_dual, interior_point.piqp_loop),
     "HiGHS, dual": highs.cold,
     "HiGHS, primal": partial(highs.cold, simplex_strategy=highs.PRIMAL),
     "HiGHS, presolved": partial(highs.cold, presolve="on"),
     "HiGHS, interior point": partial(highs.cold, presolve="on", solver="ipm", run_crossover="off"),
     "PIQP sparse": partial(interior_point.piqp_loop, dense=False),
     "PIQP": interior_point.piqp_loop,
-    "PIQP, on the dual": partial(on_the_dual, interior_point.piqp_loop),
+    **_glpk(glpk.cold, "GLPK"),
     "Clarabel": interior_point.clarabel_loop,
 }
 # These take seconds to load or to compile, which is done off the clock.

@@ -57,7 +57,7 @@ def kept(lps, warm=True):
         return None
     if warm and changes(lps) is None:
         return None
-    first, *others = each = _each_ones_arguments(_with_scaled_columns(lps) if warm else lps)
+    first, *others = each = _each_ones_arguments(_with_scaled_columns(lps))
     updates = [
         {
             k: v

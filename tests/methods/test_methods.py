@@ -150,3 +150,13 @@ def test_degenerate_vertices_seldom_need_a_second_stage():
     problem = lpx.Problem(np.random.default_rng(0).random((200, 64)), A, 1, 1)
     with first_stage_alone():
         assert_agrees(lpx.solve(problem, method="interior-point"), problem, share=0.95)
+
+
+@pytest.mark.parametrize("options", [lpx.AffineScaling, lpx.PrimalAffine, lpx.Entropic])
+def test_finishing_on_a_face_saves_steps(options):
+    problem = lpx.random_problem(6, 14, 30)
+    early, late = (
+        lpx.solve(problem, method=options(finish=finish), engine="array")
+        for finish in (True, False)
+    )
+    assert early.success.all() and early.iterations.sum() < late.iterations.sum()
