@@ -27,7 +27,7 @@ from lpx._methods.papers.affine_scaling import AffineScaling
 from lpx._methods.papers.entropic import Entropic
 from lpx._methods.papers.penalty import Penalty
 from lpx._methods.papers.primal_affine import PrimalAffine
-from lpx._methods.simplex.dual_simplex import DualSimplex
+from lpx._methods.simplex.method import DualSimplex
 from lpx._pickles import publish as _publish
 
 __version__ = "0.2.0"

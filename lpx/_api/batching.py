@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lpx._backends.portable.backend import Backend
-from lpx._core.entries import Entries
+from lpx._core.coo import CooMatrix
 from lpx._core.libraries import namespace_of, readable, unbroadcast
 from lpx._core.patching import PATCH, PATCH_COLUMNS, PATCH_ROWS, PATCH_VALUES
 from lpx._core.primitives import Array
@@ -50,8 +50,8 @@ def to_batch(problem: Problem, backend: Backend, extras: Mapping[str, Array]) ->
         if not len(patch.rows):
             leading.append(tuple(patch.values.shape[:-1]))
             data = {name: value for name, value in data.items() if name not in PATCH}
-    if is_listed(A) and backend.takes_entries and m * n > _MOST_MADE_DENSE:
-        arrays = {"A": backend.prepare_entries(Entries.of(A))}
+    if is_listed(A) and backend.takes_coo and m * n > _MOST_MADE_DENSE:
+        arrays = {"A": backend.prepare_coo(CooMatrix.of(A))}
     else:
         arrays = {"A": backend.prepare(unbroadcast(dense(A), 2))}
     for name, value in data.items():

@@ -1,4 +1,4 @@
-"""The front doors to Tapia and Zhang's indicator."""
+"""The entry points to Tapia and Zhang's indicator."""
 
 from numbers import Real
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 from lpx._api.batching import to_solution
 from lpx._api.settings import Settings, per_member, whole_number
-from lpx._core.doors import front_door
+from lpx._core.entry_points import entry_point
 from lpx._core.primitives import Array
 from lpx._data.assembly import constant_like, dense, joined
 from lpx._data.inputs import as_arrays
@@ -18,7 +18,7 @@ from lpx._pipeline.plans import Solve
 from lpx._pipeline.structure import START_PREFIX
 
 
-@front_door
+@entry_point
 def indicator(
     A: Any,
     x: Any,
@@ -60,7 +60,7 @@ def indicator(
     return settings.run(plan, Problem(x, A), {})["p"][..., : x.shape[-1]]
 
 
-@front_door
+@entry_point
 def locate_vertex(
     problem: Problem,
     x: Any,
@@ -73,7 +73,7 @@ def locate_vertex(
 ) -> Solution:
     """From any solver's rough answer x, `(..., n)`, to a certified optimal vertex and its basis.
 
-    The indicator names a basis. Where that is not optimal, Conn's pivots go on from it, and
+    The indicator names a basis. Where that is not optimal, the simplex method goes on from it, and
     `iterations` counts them. The other arguments are those of `solve`.
     """
     require_problem(problem)
@@ -84,7 +84,7 @@ def locate_vertex(
     if m and n:
         results = settings.run(Preference(), _with_slacks(problem, x), {})
         start[START_PREFIX + "preference"] = results["preference"]
-    plan = Solve((), problem.maximize, vertex=True, pivots_first=True, rescues=True)
+    plan = Solve((), maximize=problem.maximize, vertex=True, warm_start=True, fallback=True)
     solution = to_solution(settings.run(plan, problem, start), problem, vertex=True)
     return noting(solution, settings.tried())
 

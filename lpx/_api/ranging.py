@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from lpx._api.settings import Settings, per_member
-from lpx._core.doors import front_door
+from lpx._core.entry_points import entry_point
 from lpx._core.libraries import namespace_of
 from lpx._core.primitives import Array
 from lpx._data.problem import Problem, matrix_shape, require_problem
@@ -32,7 +32,7 @@ class Ranging(NamedTuple):
     row_upper: Array
 
 
-@front_door
+@entry_point
 def ranging(
     problem: Problem, solution: Solution, *, engine: str = "auto", threads: int | None = None
 ) -> Ranging:

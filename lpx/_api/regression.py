@@ -6,7 +6,7 @@ import numpy as np
 
 from lpx._api.batching import to_solution
 from lpx._api.settings import Settings
-from lpx._core.doors import front_door
+from lpx._core.entry_points import entry_point
 from lpx._core.libraries import namespace_of, readable, to_numpy
 from lpx._core.primitives import Array
 from lpx._core.program import broadcast_shapes
@@ -40,7 +40,7 @@ class QuantileFit(NamedTuple):
         return self.status == int(Status.OPTIMAL)
 
 
-@front_door
+@entry_point
 def quantile_regression(
     X: Any,
     y: Any,
@@ -93,6 +93,6 @@ def quantile_regression(
     upper, order = quantile[..., None], (*range(X.ndim - 2), X.ndim - 1, X.ndim - 2)
     transposed = namespace_of(X).permute_dims(X, order)
     problem = Problem(y, transposed, 0.0, 0.0, upper - 1, upper, maximize=True)
-    plan = Solve(options_for(method)._algorithms(), maximize=True, rescues=True)
+    plan = Solve(options_for(method)._algorithms(), maximize=True, fallback=True)
     solution = to_solution(settings.run(plan, problem, {}), problem)
     return QuantileFit(solution.row_dual, solution.objective, solution.status, solution.iterations)

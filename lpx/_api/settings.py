@@ -1,4 +1,4 @@
-"""What every front door does: check the settings, build the batch, and run a plan on it."""
+"""What every entry point does: check the settings, build the batch, and run a plan on it."""
 
 import math
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""The main front doors."""
+"""The main entry points."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -7,7 +7,7 @@ from typing import Any
 from lpx._api.batching import to_solution
 from lpx._api.settings import Settings, per_member
 from lpx._api.solver import Solver, start_arrays
-from lpx._core.doors import front_door
+from lpx._core.entry_points import entry_point
 from lpx._core.libraries import readable, to_numpy
 from lpx._data.problem import Problem, matrix_shape, require_problem
 from lpx._data.solution import Solution, noting
@@ -16,7 +16,7 @@ from lpx._methods.papers.entropic import Entropic
 from lpx._pipeline.plans import SolveSmoothed, history_entries, options_for
 
 
-@front_door
+@entry_point
 def solve(
     problem: Problem,
     *,
@@ -62,7 +62,7 @@ def solve(
     return Solver(settings, method, vertex, history, keep)(problem, warm_start)
 
 
-@front_door
+@entry_point
 def solve_smoothed(
     problem: Problem,
     mu: Any,

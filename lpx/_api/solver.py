@@ -14,7 +14,7 @@ from lpx._data.problem import OWN_AXES, Problem, matrix_shape, require_problem, 
 from lpx._data.solution import Solution, noting
 from lpx._methods.base import Options
 from lpx._pipeline.attempts import SCALAR_RESULTS, VECTOR_RESULTS
-from lpx._pipeline.choice import pivots_pay
+from lpx._pipeline.dispatch import pivots_pay
 from lpx._pipeline.plans import Solve, history_entries, options_for
 from lpx._pipeline.structure import START_PREFIX
 
@@ -44,7 +44,7 @@ class Solver:
         require_problem(problem)
         results = None
         if warm_start is None and (vectors := _plain_vectors(problem)):
-            results = self.alone(stored_matrix(problem), vectors, problem.maximize)
+            results = self.single(stored_matrix(problem), vectors, problem.maximize)
         if results is None:
             plan = self.plan(problem.maximize, matrix_shape(problem), warm_start is not None)
             start = start_arrays(problem, self._options, warm_start)
@@ -55,23 +55,27 @@ class Solver:
         algorithms, entries = self._algorithms, 0
         if self._history:
             entries = history_entries(algorithms, shape, self._settings.max_iter)
-        pivots_first = warm and self._options._starts_from is None
-        vertex, auto = self._vertex, self._is_auto
-        # A limit on the steps, or a record of them, is of the interior-point method's.
-        chooses = auto and not entries and self._settings.max_iter is None
         return Solve(
-            algorithms, maximize, vertex, pivots_first, auto, entries, chooses, self._dropped
+            algorithms,
+            maximize=maximize,
+            vertex=self._vertex,
+            warm_start=warm and self._options._starts_from is None,
+            fallback=self._is_auto,
+            # A limit on the steps, or a record of them, is of the interior-point method's.
+            chooses=self._is_auto and not entries and self._settings.max_iter is None,
+            history_entries=entries,
+            dropped=self._dropped,
         )
 
-    def alone(self, A: Array, vectors: Results, maximize: bool) -> Results | None:
+    def single(self, A: Array, vectors: Results, maximize: bool) -> Results | None:
         """The short path for one small NumPy problem. None if it does not apply."""
         if programs := self._short_path(A, maximize):
-            return host.run_alone(programs, A, vectors, self._numbers[A.itemsize])
+            return host.run_single(programs, A, vectors, self._numbers[A.itemsize])
         return None
 
     def _short_path(self, A: Array, maximize: bool) -> tuple[Program, ...]:
         settings = self._settings
-        if not (self._is_plain and host.suits_alone(A.size, settings.engine, settings.max_iter)):
+        if not (self._is_plain and host.suits_single(A.size, settings.engine, settings.max_iter)):
             return ()
         key = maximize, pivots_pay(A.shape, 1)
         if key not in self._general:
@@ -89,7 +93,7 @@ class Solver:
         parts = [(stored_matrix(p), {name: vars(p)[name] for name in _VECTORS}) for p in problems]
         A = parts[0][0]
         programs = self._short_path(A, problems[0].maximize)
-        each = host.run_each_alone(programs, parts, self._numbers[A.itemsize])
+        each = host.run_each_single(programs, parts, self._numbers[A.itemsize])
         return list(map(self._solution, each, problems))
 
     def _solution(self, results: Results, problem: Problem) -> Solution:

@@ -7,7 +7,7 @@ from pathlib import Path
 from lpx._api.progress import BAR_IF_SLOW, progress_bar
 from lpx._api.solve import solve
 from lpx._cli import common, formats
-from lpx._core.entries import TooLargeError
+from lpx._core.coo import TooLargeError
 from lpx._core.libraries import to_numpy
 from lpx._data.problem import Problem
 from lpx._data.solution import Solution, meaning_and_advice, status_counts, summary

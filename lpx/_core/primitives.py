@@ -137,7 +137,7 @@ class Ops(ABC):
     def __init__(self, namespace: Any, dtype: Any, eps: float) -> None:
         self.namespace = namespace
         self.dtype = dtype
-        self.eps = eps
+        self.eps, self.root_eps = eps, eps**0.5
         # Outweighs any scaled quantity, yet its square is finite.
         self.huge = eps**-2.5
         # The members for which the enclosing loops are still running.

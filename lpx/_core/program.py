@@ -6,8 +6,8 @@ from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self, runtime_checkable
 
+from lpx._core.coo import CooMatrix
 from lpx._core.effort import Effort
-from lpx._core.entries import Entries
 from lpx._core.patching import PATCH_VALUES
 from lpx._core.primitives import Array, Mask, Ops
 from lpx._core.sizes import Length, evaluate
@@ -20,7 +20,7 @@ Derivative = Callable[[Results], Results]
 class Batch:
     """Arrays whose leading axes broadcast to `shape`, and numbers common to all members.
 
-    The matrix is called "A", and may be `Entries`. Every other array is a vector.
+    The matrix is called "A", and may be `CooMatrix`. Every other array is a vector.
     """
 
     shape: tuple[int, ...]
@@ -59,7 +59,7 @@ class Batch:
 
     def densified(self) -> Self:
         A = self.arrays["A"]
-        return self.including({"A": A.toarray()}) if isinstance(A, Entries) else self
+        return self.including({"A": A.toarray()}) if isinstance(A, CooMatrix) else self
 
     def leading_shape(self, name: str) -> tuple[int, ...]:
         """An array's batch axes, padded with ones to the batch's rank."""
@@ -75,7 +75,7 @@ class Batch:
     def with_full_rank(self) -> Self:
         """Every array gets all the batch's axes, so that one more can be put before them."""
         rank = len(self.shape)
-        arrays = {k: a for k, a in self.arrays.items() if not isinstance(a, Entries)}
+        arrays = {k: a for k, a in self.arrays.items() if not isinstance(a, CooMatrix)}
         return self.including(
             {k: a[(None,) * (rank + own_axes(k) - a.ndim)] for k, a in arrays.items()}
         )

@@ -6,7 +6,7 @@ from typing import Any
 import array_api_compat as compat
 import numpy as np
 
-from lpx._core.entries import Entries
+from lpx._core.coo import CooMatrix
 from lpx._core.libraries import library_of, namespace_of
 from lpx._core.patching import with_entries
 from lpx._core.primitives import Array
@@ -16,7 +16,7 @@ from lpx._data.patched import Patched, is_listed
 
 def dense(matrix: Array) -> Array:
     if not isinstance(matrix, Patched):
-        return Entries.of(matrix).toarray() if is_listed(matrix) else matrix
+        return CooMatrix.of(matrix).toarray() if is_listed(matrix) else matrix
     base, values = dense(matrix.base), matrix.values
     if not len(matrix.rows):
         return base

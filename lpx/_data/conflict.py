@@ -4,12 +4,12 @@ import numpy as np
 
 from lpx._core.libraries import to_numpy
 from lpx._core.primitives import Array
-from lpx._data.problem import Problem, entries_of
+from lpx._data.problem import Problem, coo_of
 from lpx._lp.model import INFINITE_BOUND
 
 
 def conflict(problem: Problem, farkas: Array) -> str:
-    A, y = entries_of(problem), to_numpy(farkas)
+    A, y = coo_of(problem), to_numpy(farkas)
     terms = A.values * y[A.rows]
     z, size = (np.bincount(A.columns, part, A.shape[1]) for part in (-terms, np.abs(terms)))
     z[np.abs(z) <= 1e4 * np.finfo(y.dtype).eps * size] = 0

@@ -7,7 +7,7 @@ from typing import Any
 import array_api_compat as compat
 import numpy as np
 
-from lpx._core.entries import Entries, check_dense_size, check_sparse_size
+from lpx._core.coo import CooMatrix, check_dense_size, check_sparse_size
 from lpx._core.libraries import is_sparse, library_of, namespace_of
 from lpx._core.primitives import Array
 
@@ -20,7 +20,7 @@ def check_size(matrix: Any) -> None:
     """Before anything is copied."""
     if len(shape := getattr(matrix, "shape", ())) < 2:
         return
-    if isinstance(matrix, Entries) or is_sparse(matrix):
+    if isinstance(matrix, CooMatrix) or is_sparse(matrix):
         check_sparse_size(matrix.shape[0], matrix.shape[1], matrix.nnz)
     else:
         check_dense_size(*shape[-2:])
@@ -58,7 +58,7 @@ def as_numeric(name: str, value: Any) -> Array:
     # Naming `np.ma` would import it.
     if "numpy.ma" in sys.modules and isinstance(value, np.ma.MaskedArray):
         value = np.ma.filled(value.astype(np.result_type(value, 0.0)), np.nan)
-    if isinstance(value, Entries):
+    if isinstance(value, CooMatrix):
         return value
     if is_sparse(value) or library_of(value) not in ("numpy", None):
         array = value
@@ -85,7 +85,7 @@ def as_numeric(name: str, value: Any) -> Array:
 
 def _floats(objects: Array) -> Array:
     if objects.size and all(map(is_sparse, objects.flat)):
-        matrices = np.stack([Entries.of(matrix).toarray() for matrix in objects.flat])
+        matrices = np.stack([CooMatrix.of(matrix).toarray() for matrix in objects.flat])
         return matrices.reshape(*objects.shape, *matrices.shape[1:])
     if any(item is None for item in objects.flat):
         raise TypeError("it contains None (an absent bound is -inf or inf)")
@@ -139,10 +139,10 @@ def as_arrays(values: Mapping[str, Any]) -> dict[str, Array]:
     def convert(array: Array) -> Array:
         if is_sparse(array) and library == "numpy":
             return array.tocsr().astype(dtype)
-        if is_sparse(array) or isinstance(array, Entries):
+        if is_sparse(array) or isinstance(array, CooMatrix):
             if library in ("numpy", "jax"):
-                return Entries.of(array).astype(dtype)
-            array = Entries.of(array).toarray(f"{library} takes it dense")
+                return CooMatrix.of(array).astype(dtype)
+            array = CooMatrix.of(array).toarray(f"{library} takes it dense")
         if isinstance(array, np.ndarray):
             array = _cast_numpy(array, dtype)
             if leader is None or library in _ACCEPT_NUMPY:

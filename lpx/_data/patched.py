@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lpx._core.entries import Entries
+from lpx._core.coo import CooMatrix
 from lpx._core.libraries import is_sparse, is_traced, to_numpy
 from lpx._core.primitives import Array
 from lpx._data.inputs import as_numeric
@@ -93,15 +93,15 @@ def unchecked(rows: Array, columns: Array, base: Any, values: Any) -> Patched:
 
 
 def is_listed(matrix: Any) -> bool:
-    return isinstance(matrix, Entries) or is_sparse(matrix)
+    return isinstance(matrix, CooMatrix) or is_sparse(matrix)
 
 
 def storable(matrix: Any) -> Any:
     """A pickle names no private class."""
-    if isinstance(matrix, Entries):
+    if isinstance(matrix, CooMatrix):
         return {name: getattr(matrix, name) for name in ("shape", "rows", "columns", "values")}
     return matrix
 
 
 def restored(stored: Any) -> Any:
-    return Entries(**stored) if isinstance(stored, dict) else stored
+    return CooMatrix(**stored) if isinstance(stored, dict) else stored

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from lpx._core.doors import front_door
-from lpx._core.entries import MOST_STORED, Entries
+from lpx._core.coo import MOST_STORED, CooMatrix
+from lpx._core.entry_points import entry_point
 from lpx._core.libraries import library_of, namespace_of, to_numpy
 from lpx._core.patching import PATCH_VALUES
 from lpx._core.primitives import Array
@@ -139,7 +139,7 @@ def _is_ready(c: Any, A: Any, *limits_and_offset: Any) -> bool:
     return is_double(c) and c.shape == (n,)
 
 
-@front_door
+@entry_point
 def _checked(*values: Any) -> dict[str, Any]:
     given = dict(zip(OWN_AXES, values, strict=True))
     if _is_ready(*values):
@@ -158,7 +158,7 @@ def _checked(*values: Any) -> dict[str, Any]:
 
 def _matrix_for_callers(problem: Problem) -> Any:
     """Listed entries are shown as a dense array, which then takes their place, as it may change."""
-    if isinstance(A := stored_matrix(problem), Entries):
+    if isinstance(A := stored_matrix(problem), CooMatrix):
         if math.prod(A.shape) > MOST_STORED and find_spec("scipy"):
             from scipy.sparse import csr_array
 
@@ -181,10 +181,10 @@ def matrix_shape(problem: Problem) -> tuple[int, int]:
     return rows, columns
 
 
-def entries_of(problem: Problem) -> Entries:
+def coo_of(problem: Problem) -> CooMatrix:
     """Of a single problem's matrix."""
     A = stored_matrix(problem)
-    return Entries.of(A if is_listed(A) else to_numpy(A))
+    return CooMatrix.of(A if is_listed(A) else to_numpy(A))
 
 
 def matrix_parts(A: Any) -> dict[str, Any]:

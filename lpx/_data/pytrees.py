@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lpx._core.entries import Entries
+from lpx._core.coo import CooMatrix
 from lpx._data.assembly import dense
 from lpx._data.import_hook import when_imported
 from lpx._data.linprog_result import LinprogResult, message_for
@@ -49,7 +49,7 @@ def _register_with_jax(jax: ModuleType) -> None:
 
 def _flatten_patched(A: Patched) -> tuple[list[Any], tuple[Any, ...]]:
     """A sparse base is static, like the positions."""
-    listed = Entries.of(A.base) if is_listed(A.base) else None
+    listed = CooMatrix.of(A.base) if is_listed(A.base) else None
     return [None if listed else A.base, A.values], (listed, A.rows.tobytes(), A.columns.tobytes())
 
 

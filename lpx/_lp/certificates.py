@@ -10,11 +10,14 @@ from lpx._core import doubled
 from lpx._core.doubled import Doubled
 from lpx._core.primitives import Array, Mask, Matrix, Ops, both, either
 from lpx._lp.model import LP
-from lpx._lp.standards import Standards, nearby, noise_share, rounding
+from lpx._lp.tolerances import Tolerances, noise_share, rounding, same_order
 
 # Every certificate holds out to this many of the caller's units, the largest for all entries,
 # since a step of one timestamp takes a step of billions in the intercept.
 _LEAST_REACH = 1000.0
+# Refinement has found that the whole allowance is not enough. This check's own rounding may take
+# the rest of it.
+_SHOWN = 0.75
 
 
 def _far(xp: Ops) -> float:
@@ -30,7 +33,7 @@ def _reaches(xp: Ops, least: Array, small: Array, is_refined: bool) -> tuple[Arr
 
 
 def _wide_margin(xp: Ops, magnitude: Array, floor: Array) -> Array:
-    own = xp.eps**0.5 * xp.minimum(magnitude + floor, nearby(xp) * floor)
+    own = xp.root_eps * xp.minimum(magnitude + floor, same_order(xp) * floor)
     return own + 4.0 * rounding(xp) * magnitude
 
 
@@ -40,14 +43,17 @@ def _product(xp: Ops, A: Matrix, v: Array, low: Array) -> Array:
 
 
 def check_farkas(
-    xp: Ops, lp: LP, standards: Standards, y: Array, low: Array = None
+    xp: Ops, lp: LP, tolerances: Tolerances, y: Array, low: Array = None, x: Array = None
 ) -> tuple[Array, Mask]:
-    """Whether the least y·Ax that the rows allow exceeds the greatest that the columns allow."""
-    units, data, atol = standards.units, standards.bounds, standards.forgiven()
-    callers = standards.callers
+    """Whether the least y·Ax that the rows allow exceeds the greatest that the columns allow.
+
+    It must do so by the allowances at x, the point where refinement ended, or else at the origin.
+    """
+    units, data, callers = tolerances.units, tolerances.bounds, tolerances.callers
     y = lp.rows.clip_multiplier(xp, y)
     z, terms = -_product(xp, lp.A.T, y, low), abs(lp.A).T @ xp.abs(y)
-    from_rows = xp.where(y == 0.0, 0.0, y * lp.rows.priced(xp, y))
+    limits = xp.where(y == 0.0, 0.0, lp.rows.priced(xp, y))
+    from_rows = y * limits
     from_columns = xp.where(z == 0.0, 0.0, z * lp.columns.priced(xp, z))
     vanishes = xp.abs(z) <= rounding(xp) * terms
     least = _LEAST_REACH * xp.largest(callers.x)
@@ -56,25 +62,28 @@ def check_farkas(
     from_columns = xp.where(vanishes, xp.clip(from_columns, charge, 0.0), from_columns)
     excess = xp.total(from_rows) + xp.total(from_columns)
 
-    # What rounding of the limits and of z could explain, and then what the caller forgives.
+    # What rounding of the limits and of z could explain.
     magnitude = xp.total(xp.abs(from_rows)) + xp.total(xp.abs(from_columns))
     hidden = xp.minimum(lp.columns.extent(xp), hidden_reach * units.per_x)
     bound = xp.where(vanishes, hidden, xp.abs(lp.columns.priced(xp, z)))
-    margin = 2.0 * xp.eps * (magnitude + xp.dot(terms, bound))
-    if low is not None:
-        noise = standards.row_noise(xp, lp.A) + 2.0 * xp.eps * data.small
+    rounded = 2.0 * xp.eps * (magnitude + xp.dot(terms, bound))
+    x = lp.columns.clip(xp, 0.0 * z if x is None else x)
+    allowance = tolerances.allowance(xp, lp.A, x, limits)
+    allowed = xp.dot(xp.abs(y), allowance.rows) + xp.dot(xp.abs(z), allowance.x)
+    if low is None:
+        noise = 10.0 * noise_share(xp) * xp.dot(xp.abs(y), callers.rows / units.rows)
+        floor = data.small * xp.max_norm(y / units.rows)
+        margin = rounded + allowed + noise + _wide_margin(xp, magnitude, floor)
     else:
-        noise = 10.0 * noise_share(xp) * callers.rows
-        margin = margin + _wide_margin(xp, magnitude, data.small * xp.max_norm(y / units.rows))
-    margin = margin + xp.dot(xp.abs(y), atol.rows + noise / units.rows) + xp.dot(xp.abs(z), atol.x)
+        margin = xp.maximum(rounded, _SHOWN * allowed)
     return y / xp.max_norm(y), excess > margin
 
 
 def check_ray(
-    xp: Ops, lp: LP, standards: Standards, ray: Array, low: Array = None
+    xp: Ops, lp: LP, tolerances: Tolerances, ray: Array, low: Array = None
 ) -> tuple[Array, Mask]:
     """Whether the ray lowers the objective and can be followed for ever from a feasible point."""
-    units, callers, data = standards.units, standards.callers, standards.costs
+    units, callers, data = tolerances.units, tolerances.callers, tolerances.costs
     ray = lp.columns.clip_direction(xp, ray)
     change, terms = _product(xp, lp.A, ray, low), abs(lp.A) @ xp.abs(ray)
     violation = xp.abs(change - lp.rows.clip_direction(xp, change))

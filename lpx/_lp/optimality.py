@@ -13,7 +13,7 @@ from lpx._core.doubled import Doubled
 from lpx._core.primitives import Array, Ops
 from lpx._core.tree import tree_map
 from lpx._lp.model import LP, Bounds
-from lpx._lp.standards import VISIBLE, Standards, nearby, rounding
+from lpx._lp.tolerances import VISIBLE, Tolerances, rounding, same_order
 
 
 class Point(NamedTuple):
@@ -25,33 +25,33 @@ class Point(NamedTuple):
     residual: Array
 
 
-def measure_point(xp: Ops, lp: LP, standards: Standards, x: Array, low: Array = None) -> Point:
-    units, data = standards.units, standards.bounds
+def measure_point(xp: Ops, lp: LP, tolerances: Tolerances, x: Array, low: Array = None) -> Point:
+    units, data = tolerances.units, tolerances.bounds
     if low is None:
         point = Doubled(lp.columns.clip(xp, x))
     else:
-        inside = lp.columns.widened(standards.forgiven().x).clip(xp, x)
+        inside = lp.columns.widened(tolerances.forgiven().x).clip(xp, x)
         point = Doubled(inside, xp.where(inside == x, low, 0.0))
     activity, terms = doubled.product(xp, lp.A, point), abs(lp.A) @ xp.abs(point.high)
-    violation = xp.maximum(-activity.minus(lp.rows.lower), activity.minus(lp.rows.upper))
-    if low is None:
-        violation = (violation + xp.eps * terms) * units.rows
-        largest = xp.max_norm(point.high * units.x)
-        size = standards.size(xp, terms * units.rows, largest, data, standards.callers.rows)
-    else:
-        violation = (violation - standards.forgiven().rows) * units.rows
-        violation, size = violation - standards.row_noise(xp, lp.A), terms * units.rows + data.small
-    size = size + xp.abs(lp.rows.clip(xp, activity.high)) * units.rows
-    return Point(point, activity, terms, xp.largest(xp.maximum(violation, 0.0) / size))
+    beyond = xp.maximum(-activity.minus(lp.rows.lower), activity.minus(lp.rows.upper))
+    limits = lp.rows.clip(xp, activity.high)
+    if low is not None:
+        allowance = tolerances.allowance(xp, lp.A, point.high, limits).rows
+        share = xp.largest(xp.maximum(beyond, 0.0) / allowance)
+        return Point(point, activity, terms, rounding(xp) * share)
+    largest = xp.max_norm(point.high * units.x)
+    size = tolerances.size(xp, terms * units.rows, largest, data, tolerances.callers.rows)
+    error = xp.maximum(beyond + xp.eps * terms, 0.0) * units.rows
+    return Point(point, activity, terms, xp.largest(error / (size + xp.abs(limits) * units.rows)))
 
 
-def dual_gauge(xp: Ops, lp: LP, standards: Standards, y: Array) -> Callable[[Array], Array]:
+def dual_gauge(xp: Ops, lp: LP, tolerances: Tolerances, y: Array) -> Callable[[Array], Array]:
     """Turns errors in c − Aᵀy into relative ones."""
-    units = standards.units
+    units = tolerances.units
     per_cost = units.costs
     terms = (abs(lp.A).T @ xp.abs(y)) * per_cost
     largest = xp.max_norm(y / units.rows) * units.objective
-    size = standards.size(xp, terms, largest, standards.costs, standards.callers.costs)
+    size = tolerances.size(xp, terms, largest, tolerances.costs, tolerances.callers.costs)
     size = size + xp.abs(lp.c) * per_cost
     return lambda error: error * per_cost / size
 
@@ -64,10 +64,10 @@ class Optimality(NamedTuple):
     dual_residual: Array
     gap: Array
 
-    def error(self, xp: Ops, standards: Standards) -> Array:
-        """At most `tol` if the answer meets the standards."""
+    def error(self, xp: Ops, tolerances: Tolerances) -> Array:
+        """At most `tol` if the answer meets the tolerances."""
         residual = xp.maximum(self.primal_residual, self.dual_residual)
-        return xp.maximum(residual / standards.level * standards.tol, self.gap)
+        return xp.maximum(residual / tolerances.level * tolerances.tol, self.gap)
 
 
 def _distance(xp: Ops, bounds: Bounds, value: Doubled, multiplier: Array, atol: Array) -> Array:
@@ -80,16 +80,16 @@ def _distance(xp: Ops, bounds: Bounds, value: Doubled, multiplier: Array, atol: 
 
 
 def _row_gap(
-    xp: Ops, lp: LP, standards: Standards, point: Point, y: Doubled
+    xp: Ops, lp: LP, tolerances: Tolerances, point: Point, y: Doubled
 ) -> tuple[Doubled, Array, Array]:
     """The duals that are kept, their part of the gap, and the further part that is rounding.
 
     One whose bound is absent or far is dropped, and its loss shows in the reduced costs.
     """
-    units = standards.units
-    distance = _distance(xp, lp.rows, point.activity, y.high, standards.forgiven().rows)
+    units = tolerances.units
+    distance = _distance(xp, lp.rows, point.activity, y.high, tolerances.forgiven().rows)
     beyond = (distance - 2.0 * xp.abs(point.activity.high)) * units.rows
-    kept = (beyond <= nearby(xp) * standards.bounds.small) & (xp.max_norm(lp.c) > 0.0)
+    kept = (beyond <= same_order(xp) * tolerances.bounds.small) & (xp.max_norm(lp.c) > 0.0)
     y = tree_map(lambda part: xp.where(kept, part, 0.0), y)
     distance = xp.where(kept, distance, 0.0)
     rounded = xp.minimum(distance, rounding(xp) * point.terms)
@@ -98,33 +98,33 @@ def _row_gap(
 
 
 def measure_optimality(
-    xp: Ops, lp: LP, standards: Standards, point: Point, y: Array, low: Array = None
+    xp: Ops, lp: LP, tolerances: Tolerances, point: Point, y: Array, low: Array = None
 ) -> Optimality:
     """Neumaier and Shcherbina (2004): each reduced cost is charged its distance from its bound."""
-    units, columns = standards.units, lp.columns
-    dual, gap, doubt = _row_gap(xp, lp, standards, point, Doubled(y, low))
+    units, columns = tolerances.units, lp.columns
+    dual, gap, doubt = _row_gap(xp, lp, tolerances, point, Doubled(y, low))
     y = dual.high
     z, terms = 0.0 - doubled.product(xp, lp.A.T, dual).minus(lp.c), abs(lp.A).T @ xp.abs(y)
-    distance = _distance(xp, columns, point.x, z, standards.forgiven().x)
+    distance = _distance(xp, columns, point.x, z, tolerances.forgiven().x)
     if low is None:
         # Where rounding may have given z its sign, either bound may be its own.
         distance = xp.where(xp.abs(z) < xp.eps * terms, columns.upper - columns.lower, distance)
         charged = xp.abs(z) + xp.eps * terms
-        error = dual_gauge(xp, lp, standards, y)(charged)
+        error = dual_gauge(xp, lp, tolerances, y)(charged)
     else:
         charged = xp.maximum(xp.abs(z) - rounding(xp) * (terms + xp.abs(lp.c)), 0.0)
         # Beside a huge penalty, even doubled precision loses the small costs.
         lost = xp.eps**1.5 * xp.max_norm(y / units.rows) * units.objective
-        unexplained = xp.abs(z) - (standards.cost_noise(xp) + lost) / units.costs
+        unexplained = xp.abs(z) - (tolerances.cost_noise(xp) + lost) / units.costs
         error = xp.where(unexplained <= 0.0, 0.0, unexplained / (terms + xp.abs(lp.c)))
 
     # An error that is slight beside its own terms, or that no bound pays for, is a dual residual.
     # The gap still answers for the worst, across a distance like that of x and the data.
-    data = standards.bounds
-    reach = xp.maximum(data.small, xp.minimum(data.largest, 10.0 * standards.callers.x))
+    data = tolerances.bounds
+    reach = xp.maximum(data.small, xp.minimum(data.largest, 10.0 * tolerances.callers.x))
     reach = xp.abs(point.x.high) + reach * units.per_x
-    slight = xp.abs(z) <= standards.level * (terms + xp.abs(lp.c))
-    residual = (distance == math.inf) | (slight & (error <= standards.level) & (distance > reach))
+    slight = xp.abs(z) <= tolerances.level * (terms + xp.abs(lp.c))
+    residual = (distance == math.inf) | (slight & (error <= tolerances.level) & (distance > reach))
     dual_residual = xp.largest(xp.where(residual, error, 0.0))
     charged = charged * xp.where(residual, reach, distance)
     gap = gap + xp.total(xp.where(residual | slight, 0.0, charged))
@@ -137,11 +137,11 @@ def measure_optimality(
     if low is None:
         doubt = doubt + xp.eps * xp.dot(xp.abs(lp.c), xp.abs(point.x.high))
     # Terms that cancel may add their rounding to the error, but never so that it would be noticed.
-    gap = gap + doubt * xp.minimum(standards.tol / VISIBLE, 1.0)
-    gap = gap / (size + standards.objective_floor / units.objective)
+    gap = gap + doubt * xp.minimum(tolerances.tol / VISIBLE, 1.0)
+    gap = gap / (size + tolerances.objective_floor / units.objective)
     return Optimality(y, z, objective, point.residual, dual_residual, gap)
 
 
-def error_of(xp: Ops, lp: LP, standards: Standards, x: Array, y: Array) -> Array:
-    point = measure_point(xp, lp, standards, x)
-    return measure_optimality(xp, lp, standards, point, y).error(xp, standards)
+def error_of(xp: Ops, lp: LP, tolerances: Tolerances, x: Array, y: Array) -> Array:
+    point = measure_point(xp, lp, tolerances, x)
+    return measure_optimality(xp, lp, tolerances, point, y).error(xp, tolerances)

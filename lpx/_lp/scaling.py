@@ -6,7 +6,7 @@ from typing import NamedTuple
 from lpx._core.doubled import power_of_two
 from lpx._core.primitives import Array, Mask, Matrix, Ops
 from lpx._lp.model import LP, Answer, Bounds, Start, Units
-from lpx._lp.standards import Magnitudes, Standards, noise_level, noise_share
+from lpx._lp.tolerances import Magnitudes, Tolerances, noise_level, noise_share, same_order
 
 _MOST_PASSES = 50.0
 # Equilibration stops when no row's scale would change by more than this factor.
@@ -31,7 +31,7 @@ class Scaled(NamedTuple):
     """A problem as a method gets it."""
 
     lp: LP
-    standards: Standards
+    tolerances: Tolerances
     # What the caller's quantities were multiplied by.
     units: Units
     # Of those, the factors for all the bounds and for all the costs.
@@ -45,8 +45,8 @@ class Scaled(NamedTuple):
     reference: "Scaled | None" = None
 
     @property
-    def in_callers_units(self) -> Standards:
-        return self.standards._replace(units=self.units)
+    def in_callers_units(self) -> Tolerances:
+        return self.tolerances._replace(units=self.units)
 
     def starting_from(self, xp: Ops, start: Start, sign: float) -> "Scaled":
         def scaled(values: Array | None, unit: Array) -> Array | None:
@@ -120,8 +120,11 @@ def _finite_size(xp: Ops, vector: Array) -> Array:
     return xp.where(xp.isfinite(vector), xp.abs(vector), 0.0)
 
 
-def _magnitudes(xp: Ops, data: list[tuple[Array, Array]]) -> Magnitudes:
-    """Of the caller's vectors, each with its scale. Loose bounds do not sway a harmonic mean."""
+def _magnitudes(xp: Ops, data: list[tuple[Array, Array]], forced: Array = None) -> Magnitudes:
+    """Of the caller's vectors, each with its scale. Loose bounds do not sway a harmonic mean.
+
+    Tiny ones would, so none counts as far below both the caller's unit and the `forced` size.
+    """
     count = inverses = largest = stated = noise = xp.full(1, 0.0)
     sizes = [(_finite_size(xp, vector), unit) for vector, unit in data]
     for size, unit in sizes:
@@ -130,7 +133,8 @@ def _magnitudes(xp: Ops, data: list[tuple[Array, Array]]) -> Magnitudes:
     for size, unit in sizes:
         counted = (size > noise_level(xp, stated)) | (size * unit > noise_level(xp, largest, unit))
         count = count + xp.total(xp.as_float(counted))
-        inverse = 1.0 / xp.maximum(size * unit, 1.0 / xp.huge**2)
+        least = 0.0 if forced is None else xp.minimum(forced, unit) * (1.0 / same_order(xp))
+        inverse = 1.0 / xp.maximum(size * unit, least + 1.0 / xp.huge**2)
         inverses = inverses + xp.total(xp.where(counted, inverse, 0.0))
         noise = xp.maximum(noise, xp.largest(xp.where(counted, 0.0, size * unit)))
     some = count > 0.0
@@ -199,22 +203,22 @@ def _with_vectors(
     A, row_scale, column_scale, matrix_noise = matrix
     per_x = 1.0 / column_scale
     c, columns, rows = lp.c * column_scale, lp.columns.times(per_x), lp.rows.times(row_scale)
-    bounds = _magnitudes(xp, _limits(lp.columns, per_x) + _limits(lp.rows, row_scale))
+    forced = xp.maximum(_distance_from_origin(xp, columns), _distance_from_origin(xp, rows))
+    bounds = _magnitudes(xp, _limits(lp.columns, per_x) + _limits(lp.rows, row_scale), forced)
     costs, capped = _magnitudes(xp, [(lp.c, column_scale)]), False
     if style is Style.CAPPED:
         ceiling = _cost_ceiling(xp, lp.c, c, costs)
         c, capped = xp.clip(c, -ceiling, ceiling), xp.abs(c) > ceiling
         costs = costs._replace(largest=ceiling, natural=ceiling)
-    forced = xp.maximum(_distance_from_origin(xp, columns), _distance_from_origin(xp, rows))
     bounds = bounds._replace(natural=xp.maximum(forced, bounds.small))
     primal, dual = (_factor(xp, style, 1.0 / v) for v in (bounds.natural, costs.largest))
     units = Units(per_x * primal, row_scale * primal, primal * dual)
     bounds = Magnitudes(*(size * primal for size in bounds))
     costs = Magnitudes(*(size * dual for size in costs))
-    standards = Standards(
+    tolerances = Tolerances(
         tol=tol,
         # A method stops here, and its answer is then brought to rounding level.
-        level=xp.minimum(tol, xp.eps**0.5),
+        level=xp.minimum(tol, xp.root_eps),
         bounds=bounds,
         costs=costs,
         # One of the caller's units at most, since all the non-zero bounds may be loose ones.
@@ -225,4 +229,4 @@ def _with_vectors(
     )
     offset = lp.offset * units.objective
     scaled = LP(c * dual, A, columns.times(primal), rows.times(primal), offset)
-    return Scaled(scaled, standards, units, (primal, dual), capped=capped)
+    return Scaled(scaled, tolerances, units, (primal, dual), capped=capped)

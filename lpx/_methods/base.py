@@ -2,13 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, runtime_checkable
 
 from lpx._core.effort import Effort
-from lpx._core.primitives import Array, Mask, Ops
+from lpx._core.primitives import Array, Data, Mask, Ops, State
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled, Style
 
@@ -21,61 +21,72 @@ class Snapshot(NamedTuple):
     measure: Array
 
 
-class Algorithm(ABC):
-    """Pure functions over an immutable state. Equal instances share compiled code."""
+class Algorithm(ABC, Generic[Data, State]):
+    """Pure functions over fixed data and an immutable state. Equal ones share compiled code."""
 
     scaling = Style.PLAIN
-    # Whether it starts from a tableau that is best worked out once for all members.
-    nearby = False
 
     @property
     def title(self) -> str:
         """What the log calls it."""
         return type(self).__name__
 
-    @abstractmethod
-    def iteration_limit(self, rows: Array, columns: Array) -> Array:
-        """The default for `max_iter`. The sizes are floats, or scalars of a trace."""
+    @property
+    def shares_start(self) -> bool:
+        """Whether its first state is best worked out once, for all members."""
+        return False
 
     def effort(self, rows: int, columns: int) -> Effort:
         return Effort(factorisations=12.0)
 
     @abstractmethod
-    def init(self, xp: Ops, scaled: Scaled) -> tuple[Any, Any]:
-        """The data that stays fixed, and the first state."""
+    def iteration_limit(self, rows: Array, columns: Array) -> Array:
+        """The default for `max_iter`. The sizes are floats, or scalars of a trace."""
 
     @abstractmethod
-    def step(self, xp: Ops, data: Any, state: Any) -> Any: ...
+    def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]: ...
 
-    def moved(self, state: Any) -> Mask:
-        """Whether the step to this state counts as an iteration."""
-        return True
+    @abstractmethod
+    def iterate(self, xp: Ops, data: Data, state: State, limit: Array) -> tuple[State, Array]:
+        """Until it is done, or for `limit` iterations. It also gives their number."""
 
-    def iterations(self, xp: Ops, state: Any) -> Array:
+    @abstractmethod
+    def done(self, xp: Ops, data: Data, state: State) -> Mask: ...
+
+    @abstractmethod
+    def answer(self, xp: Ops, data: Data, state: State) -> Answer: ...
+
+    @abstractmethod
+    def snapshot(self, xp: Ops, data: Data, state: State) -> Snapshot: ...
+
+
+class Stepwise(Algorithm[Data, State]):
+    """An algorithm that repeats one step."""
+
+    @abstractmethod
+    def step(self, xp: Ops, data: Data, state: State) -> State: ...
+
+    def iterations(self, xp: Ops, state: State) -> Array:
         """How many the step to this state counts as."""
-        return xp.as_float(self.moved(state))
+        return 1.0
 
-    @abstractmethod
-    def done(self, xp: Ops, data: Any, state: Any) -> Mask: ...
+    def iterate(self, xp: Ops, data: Data, state: State, limit: Array) -> tuple[State, Array]:
+        def running(fixed: tuple[Data, Array], counted: tuple[State, Array]) -> Mask:
+            return (counted[1] < fixed[1]) & ~self.done(xp, fixed[0], counted[0])
 
-    @abstractmethod
-    def answer(self, xp: Ops, data: Any, state: Any) -> Answer: ...
+        def step(fixed: tuple[Data, Array], counted: tuple[State, Array]) -> tuple[State, Array]:
+            state = self.step(xp, fixed[0], counted[0])
+            return state, counted[1] + self.iterations(xp, state)
 
-    def nearly_done(self, state: Any) -> Mask:
-        """Whether another step or two may certify an answer that just fails."""
-        return False
+        return xp.iterate(running, step, (data, limit), (state, xp.full(1, 0.0)))
 
-    @property
-    def resumes(self) -> bool:
-        """Whether `resumed` is worth trying where the answer is not certified."""
-        return False
 
-    def resumed(self, xp: Ops, data: Any, state: Any) -> tuple[Answer, Array]:
-        """A more careful answer, and the further steps that it took."""
-        return self.answer(xp, data, state), 0.0
-
-    @abstractmethod
-    def snapshot(self, xp: Ops, data: Any, state: Any) -> Snapshot: ...
+@runtime_checkable
+class Resumable(Protocol):
+    def resume(
+        self, xp: Ops, data: Any, state: Any, fails: Callable[[Answer], Mask]
+    ) -> tuple[Answer, Array]:
+        """A more careful answer than one that was not certified, and the further steps."""
 
 
 @dataclass(frozen=True)

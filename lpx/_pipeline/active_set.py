@@ -12,8 +12,8 @@ from lpx._core.program import Results
 from lpx._core.sizes import COLUMNS, ROWS, Length
 from lpx._lp.model import BASIC, BETWEEN, Start
 from lpx._lp.scaling import scale
-from lpx._lp.standards import rounding
-from lpx._methods.algebra.stacked import Stacked
+from lpx._lp.tolerances import rounding
+from lpx._methods.algebra.slack_form import SlackForm
 from lpx._pipeline.attempts import Attempt
 from lpx._pipeline.verdict import is_optimal
 
@@ -47,7 +47,7 @@ class ActiveSetAtVertex(Attempt):
         afresh = {"iterations": xp.full(1, 0.0), "max_iter": xp.full(1, float("inf"))}
         vertex, lp = super().__call__(xp, {**inputs, **afresh}), self._read(xp, inputs).lp
         form, units = (
-            Stacked.of(xp, lp),
+            SlackForm.of(xp, lp),
             scale(xp, lp, inputs["tol"], style=self.algorithm.scaling).units,
         )
         unit, v = xp.concat([units.x, units.rows]), form.stack(xp, vertex["x"])

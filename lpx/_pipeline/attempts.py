@@ -1,20 +1,22 @@
 """One member's way through a method: validate, scale, iterate, unscale, certify."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from enum import Flag, auto
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 from lpx._core.effort import Effort
 from lpx._core.patching import PATCH
-from lpx._core.primitives import Array, Mask, Ops, both, either, negated
+from lpx._core.primitives import Mask, Ops, both
 from lpx._core.program import Results
 from lpx._core.sizes import COLUMNS, Length
 from lpx._lp.model import BASIC, LP, Answer, Start
 from lpx._lp.scaling import Scaled, scale
-from lpx._methods.base import Algorithm
-from lpx._pipeline.history import Recorder, empty_log, log_size, recorder
+from lpx._methods.base import Algorithm, Resumable
+from lpx._methods.simplex.method import Simplex
+from lpx._pipeline.history import empty_log, log_size, recorded, recorder
 from lpx._pipeline.statement import Statement
 from lpx._pipeline.structure import (
     REFERENCE_FIELDS,
@@ -28,15 +30,16 @@ from lpx._pipeline.verdict import is_optimal, is_uncertified, judge
 SCALAR_RESULTS = ("objective", "status", "iterations", "primal_residual", "dual_residual", "gap")
 VECTOR_RESULTS = ("x", "row_dual", "reduced_cost", "farkas", "ray")
 _OF_AN_OPTIMUM = ("x", "row_dual", "reduced_cost", "objective", *SCALAR_RESULTS[3:])
-_SPARE_STEPS = 5.0
 
 
-class Counted(NamedTuple):
-    """A method's state, with the iterations that led to it and their history."""
+class Members(Flag):
+    """Those that a stage takes."""
 
-    state: Any
-    iterations: Array
-    log: Array | None
+    EVERY = auto()
+    UNCERTIFIED = auto()
+    # Of those, the ones that pivots have left at a basis.
+    UNCERTIFIED_AT_A_BASIS = auto()
+    OPTIMAL_WITHOUT_A_BASIS = auto()
 
 
 class Ending(NamedTuple):
@@ -48,27 +51,25 @@ class Ending(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def _outputs(basis: bool, history_entries: int) -> dict[str, Length]:
-    names = [*SCALAR_RESULTS, *VECTOR_RESULTS, *(["basis", "pivoted"] if basis else [])]
+def _outputs(history_entries: int, *more: str) -> dict[str, Length]:
     history = {"history": log_size(history_entries, COLUMNS)} if history_entries else {}
-    return {name: length_of(name) for name in names} | history
+    return {name: length_of(name) for name in (*SCALAR_RESULTS, *VECTOR_RESULTS, *more)} | history
 
 
 @dataclass(frozen=True)
 class Attempt:
-    """The program that gives a problem to one algorithm."""
+    """A stage: the program that gives some members to one algorithm."""
 
     algorithm: Algorithm
+    takes: Members
+    _: KW_ONLY
     structure: Structure
-    is_first: bool = False
-    # Whether `max_iter` may raise the algorithm's own limit. An earlier attempt keeps to its
-    # own, so as to leave steps for the later ones.
-    is_last: bool = False
     history_entries: int = 0
     # Whether it reports a basis, or else erases the one that an earlier attempt left.
     writes_basis: bool = False
-    has_reference: bool = False
-    is_preliminary: bool = False
+    # Whether `max_iter` may raise the algorithm's own limit. An earlier attempt keeps to its
+    # own, so as to leave steps for the later ones.
+    is_last: bool = False
     is_rare: bool = False
 
     @property
@@ -80,7 +81,7 @@ class Attempt:
 
     @property
     def outputs(self) -> dict[str, Length]:
-        return _outputs(self.writes_basis, self.history_entries)
+        return _outputs(self.history_entries, *("basis", "pivoted") * self.writes_basis)
 
     def length_of(self, name: str) -> Length:
         return self.outputs[name] if name == "history" else length_of(name)
@@ -90,14 +91,19 @@ class Attempt:
 
     @property
     def reads(self) -> tuple[str, ...]:
-        if self.is_first:
+        if self.takes is Members.EVERY:
             return ()
         return ("iterations", "history") if self.history_entries else ("iterations",)
 
     @property
     def best_shared(self) -> tuple[str, ...]:
         typical = (REFERENCE_PREFIX + name for name in REFERENCE_FIELDS)
-        return ("A", *PATCH, START_PREFIX + "basis", *typical) if self.algorithm.nearby else ()
+        start = "A", *PATCH, START_PREFIX + "basis", *typical
+        return start if self.algorithm.shares_start else ()
+
+    @property
+    def is_preliminary(self) -> bool:
+        return self.writes_basis and not isinstance(self.algorithm, Simplex)
 
     def effort(self, shape: tuple[int, int]) -> Effort:
         return self.algorithm.effort(*shape)
@@ -108,44 +114,49 @@ class Attempt:
         return self.algorithm.iteration_limit(*shape)
 
     def selects(self, results: Results, numbers: Mapping[str, Any]) -> Mask:
-        return is_uncertified(results["status"]) & (results["iterations"] < numbers["max_iter"])
+        taken = is_uncertified(results["status"]) & (results["iterations"] < numbers["max_iter"])
+        if Members.UNCERTIFIED_AT_A_BASIS in self.takes:
+            taken = taken & (results["pivoted"] > 0)
+        if Members.OPTIMAL_WITHOUT_A_BASIS in self.takes:
+            taken = taken | (is_optimal(results["status"]) & (results["pivoted"] == 0))
+        return taken
 
     def __call__(self, xp: Ops, inputs: Mapping[str, Any]) -> Results:
-        statement = self._read(xp, inputs)
-        style, reference = self.algorithm.scaling, self._reference(xp, inputs)
+        algorithm, statement = self.algorithm, self._read(xp, inputs)
+        style, reference = algorithm.scaling, self._reference(xp, inputs)
         scaled = scale(xp, statement.lp, inputs["tol"], inputs["atol"], style, reference)
         scaled = scaled.starting_from(xp, self._start(inputs), statement.sign)
         scaled = scaled._replace(mu=inputs.get("mu"))
 
-        before = xp.full(1, 0.0) if self.is_first else inputs["iterations"]
-        limit = before + self.algorithm.iteration_limit(*map(xp.number, statement.lp.A.shape))
-        obeyed = both(self.is_last, xp.isfinite(inputs["max_iter"]))
-        limit = xp.where(obeyed, inputs["max_iter"], xp.minimum(limit, inputs["max_iter"]))
+        before = xp.full(1, 0.0) if self.takes is Members.EVERY else inputs["iterations"]
+        own = algorithm.iteration_limit(*map(xp.number, statement.lp.A.shape))
+        left, obeyed = (
+            inputs["max_iter"] - before,
+            both(self.is_last, xp.isfinite(inputs["max_iter"])),
+        )
+        limit = xp.where(obeyed, left, xp.minimum(left, own))
         limit = xp.where(statement.invalid | statement.crossed, 0.0, limit)
 
-        data, state = self.algorithm.init(xp, scaled)
-        counted = Counted(state, before, None)
+        (data, state), log = algorithm.init(xp, scaled), None
         if entries := self.history_entries:
             log = inputs.get("history", empty_log(xp, entries, statement.lp.A.shape[1]))
-            record = recorder(xp, statement, scaled)
-            counted = self._recorded(xp, record, (data, limit), counted._replace(log=log))
+            record = recorder(xp, statement, scaled, before)
+            state, steps, log = recorded(xp, algorithm, data, state, limit, record, log)
         else:
-            running, step = partial(self._running, xp), partial(self._step, xp)
-            counted = xp.iterate(running, step, (data, limit), counted)
-            if self.algorithm.nearly_done(counted.state) is not False:
-                counted = self._persisted(xp, statement, scaled, (data, limit), counted)
-        ending = Ending(data, counted.state, counted.iterations >= limit)
-        results = self._judge(xp, statement, scaled, ending) | {"iterations": counted.iterations}
-        if self.algorithm.resumes and not entries:
+            state, steps = algorithm.iterate(xp, data, state, limit)
+        ending = Ending(data, state, steps >= limit)
+        results = self._judge(xp, statement, scaled, ending) | {"iterations": before + steps}
+        if isinstance(algorithm, Resumable) and not entries:
+            judged = partial(_judged, xp, statement, scaled, ending.out_of_steps)
             again = is_uncertified(results["status"]) & (inputs["max_iter"] == math.inf)
-            results = xp.when(again, partial(self._resume, xp, statement, scaled, ending), results)
-        return results | {"history": counted.log}
+            results = xp.when(again, partial(_resumed, xp, algorithm, ending, judged), results)
+        return results | {"history": log}
 
     def _read(self, xp: Ops, inputs: Mapping[str, Any]) -> Statement:
         return Statement.read(xp, self.structure, inputs)
 
     def _reference(self, xp: Ops, inputs: Mapping[str, Any]) -> LP | None:
-        if not self.has_reference:
+        if not (self.algorithm.shares_start and REFERENCE_PREFIX + "c" in inputs):
             return None
         typical = {name: inputs[REFERENCE_PREFIX + name] for name in REFERENCE_FIELDS}
         return self._read(xp, {**inputs, **typical, "offset": xp.full(1, 0.0)}).lp
@@ -153,58 +164,13 @@ class Attempt:
     def _start(self, inputs: Mapping[str, Any]) -> Start:
         return Start(*(inputs.get(START_PREFIX + name) for name in Start._fields))
 
-    def _running(self, xp: Ops, fixed: tuple[Any, Array], counted: Counted) -> Mask:
-        data, limit = fixed
-        return (counted.iterations < limit) & ~self.algorithm.done(xp, data, counted.state)
-
-    def _step(self, xp: Ops, fixed: tuple[Any, Array], counted: Counted) -> Counted:
-        state = self.algorithm.step(xp, fixed[0], counted.state)
-        iterations = counted.iterations + self.algorithm.iterations(xp, state)
-        return Counted(state, iterations, counted.log)
-
-    def _persisted(
-        self, xp: Ops, statement: Statement, scaled: Scaled, fixed: tuple[Any, Array], end: Counted
-    ) -> Counted:
-        data, last = fixed[0], xp.minimum(fixed[1], end.iterations + _SPARE_STEPS)
-
-        def just_fails(counted: Counted) -> Mask:
-            status = self._judge(xp, statement, scaled, Ending(data, counted.state, False))[
-                "status"
-            ]
-            hopeful = self.algorithm.nearly_done(counted.state) & (counted.iterations < last)
-            return hopeful & is_uncertified(status)
-
-        return xp.loop(just_fails, partial(self._step, xp, fixed), end)
-
-    def _recorded(
-        self, xp: Ops, record: Recorder, fixed: tuple[Any, Array], counted: Counted
-    ) -> Counted:
-        def logged(counted: Counted) -> Counted:
-            snapshot = self.algorithm.snapshot(xp, fixed[0], counted.state)
-            return counted._replace(log=record(counted.log, counted.iterations, snapshot))
-
-        return xp.loop(
-            partial(self._running, xp, fixed),
-            lambda counted: logged(self._step(xp, fixed, counted)),
-            logged(counted),
-        )
-
     def _judge(self, xp: Ops, statement: Statement, scaled: Scaled, ending: Ending) -> Results:
         answer = self.algorithm.answer(xp, ending.data, ending.state)
-        return _judged(xp, statement, scaled, answer, ending.out_of_steps)
-
-    def _resume(
-        self, xp: Ops, statement: Statement, scaled: Scaled, ending: Ending, before: Results
-    ) -> Results:
-        answer, steps = self.algorithm.resumed(xp, ending.data, ending.state)
-        after = _judged(xp, statement, scaled, answer, ending.out_of_steps)
-        # It seeks no certificate.
-        after |= {name: before[name] for name in ("farkas", "ray")}
-        return after | {"iterations": before["iterations"] + steps}
+        return _judged(xp, statement, scaled, ending.out_of_steps, answer)
 
 
 def _judged(
-    xp: Ops, statement: Statement, scaled: Scaled, answer: Answer, out_of_steps: Mask
+    xp: Ops, statement: Statement, scaled: Scaled, out_of_steps: Mask, answer: Answer
 ) -> Results:
     results = judge(xp, statement, scaled.in_callers_units, scaled.unscale(answer), out_of_steps)
     if answer.basis is None:
@@ -212,30 +178,44 @@ def _judged(
     return results | {"basis": answer.basis, "pivoted": xp.as_float(xp.some(answer.basis != BASIC))}
 
 
-@dataclass(frozen=True)
-class Continuation(Attempt):
-    """Pivots from the answer of the program before, which may be another continuation."""
+def _resumed(
+    xp: Ops, algorithm: Resumable, end: Ending, judged: Callable[[Answer], Results], old: Results
+) -> Results:
+    answer, steps = algorithm.resume(
+        xp, end.data, end.state, lambda answer: is_uncertified(judged(answer)["status"])
+    )
+    # It seeks no certificate.
+    kept = {name: old[name] for name in ("farkas", "ray")}
+    return judged(answer) | kept | {"iterations": old["iterations"] + steps}
 
+
+@dataclass(frozen=True, kw_only=True)
+class Continuation(Attempt):
+    """A round of pivots from the answer of the stage before, which may be an equal round."""
+
+    # The result "stalled" is set to this by a round that ends where it began.
+    number: int
     writes_basis: bool = True
-    takes_optimal: bool = False
-    # Whether it also takes the members that the method itself left uncertified.
-    rescues: bool = False
+
+    @property
+    def outputs(self) -> dict[str, Length]:
+        return _outputs(self.history_entries, "basis", "pivoted", "stalled")
 
     @property
     def reads(self) -> tuple[str, ...]:
-        kept = ("status", *_OF_AN_OPTIMUM) if self.takes_optimal else _OF_AN_OPTIMUM[:3]
+        takes_optimal = Members.OPTIMAL_WITHOUT_A_BASIS in self.takes
+        kept = ("status", *_OF_AN_OPTIMUM) if takes_optimal else _OF_AN_OPTIMUM[:3]
         return (*super().reads, *kept, "basis")
 
     def selects(self, results: Results, numbers: Mapping[str, Any]) -> Mask:
-        pivoted = results["pivoted"] > 0
-        unfinished = both(super().selects(results, numbers), either(self.rescues, pivoted))
-        return either(
-            unfinished, both(self.takes_optimal, is_optimal(results["status"]) & negated(pivoted))
-        )
+        return super().selects(results, numbers) & (results["stalled"] != float(self.number))
 
     def __call__(self, xp: Ops, inputs: Mapping[str, Any]) -> Results:
         results = super().__call__(xp, inputs)
-        if not self.takes_optimal:
+        idle = results["iterations"] == inputs["iterations"]
+        stalled = idle | xp.every(results["basis"] == inputs["basis"])
+        results["stalled"] = xp.where(stalled, float(self.number), 0.0)
+        if Members.OPTIMAL_WITHOUT_A_BASIS not in self.takes:
             return results
         # A certified answer is not given up for an uncertified vertex. The basis goes on.
         keeps = is_optimal(inputs["status"]) & is_uncertified(results["status"])

@@ -13,7 +13,7 @@ from lpx._core.program import Derivative, Results
 from lpx._lp.model import AT_LOWER, BETWEEN
 from lpx._lp.scaling import scale
 from lpx._methods.algebra.projection import Projection
-from lpx._methods.algebra.stacked import LeastSquares, Stacked
+from lpx._methods.algebra.slack_form import LeastSquares, SlackForm
 from lpx._methods.papers.entropy import entropy_at, respond, without_free_rows
 from lpx._pipeline.active_set import UNDECIDED
 from lpx._pipeline.statement import Statement, matrix_in
@@ -54,7 +54,7 @@ def _read(
     return statement, x, xp.concat([sign * results["reduced_cost"], y]), read_change
 
 
-def _as_results(form: Stacked, sign: float, dv: Array, dz: Array, objective: Array) -> Results:
+def _as_results(form: SlackForm, sign: float, dv: Array, dz: Array, objective: Array) -> Results:
     duals = {"reduced_cost": sign * form.x_of(dz), "row_dual": sign * form.s_of(dz)}
     return {"x": form.x_of(dv), "objective": objective, **duals}
 
@@ -67,22 +67,22 @@ def linearise_optimum(
     units = scale(xp, xp.frozen(statement.lp), xp.full(1, 1.0)).units
     unit = xp.concat([units.x, units.rows])
     per_cost = units.objective / unit
-    own = Stacked.of(xp, statement.lp)
+    own = SlackForm.of(xp, statement.lp)
     form, v = own._replace(A=own.A.scaled(units.rows, 1.0 / units.x)), own.stack(xp, x)
     at_lower = xp.where(own.lower == own.upper, z >= 0.0, v - own.lower <= own.upper - v)
-    held = (own.lower == own.upper) | (own.distance(xp, v) * unit < xp.abs(z) * per_cost)
+    active = (own.lower == own.upper) | (own.distance(xp, v) * unit < xp.abs(z) * per_cost)
     if "basis" in results:
-        held = xp.where(results["pivoted"] > 0.0, xp.abs(results["basis"]) == 1.0, held)
-    if (active := results.get("active")) is not None:
-        held = xp.where(active == UNDECIDED, held, active != BETWEEN)
-        at_lower = xp.where(xp.abs(active) == 1.0, active == AT_LOWER, at_lower)
-    face = Projection(xp, form, held)
+        active = xp.where(results["pivoted"] > 0.0, xp.abs(results["basis"]) == 1.0, active)
+    if (found := results.get("active")) is not None:
+        active = xp.where(found == UNDECIDED, active, found != BETWEEN)
+        at_lower = xp.where(xp.abs(found) == 1.0, found == AT_LOWER, at_lower)
+    face = Projection(xp, form, active)
 
     def derivative(changes: Results) -> Results:
         change = read_change(changes)
-        bound = xp.where(held, xp.where(at_lower, change.lower, change.upper), 0.0)
-        dv = face.extended(xp, (bound - change.imbalance) * unit) / unit
-        dz = face.reduced(xp, change.price * per_cost) / per_cost
+        bound = xp.where(active, xp.where(at_lower, change.lower, change.upper), 0.0)
+        dv = face.move(xp, (bound - change.imbalance) * unit) / unit
+        dz = face.multipliers(xp, change.price * per_cost) / per_cost
         objective = statement.sign * (change.lagrangian + xp.dot(z, bound)) + changes["offset"]
         return _as_results(form, statement.sign, dv, dz, objective)
 
@@ -95,7 +95,7 @@ def linearise_smoothed(
     """The point that the reduced costs select stays feasible."""
     statement, _, z, read_change = _read(xp, structure, inputs, results)
     lp = without_free_rows(xp, statement.lp)
-    form, mu, rows = Stacked.of(xp, lp), inputs["mu"], statement.lp.rows
+    form, mu, rows = SlackForm.of(xp, lp), inputs["mu"], statement.lp.rows
     counted = xp.concat([xp.full(lp.A.shape[1], True), rows.has_lower | rows.has_upper])
     response, entropy = respond(xp, form, 1.0, -z / mu), entropy_at(xp, form, -z / mu)
     weights = response.slope / mu

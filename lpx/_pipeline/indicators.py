@@ -31,7 +31,7 @@ class Indicator(SingleProgram):
         if self.dual:
             # The floor keeps the weights within the range that the arithmetic can tell apart.
             p = 1.0 / xp.maximum(xp.abs(p), xp.eps**0.25 * xp.max_norm(p))
-        epsilon = xp.eps**0.5 if self.epsilon is None else self.epsilon
+        epsilon = xp.root_eps if self.epsilon is None else self.epsilon
         return {"p": iterate_indicator(xp, inputs["A"], p, self.steps, epsilon)}
 
 
@@ -53,4 +53,4 @@ class Preference(SingleProgram):
         v = xp.concat([v[..., : size - m], K @ v])
         distance = xp.maximum(xp.minimum(v - inputs["lower"], inputs["upper"] - v), 0.0)
         reach = xp.max_norm(v) + 1.0
-        return {"preference": leverages(xp, K, xp.clip(distance, xp.eps**0.5 * reach, 1e3 * reach))}
+        return {"preference": leverages(xp, K, xp.clip(distance, xp.root_eps * reach, 1e3 * reach))}

@@ -27,5 +27,5 @@ def known_answers(dtype: Any) -> tuple[Plan, Batch, Results]:
         "status": [Status.OPTIMAL, Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED],
         "objective": [-3, -4, inf, -inf],
     }
-    plan = Solve(options_for("auto")._algorithms(), False, vertex=True, rescues=True)
+    plan = Solve(options_for("auto")._algorithms(), maximize=False, vertex=True, fallback=True)
     return plan, Batch.of({k: np.array(v, dtype) for k, v in arrays.items()}, numbers), expected

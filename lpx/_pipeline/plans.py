@@ -1,26 +1,32 @@
 """Which programs a call runs, in what order, and how its results vary with its inputs."""
 
 import math
-from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import lru_cache
+from typing import NamedTuple
 
-from lpx._core.entries import check_dense_size
+from lpx._core.coo import check_dense_size
 from lpx._core.primitives import Mask, Ops
 from lpx._core.program import Batch, Derivative, Program, Results
 from lpx._methods.base import Algorithm, Options
 from lpx._methods.interior_point.dropping import Dropping
-from lpx._methods.interior_point.predictor_corrector import InteriorPoint, PredictorCorrector
+from lpx._methods.interior_point.predictor_corrector import (
+    InteriorPoint,
+    Persistent,
+    PredictorCorrector,
+)
 from lpx._methods.papers.active_set import ActiveSet
 from lpx._methods.papers.affine_scaling import AffineScaling
 from lpx._methods.papers.entropic import Entropic, Smoothing
 from lpx._methods.papers.penalty import Penalty
 from lpx._methods.papers.primal_affine import PrimalAffine
-from lpx._methods.pivoting.crossover import Crossover
-from lpx._methods.pivoting.refinement import Refinement
-from lpx._methods.simplex.dual_simplex import DualSimplex, Simplex
-from lpx._pipeline import choice
+from lpx._methods.simplex.method import DualSimplex, Simplex
+from lpx._methods.simplex.refine.method import Refinement
+from lpx._methods.simplex.start import Crash, SlackBasis
+from lpx._pipeline import dispatch
 from lpx._pipeline.active_set import ActiveSetAtVertex
-from lpx._pipeline.attempts import Attempt, Continuation
+from lpx._pipeline.attempts import Attempt, Continuation, Members
 from lpx._pipeline.derivatives import DIFFERENTIABLE, linearise_optimum, linearise_smoothed
 from lpx._pipeline.history import MOST_DEFAULT_ENTRIES
 from lpx._pipeline.smoothed import InfeasibilityProof, SmoothedAttempt
@@ -37,7 +43,7 @@ METHODS: dict[str, type[Options]] = {
     "penalty": Penalty,
     "active-set": ActiveSet,
 }
-# Each round of pivots starts from a fresh tableau.
+# Each round of pivots starts from a fresh factor.
 _PIVOTING_ROUNDS = 3
 
 
@@ -56,114 +62,87 @@ def history_entries(
     return min(steps, MOST_DEFAULT_ENTRIES) if max_iter is None else max_iter + 1
 
 
+class Stage(NamedTuple):
+    algorithm: Algorithm
+    takes: Members
+
+
+def stages(methods: Sequence[Algorithm], vertex: bool, fallback: bool) -> list[Stage]:
+    """The plan. Each method takes what the one before leaves, and then pivots take over.
+
+    Without `fallback`, they only finish a vertex, or the simplex method's own work.
+    """
+    plan = [Stage(methods[0], Members.EVERY)]
+    plan += [Stage(method, Members.UNCERTIFIED) for method in methods[1:]]
+    if vertex or fallback or isinstance(methods[-1], Simplex):
+        takes = Members.UNCERTIFIED if fallback else Members.UNCERTIFIED_AT_A_BASIS
+        takes |= Members.OPTIMAL_WITHOUT_A_BASIS if vertex else takes
+        plan += [Stage(Simplex(Crash(), vertex), takes)] * _PIVOTING_ROUNDS
+        plan += [Stage(Refinement(vertex), takes)] * _PIVOTING_ROUNDS
+    return plan
+
+
 @dataclass(frozen=True)
 class Solve:
     algorithms: tuple[Algorithm, ...]
+    _: KW_ONLY
     maximize: bool
     vertex: bool = False
     # Whether pivots from the caller's start come first, and whether they take what is left.
-    pivots_first: bool = False
-    rescues: bool = False
-    history_entries: int = 0
-    # Whether the batch's structure may put the dual simplex method first.
+    warm_start: bool = False
+    fallback: bool = False
+    # Whether `dispatch` may choose the first method.
     chooses: bool = False
+    history_entries: int = 0
     dropped: tuple[str, ...] = ()
+    # Whether a last stage finds the active bounds, for a derivative.
+    finds_active_set: bool = False
     # What `specialised` reads of the values.
     structure: Structure | None = None
     wide_and_dense: bool = False
-    # Whether a last stage finds the active bounds, for a derivative.
-    finds_active_set: bool = False
 
     differentiable = DIFFERENTIABLE
 
     @property
     def unreported(self) -> tuple[str, ...]:
-        return self.dropped if self.vertex else (*self.dropped, "pivoted", "basis")
+        return (*self.dropped, "stalled", *(() if self.vertex else ("pivoted", "basis")))
 
     @property
-    def _is_dual_simplex(self) -> bool:
-        return self.algorithms == (Simplex(),)
+    def _names_simplex(self) -> bool:
+        return self.algorithms == DualSimplex()._algorithms()
 
     def specialised(self, batch: Batch) -> "Solve":
         structure = Structure.of(batch, self.maximize)
-        return replace(self, structure=structure, wide_and_dense=choice.is_wide_and_dense(batch))
+        return replace(self, structure=structure, wide_and_dense=dispatch.is_wide_and_dense(batch))
 
     def completed(self, batch: Batch) -> Batch:
         """With a reference member, if one is called for."""
-        named = self._is_dual_simplex
-        wanted = (self.chooses or named) and choice.wants_reference(batch, self.vertex, named)
-        return choice.with_reference(batch) if wanted else batch
+        named = self._names_simplex
+        wanted = (self.chooses or named) and dispatch.wants_reference(batch, self.vertex, named)
+        return dispatch.with_reference(batch) if wanted else batch
 
     def programs(self, batch: Batch) -> tuple[Program, ...]:
-        named, shape = self._is_dual_simplex, batch.matrix_shape
-        structure = self.structure or Structure.of(batch, self.maximize)
-        if not choice.tableau_fits(shape):
-            return self._without_a_tableau(structure, shape)
-        wide = self.wide_and_dense if self.structure else choice.is_wide_and_dense(batch)
-        return self.given(structure, choice.route(batch, self.vertex, self.chooses, named, wide))
-
-    def _without_a_tableau(
-        self, structure: Structure, shape: tuple[int, int]
-    ) -> tuple[Program, ...]:
-        if (
-            self.vertex
-            or self.pivots_first
-            or any(a.effort(*shape).pivots for a in self.algorithms)
-        ):
-            check_dense_size(*shape, "a vertex, a warm start and any pivots need a dense tableau")
-        return replace(self, rescues=False, finds_active_set=False).given(
-            structure, choice.Route(large=True)
-        )
+        plan, shape = self if self.structure else self.specialised(batch), batch.matrix_shape
+        if not dispatch.tableau_fits(shape):
+            pivots = any(algorithm.effort(*shape).pivots for algorithm in self.algorithms)
+            if self.vertex or self.warm_start or pivots:
+                check_dense_size(
+                    *shape, "a vertex, a warm start and any pivots need a dense tableau"
+                )
+            return _programs(
+                replace(plan, fallback=False, finds_active_set=False), None, True, False
+            )
+        first = None
+        if self.chooses or self._names_simplex:
+            first = dispatch.simplex_first(batch, self.vertex, self._names_simplex)
+        drops = self.chooses and plan.wide_and_dense and dispatch.repays_dropping(batch)
+        return _programs(plan, first, dispatch.is_large(shape), drops)
 
     def for_one(self, shape: tuple[int, int]) -> tuple[Program, ...]:
         """General programs for one problem on a processor, with no start."""
-        pivots = self.chooses and choice.pivots_pay(shape, 1)
-        leader = Simplex(self.vertex) if pivots else None
-        return self.given(Structure(self.maximize), choice.Route(leader))
-
-    @lru_cache(maxsize=64)  # noqa: B019
-    def given(self, structure: Structure, route: choice.Route) -> tuple[Program, ...]:
-        leader, large = route.leader, route.large
-        entries, crossover = self.history_entries, Crossover(to_vertex=self.vertex)
-        own = (Simplex(self.vertex),) if self._is_dual_simplex else self.algorithms
-        if self.pivots_first and not (leader and leader.nearby):
-            leader = crossover
-        pivots = bool(leader) or self._is_dual_simplex
-        if own[:1] == (PredictorCorrector(),):
-            first = PredictorCorrector(to_vertex=self.vertex and not pivots, persistent=large)
-            retry = (PredictorCorrector(damped=True, persistent=True),) if large else ()
-            own = (Dropping(first) if route.drops and not leader else first, *retry, *own[1:])
-        attempt = partial(
-            Attempt,
-            structure=structure,
-            history_entries=entries,
-            # A leader's basis is of no use to the attempt that follows it.
-            writes_basis=self.vertex or self._is_dual_simplex,
-            is_rare=self.rescues and not entries,
-        )
-        attempts = list(map(attempt, (leader, *own) if leader else own))
-        attempts[0] = replace(
-            attempts[0],
-            is_first=True,
-            is_rare=False,
-            has_reference=route.has_reference and attempts[0].algorithm.nearby,
-            is_preliminary=self.vertex and not pivots,
-        )
-        attempts[-1] = replace(attempts[-1], is_last=not self.rescues)
-        if self.vertex or self.rescues or self._is_dual_simplex:
-            for algorithm in (crossover, Refinement(self.vertex)):
-                more = Continuation(
-                    algorithm,
-                    structure,
-                    history_entries=entries,
-                    is_rare=not entries and not (self.vertex and algorithm is crossover),
-                    takes_optimal=self.vertex,
-                    rescues=self.rescues,
-                )
-                attempts += [more] * _PIVOTING_ROUNDS
-        if self.finds_active_set and not self.vertex:
-            return *attempts, ActiveSetAtVertex(Crossover(), structure)
-        return tuple(attempts)
+        pivots = self.chooses and dispatch.pivots_pay(shape, 1)
+        first = Simplex(SlackBasis(), self.vertex) if pivots else None
+        return _programs(self, first, False, False)
 
     def with_every_result(self) -> "Solve":
         return replace(self, dropped=())
@@ -176,6 +155,53 @@ class Solve:
 
     def linearised(self, xp: Ops, inputs: Results, results: Results) -> Derivative:
         return linearise_optimum(xp, Structure(self.maximize), inputs, results)
+
+
+def _methods(plan: Solve, first: Algorithm | None, large: bool, drops: bool) -> list[Algorithm]:
+    methods = [Simplex(SlackBasis(), plan.vertex)] if plan._names_simplex else [*plan.algorithms]
+    if plan.warm_start and not (first and first.shares_start):
+        first = Simplex(Crash(), plan.vertex)
+    if methods[:1] == [PredictorCorrector()]:
+        own = (Persistent if large else PredictorCorrector)(to_vertex=plan.vertex and not first)
+        retry = [Persistent(damped=True)] if large else []
+        methods[:1] = [Dropping(own) if drops and not first else own, *retry]
+    return [first, *methods] if first else methods
+
+
+@lru_cache(maxsize=64)
+def _programs(
+    plan: Solve, first: Algorithm | None, large: bool, drops: bool
+) -> tuple[Program, ...]:
+    structure = plan.structure or Structure(plan.maximize)
+    methods, entries = _methods(plan, first, large, drops), plan.history_entries
+    programs: list[Program] = []
+    for k, (algorithm, takes) in enumerate(stages(methods, plan.vertex, plan.fallback)):
+        if k < len(methods):
+            program = Attempt(
+                algorithm,
+                takes,
+                structure=structure,
+                # A first stage's basis is of no use to the interior-point method that follows.
+                writes_basis=plan.vertex or plan._names_simplex,
+                is_last=k == len(methods) - 1 and not plan.fallback,
+                is_rare=k > 0 and plan.fallback,
+            )
+        else:
+            number = 1 + (k - len(methods)) // _PIVOTING_ROUNDS
+            rare = number > 1 or not plan.vertex
+            program = Continuation(
+                algorithm, takes, structure=structure, number=number, is_rare=rare
+            )
+        # A history is too wide for the interpreter that runs the rare stages in XLA.
+        programs.append(
+            replace(program, history_entries=entries, is_rare=False) if entries else program
+        )
+    if plan.finds_active_set and not plan.vertex:
+        vertex = Simplex(Crash(), to_vertex=True)
+        programs.append(
+            ActiveSetAtVertex(vertex, Members.OPTIMAL_WITHOUT_A_BASIS, structure=structure)
+        )
+    return tuple(programs)
 
 
 @dataclass(frozen=True)
@@ -195,14 +221,17 @@ class SolveSmoothed:
         return batch
 
     def programs(self, batch: Batch) -> tuple[Program, ...]:
-        return self.given(self.structure or Structure.of(batch, self.maximize))
-
-    @lru_cache(maxsize=64)  # noqa: B019
-    def given(self, structure: Structure) -> tuple[Program, ...]:
+        structure, entries = (
+            self.structure or Structure.of(batch, self.maximize),
+            self.history_entries,
+        )
+        smoothing, pivots = Smoothing(self.options), Simplex(Crash())
         return (
-            SmoothedAttempt(Smoothing(self.options), structure, True, True, self.history_entries),
+            SmoothedAttempt(
+                smoothing, Members.EVERY, structure=structure, history_entries=entries, is_last=True
+            ),
             InfeasibilityProof(
-                Crossover(to_vertex=False), structure, is_rare=not self.history_entries
+                pivots, Members.UNCERTIFIED, structure=structure, is_rare=not entries
             ),
         )
 

@@ -10,24 +10,18 @@ from lpx._core.program import Results, SingleProgram
 from lpx._core.sizes import COLUMNS, ROWS, Length
 from lpx._lp.model import AT_LOWER, AT_UPPER, BASIC
 from lpx._lp.scaling import scale
-from lpx._methods.algebra.breakpoints import negligible
-from lpx._methods.algebra.stacked import Stacked
-from lpx._methods.algebra.tableau import Tableau, preferred_basis
+from lpx._methods.algebra.slack_form import SlackForm
+from lpx._methods.algebra.working_tolerances import WorkingTolerances
+from lpx._methods.simplex import dual, primal
+from lpx._methods.simplex.basic_solution import BasicSolution, Variables
+from lpx._methods.simplex.basis import Basis
+from lpx._methods.simplex.start import preference_for
+from lpx._methods.simplex.state import noise_in
 from lpx._pipeline.statement import Statement
 from lpx._pipeline.structure import Structure, length_of
 from lpx._pipeline.verdict import is_optimal
 
 INF = math.inf
-
-
-def _interval(xp: Ops, rates: Array, least: Array, most: Array) -> tuple[Array, Array]:
-    """The t for which every t · rate lies between least <= 0 and most >= 0."""
-    moving = xp.abs(rates) > negligible(xp, xp.concat([rates, xp.full(1, 1.0)]))
-    low, high = (
-        xp.where(rates > 0.0, least, most) / rates,
-        xp.where(rates > 0.0, most, least) / rates,
-    )
-    return xp.largest(xp.where(moving, low, -INF)), xp.smallest(xp.where(moving, high, INF))
 
 
 def _for_each(
@@ -44,24 +38,44 @@ def _for_each(
     return low, high
 
 
-def _cost_shifts(xp: Ops, form: Stacked, tableau: Tableau, basis: Array) -> list[Array]:
-    z, moves = tableau.reduced(xp, form.cost), form.lower < form.upper
-    least = xp.where(moves & (basis != AT_UPPER), xp.minimum(-z, 0.0), -INF)
-    most = xp.where(moves & (basis != AT_LOWER), xp.maximum(-z, 0.0), INF)
-    own = xp.take(least, tableau.nonbasic), xp.take(most, tableau.nonbasic)
-    basic = _for_each(
-        xp, xp.take(z, tableau.basic), lambda i: _interval(xp, tableau.T.row(i), *own)
-    )
-    return [tableau.in_order(xp, *sides) for sides in zip(own, basic, strict=True)]
+def _cost_shifts(xp: Ops, solution: BasicSolution) -> list[Array]:
+    """A basic variable's cost may move until the dual ratio test would have one enter."""
+    basis, (value, lower, upper), basics, z = solution
+    tiny = xp.full(1, xp.huge**-2)
+
+    def interval(i: Array) -> tuple[Array, Array]:
+        row = basis.factor.row(i)
+        ends, noise = [], noise_in(xp, row)
+        for sign in (-1.0, 1.0):
+            tolerances = WorkingTolerances(tiny, tiny)
+            j, exists, *_ = dual.ratio_test(
+                xp, solution, row, sign * tiny, tolerances, noise, noise
+            )
+            step = -xp.take(z, j) / xp.take(row, j)
+            ends.append(sign * xp.where(exists, xp.maximum(sign * step, 0.0), INF))
+        return ends[0], ends[1]
+
+    least = xp.where(value < upper, xp.minimum(-z, 0.0), -INF)
+    most = xp.where(value > lower, xp.maximum(-z, 0.0), INF)
+    pairs = zip((least, most), _for_each(xp, basics.value, interval), strict=True)
+    return [basis.joined(xp, *pair) for pair in pairs]
 
 
-def _value_shifts(xp: Ops, form: Stacked, tableau: Tableau, v: Array) -> list[Array]:
-    room = xp.minimum(form.lower - v, 0.0), xp.maximum(form.upper - v, 0.0)
-    least, most = (xp.take(side, tableau.basic) for side in room)
-    held = _for_each(
-        xp, xp.take(v, tableau.nonbasic), lambda j: _interval(xp, tableau.T.T.row(j), least, most)
-    )
-    return [tableau.in_order(xp, side, xp.full(form.A.shape[0], 0.0)) for side in held]
+def _value_shifts(xp: Ops, solution: BasicSolution) -> list[Array]:
+    """A nonbasic variable may move until the primal ratio test would have one leave."""
+
+    def interval(j: Array) -> tuple[Array, Array]:
+        column, ends = solution.basis.factor.column(j), []
+        for sign in (-1.0, 1.0):
+            move, noise = xp.full(1, sign * INF), noise_in(xp, column)
+            _, exists, length = primal.ratio_test(
+                xp, solution.basics, column, move, xp.huge**-1, noise
+            )
+            ends.append(sign * xp.where(exists, length, INF))
+        return ends[0], ends[1]
+
+    ends = _for_each(xp, solution.nonbasics.value, interval)
+    return [solution.basis.joined(xp, end, 0.0) for end in ends]
 
 
 @dataclass(frozen=True)
@@ -79,16 +93,21 @@ class Ranges(SingleProgram):
     def __call__(self, xp: Ops, inputs: Mapping[str, Any]) -> Results:
         statement, basis = Statement.read(xp, Structure(self.maximize), inputs), inputs["basis"]
         scaled = scale(xp, statement.lp, inputs["tol"])
-        form, own, units = Stacked.of(xp, scaled.lp), Stacked.of(xp, statement.lp), scaled.units
+        form, own, units = SlackForm.of(xp, scaled.lp), SlackForm.of(xp, statement.lp), scaled.units
         unit, v = xp.concat([units.x, units.rows]), own.stack(xp, inputs["x"])
         v = xp.where(basis == AT_LOWER, own.lower, xp.where(basis == AT_UPPER, own.upper, v))
-        tableau = preferred_basis(xp, Tableau.of(xp, form.A), xp.where(basis == BASIC, 1.0, xp.eps))
+        factorised = Basis.slack(xp, form.A).preferring(xp, preference_for(xp, basis))
+        value = xp.where(
+            basis == AT_LOWER, form.lower, xp.where(basis == AT_UPPER, form.upper, v * unit)
+        )
+        z = factorised.reduced_costs(xp, form.cost)
+        solution = BasicSolution.of(xp, factorised, Variables(value, form.lower, form.upper), z)
 
         costs = [
             statement.sign * (own.cost + shift * unit / units.objective)
-            for shift in _cost_shifts(xp, form, tableau, basis)
+            for shift in _cost_shifts(xp, solution)
         ]
-        least, most = (v + shift / unit for shift in _value_shifts(xp, form, tableau, v * unit))
+        least, most = (v + shift / unit for shift in _value_shifts(xp, solution))
         fixed = own.lower == own.upper
         on_lower, on_upper = fixed | (basis == AT_LOWER), fixed | (basis == AT_UPPER)
         ranges = {

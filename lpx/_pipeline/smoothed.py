@@ -10,7 +10,7 @@ from lpx._lp.model import Answer
 from lpx._lp.optimality import Optimality, dual_gauge
 from lpx._lp.scaling import Scaled
 from lpx._lp.status import Status
-from lpx._methods.algebra.stacked import Stacked
+from lpx._methods.algebra.slack_form import SlackForm
 from lpx._methods.papers.entropy import balance_error, entropy_at, respond, without_free_rows
 from lpx._pipeline.attempts import Attempt, Ending
 from lpx._pipeline.statement import Statement
@@ -25,10 +25,10 @@ class SmoothedAttempt(Attempt):
 
     def _judge(self, xp: Ops, statement: Statement, scaled: Scaled, ending: Ending) -> Results:
         """Theorem 2 of Fang and Tsao: the point that z selects is optimal if it is feasible."""
-        units, standards = scaled.units, scaled.in_callers_units
-        standards = standards._replace(level=standards.tol)
+        units, tolerances = scaled.units, scaled.in_callers_units
+        tolerances = tolerances._replace(level=tolerances.tol)
         lp = without_free_rows(xp, statement.lp)
-        form = Stacked.of(xp, lp)
+        form = SlackForm.of(xp, lp)
         z = ending.state.z * xp.concat([units.x, units.rows]) * (1.0 / units.objective)
         exponent = -z / scaled.mu
         v, y = respond(xp, form, 1.0, exponent).v, form.s_of(z)
@@ -36,18 +36,18 @@ class SmoothedAttempt(Attempt):
         error = error + xp.eps * (abs(lp.A).T @ xp.abs(y))
         objective = xp.dot(form.cost, v) + scaled.mu * entropy_at(xp, form, exponent).total
         size = xp.dot(xp.abs(form.cost), xp.abs(v)) + xp.dot(xp.abs(y), xp.abs(form.s_of(v)))
-        size = size + xp.abs(objective) + standards.objective_floor / units.objective
+        size = size + xp.abs(objective) + tolerances.objective_floor / units.objective
         found = Optimality(
             y=y,
             reduced_cost=form.x_of(z),
             objective=objective + lp.offset,
-            primal_residual=balance_error(xp, form, standards, v),
-            dual_residual=xp.largest(dual_gauge(xp, lp, standards, y)(error)),
+            primal_residual=balance_error(xp, form, tolerances, v),
+            dual_residual=xp.largest(dual_gauge(xp, lp, tolerances, y)(error)),
             gap=xp.abs(xp.dot(y, form.imbalance(v))) / size,
         )
         # A point at the limit that `respond` sets on its exponentials is not the one z selects.
         answer = Answer(form.x_of(v), y, complete=xp.max_norm(v) < 0.1 * xp.huge)
-        return award(xp, statement, standards, answer, found, ending.out_of_steps)
+        return award(xp, statement, tolerances, answer, found, ending.out_of_steps)
 
 
 @dataclass(frozen=True)

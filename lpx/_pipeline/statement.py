@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from lpx._core.patching import PATCH
 from lpx._core.primitives import Array, Mask, Matrix, Ops, either
 from lpx._lp.model import INFINITE_BOUND, LP, Bounds, Form
-from lpx._lp.standards import noise_level, rounding
+from lpx._lp.tolerances import noise_level, rounding
 from lpx._pipeline.structure import Structure
 
 

@@ -8,8 +8,8 @@ from lpx._core.program import Results
 from lpx._lp.certificates import check_farkas, check_ray
 from lpx._lp.model import Answer
 from lpx._lp.optimality import Optimality, measure_optimality, measure_point
-from lpx._lp.standards import Standards
 from lpx._lp.status import Status
+from lpx._lp.tolerances import Tolerances
 from lpx._pipeline.statement import Statement
 
 _OPTIMAL, _ITERATION_LIMIT = float(Status.OPTIMAL), float(Status.ITERATION_LIMIT)
@@ -17,19 +17,19 @@ _NUMERICAL_ERROR = float(Status.NUMERICAL_ERROR)
 
 
 def judge(
-    xp: Ops, statement: Statement, standards: Standards, answer: Answer, out_of_steps: Mask
+    xp: Ops, statement: Statement, tolerances: Tolerances, answer: Answer, out_of_steps: Mask
 ) -> Results:
     """Award the status, on the caller's own data."""
-    standards = standards.strict(xp)
-    point = measure_point(xp, statement.lp, standards, answer.x, answer.x_low)
-    found = measure_optimality(xp, statement.lp, standards, point, answer.y, answer.y_low)
-    return award(xp, statement, standards, answer._replace(x=point.x.high), found, out_of_steps)
+    tolerances = tolerances.strict(xp)
+    point = measure_point(xp, statement.lp, tolerances, answer.x, answer.x_low)
+    found = measure_optimality(xp, statement.lp, tolerances, point, answer.y, answer.y_low)
+    return award(xp, statement, tolerances, answer._replace(x=point.x.high), found, out_of_steps)
 
 
 def award(
     xp: Ops,
     statement: Statement,
-    standards: Standards,
+    tolerances: Tolerances,
     answer: Answer,
     found: Optimality,
     out_of_steps: Mask,
@@ -37,7 +37,7 @@ def award(
     """A member's results, given the measurements of its answer."""
     lp, sign = statement.lp, statement.sign
     sound = ~(statement.invalid | statement.crossed)
-    optimal = both(sound & (found.error(xp, standards) <= standards.tol), answer.complete)
+    optimal = both(sound & (found.error(xp, tolerances) <= tolerances.tol), answer.complete)
 
     farkas: Any = math.nan
     ray: Any = math.nan
@@ -45,15 +45,16 @@ def award(
     unbounded: Mask = False
     if answer.farkas is not None and answer.ray is not None:
         no, vector, direction = xp.full(1, False), answer.farkas, answer.ray
+        ended = None if answer.y_low is None else answer.x
         (farkas, infeasible), (ray, unbounded) = xp.when(
             sound & ~optimal,
             lambda old: (
-                check_farkas(xp, lp, standards, old[0][0], answer.y_low),
-                check_ray(xp, lp, standards, old[1][0], answer.ray_low),
+                check_farkas(xp, lp, tolerances, old[0][0], answer.y_low, ended),
+                check_ray(xp, lp, tolerances, old[1][0], answer.ray_low),
             ),
             ((vector, no), (direction, no)),
         )
-        unbounded = unbounded & (found.primal_residual <= standards.level) & ~infeasible
+        unbounded = unbounded & (found.primal_residual <= tolerances.level) & ~infeasible
     crossed = statement.crossed & ~statement.invalid
     farkas = xp.where(infeasible, farkas, xp.where(crossed, 0.0, math.nan))
 

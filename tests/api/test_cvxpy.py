@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 
 import lpx
-from lpx._core.entries import Entries
+from lpx._core.coo import CooMatrix
 from lpx._core.libraries import to_numpy
 from tests.support.models import cp, layer_model, random_model
 from tests.support.needs import need, run_python
@@ -84,7 +84,7 @@ def test_what_no_parameter_varies_is_shared_and_sparse():
     model = lpx.from_cvxpy(cp.Problem(cp.Minimize(price @ x), [x >= 0, 2 * x <= cap, *ramps]))
     prices = np.random.default_rng(0).normal(size=(5, n))
     problem = model.problem({price: prices, cap: 2.0})
-    assert isinstance(vars(problem)["A"], Entries) and vars(problem)["A"].shape == (n, n)
+    assert isinstance(vars(problem)["A"], CooMatrix) and vars(problem)["A"].shape == (n, n)
     assert problem.lower.shape == problem.upper.shape == problem.row_upper.shape == (n,)
     assert (problem.lower == 0).all() and (problem.upper == 1).all()
     problem = model.problem({price: prices, cap: [[1.0], [2]], rate: np.arange(5.0)})

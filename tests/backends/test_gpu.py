@@ -15,7 +15,7 @@ import lpx
 from lpx._api.batching import to_batch, to_solution
 from lpx._backends.portable.backend import Backend
 from lpx._backends.portable.eager import STEPS_BETWEEN_LOOKS_ON_A_GPU, EagerOps
-from lpx._core.doors import front_door
+from lpx._core.entry_points import entry_point
 from lpx._core.program import EngineOptions
 from lpx._pipeline.plans import Solve, options_for
 from tests.support.checks import assert_agrees
@@ -50,7 +50,7 @@ def test_host_syncs_are_few():
             return CountingOps(np, batch.dtype, "cpu")
 
     problem = lpx.random_problem(6, 14, 40)
-    plan, steps = Solve(lpx.PrimalAffine(alpha=0.1, finish=False)._algorithms(), False), 80
+    plan, steps = Solve(lpx.PrimalAffine(alpha=0.1, finish=False)._algorithms(), maximize=False), 80
     batch = batch_of(problem)
     batch.numbers["max_iter"] = float(steps)
     assert (
@@ -58,7 +58,7 @@ def test_host_syncs_are_few():
     )
     assert len(syncs) <= steps / STEPS_BETWEEN_LOOKS_ON_A_GPU + 8
     syncs.clear()
-    plan = Solve(options_for("auto")._algorithms(), False, rescues=True)
+    plan = Solve(options_for("auto")._algorithms(), maximize=False, fallback=True)
     results = Counting("numpy", np).run(plan, batch_of(problem), EngineOptions("array"))
     assert_agrees(to_solution(results, problem), problem)
     assert len(syncs) <= 16
@@ -149,7 +149,7 @@ def test_a_call_is_made_on_its_datas_device(monkeypatch):
     monkeypatch.setattr(cupy, "ndarray", type("OnAnotherDevice", (), {"device": device}))
     held = object.__new__(lpx.Problem)
     vars(held)["c"] = cupy.ndarray()
-    state = front_door(lambda _: (device.__enter__.call_count, device.__exit__.call_count))
+    state = entry_point(lambda _: (device.__enter__.call_count, device.__exit__.call_count))
     assert state(held) == (1, 0) and device.__exit__.call_count == 1
 
 

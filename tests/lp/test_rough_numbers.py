@@ -171,8 +171,8 @@ def test_no_certificate_rests_on_terms_that_are_lost_between_large_ones():
         limits = Bounds.of(xp, *rows[:, None, order], Form())
         lp = LP(np.zeros((1, 3)), DenseMatrix(A[None, order], xp), bounds, limits)
         with np.errstate(all="ignore"):
-            standards = scale(xp, lp, xp.full(1, 1e-8)).in_callers_units
-            assert not check_farkas(xp, lp, standards, y[None, order])[1].any()
+            tolerances = scale(xp, lp, xp.full(1, 1e-8)).in_callers_units
+            assert not check_farkas(xp, lp, tolerances, y[None, order])[1].any()
 
 
 @pytest.mark.slow

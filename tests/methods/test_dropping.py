@@ -10,7 +10,7 @@ import lpx
 from bench import workloads
 from lpx._methods.interior_point import dropping
 from lpx._methods.interior_point.core_problem import Core
-from lpx._pipeline import choice
+from lpx._pipeline import dispatch
 from tests.support.checks import assert_agrees, assert_vertices
 from tests.support.disguises import DISGUISES, disguised
 from tests.support.needs import need
@@ -49,7 +49,7 @@ def with_every_kind_of_bound(count=40):
 
 def test_on_every_backend(runner):
     problem = with_every_kind_of_bound()
-    on_any_device = mock.patch.object(choice, "route", lambda *_: choice.Route(drops=True))
+    on_any_device = mock.patch.object(dispatch, "route", lambda *_: choice.Route(drops=True))
     with first_stage_alone(), on_any_device:
         assert_agrees(runner.solve(problem), problem)
 

@@ -14,14 +14,13 @@ from lpx._api.solver import Solver
 from lpx._backends.numpy.ops import NumpyOps
 from lpx._backends.portable.ops import DenseMatrix, quiet_arithmetic
 from lpx._backends.registry import choose_backend
-from lpx._lp.model import BETWEEN
 from lpx._methods.algebra.breakpoints import minimising_breakpoint
-from lpx._methods.algebra.stacked import Stacked
-from lpx._methods.algebra.tolerances import Tolerances
+from lpx._methods.algebra.working_tolerances import WorkingTolerances
 from lpx._methods.interior_point.predictor_corrector import PredictorCorrector
-from lpx._methods.simplex import dual_steps
-from lpx._methods.simplex.corner import Corner, Data
-from lpx._methods.simplex.dual_simplex import Simplex
+from lpx._methods.simplex import dual, phases
+from lpx._methods.simplex.basic_solution import BasicSolution, Variables
+from lpx._methods.simplex.basis import Basis
+from lpx._methods.simplex.method import Simplex
 from tests.support.checks import assert_agrees, assert_vertices
 from tests.support.stages import first_stage_alone, logged
 from tests.support.troublesome import KINDS, troublesome
@@ -88,7 +87,7 @@ def test_primal_steps_do_not_cycle(engine):
     c = np.vstack([[-0.75, 20, -0.5, 6], np.ones((8, 4))])
     with first_stage_alone(), logged() as stages:
         solution = lpx.solve(lpx.Problem(c, A, row_upper=[0, 0, 1]), vertex=True, engine=engine)[0]
-    assert stages[0].method.startswith("primal simplex")
+    assert stages[0].method == "simplex from a basis"
     assert solution.success and solution.objective == pytest.approx(-1.25)
     assert 0 < solution.iterations < 10
 
@@ -149,7 +148,7 @@ def test_the_documented_rule(shape, count, shared, options, first):
     for on_cpu in (True, False):
         batch = replace(to_batch(problem, choose_backend("numpy"), {}), on_cpu=on_cpu)
         stage = plan.programs(plan.completed(batch))[0]
-        found = "reference" if stage.has_reference else type(stage.algorithm).__name__
+        found = "reference" if stage.best_shared else type(stage.algorithm).__name__
         assert found == (first if on_cpu else "PredictorCorrector")
 
 
@@ -217,11 +216,11 @@ def test_no_pivot_on_a_rounded_zero_mends_a_violation_that_is_rounding():
     xp, limits = NumpyOps(np.dtype(float)), np.array([[5e-12], [5e-12], [1e-3]])
     A = DenseMatrix(np.array([[[1e4, 1e-6]], [[1e4, 1.0]], [[1e4, 1e-6]]]), xp)
     lower, upper = np.hstack([np.zeros((3, 2)), limits]), np.array([[0, np.inf, np.inf]])
-    data = Data(Stacked(A, np.array([[0.0, 1, 0]]), lower, upper), None, Tolerances(1e-12, 1e-12))
+    variables, tolerances = Variables(0 * lower, lower, upper), WorkingTolerances(1e-12, 1e-12)
     with quiet_arithmetic():
-        state = dual_steps.begin(xp, data, Corner.of(xp, data, None, BETWEEN, False))
-        state = dual_steps.step(xp, data, state)
-    assert state.moved[:, 0].tolist() == [False, True, True] and state.finished.all()
+        solution = BasicSolution.of(xp, Basis.slack(xp, A), variables, np.array([[0.0, 1]]))
+        state = dual.step(xp, tolerances, phases.begin(xp, tolerances, solution))
+    assert state.steps[:, 0].tolist() == [0, 1, 1] and not state.violation.excess.any()
 
 
 def spread_over_decades(typical, count=48):

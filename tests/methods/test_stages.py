@@ -10,9 +10,10 @@ import lpx
 from bench import job_workloads, workloads
 from lpx._backends.numpy import host
 from lpx._methods.interior_point.homogeneous import Homogeneous
-from lpx._methods.interior_point.predictor_corrector import PredictorCorrector
-from lpx._methods.pivoting.crossover import Crossover
-from lpx._methods.pivoting.refinement import Refinement
+from lpx._methods.interior_point.predictor_corrector import Persistent, PredictorCorrector
+from lpx._methods.simplex.method import Simplex
+from lpx._methods.simplex.refine.method import Refinement
+from lpx._methods.simplex.start import Crash
 from tests.support.checks import assert_agrees, assert_vertices
 from tests.support.stages import Only, first_stage_alone, first_stages_alone, logged
 
@@ -21,9 +22,9 @@ from tests.support.stages import Only, first_stage_alone, first_stages_alone, lo
     ("algorithm", "family", "most_steps"),
     [
         (PredictorCorrector(), "mixed", 16),
-        (PredictorCorrector(damped=True, persistent=True), "mixed", 16),
+        (Persistent(damped=True), "mixed", 16),
         (Homogeneous(), "any", 30),
-        (Crossover(), "any", 40),
+        (Simplex(Crash(), to_vertex=True), "any", 40),
         (Refinement(True), "any", 40),
     ],
     ids=["predictor-corrector", "damped", "homogeneous", "crossover", "refinement"],
@@ -70,8 +71,8 @@ def test_pivots_from_the_reference_finish_a_genome_scale_batch(data, task):
         (lambda: workloads.random_standard(5, 10, 20_000), "interior point", "a lane kernel"),
         (lambda: workloads.grid_paths(12, 64), "interior point", "a sparse "),
         (lambda: workloads.random_standard(14, 52, 40), "interior point with dropped", "a "),
-        (lambda: workloads.support_function(60, 6, 64), "primal simplex", "a "),
-        (lambda: workloads.hull_membership(200, 5, 64), "dual simplex from", "a "),
+        (lambda: workloads.support_function(60, 6, 64), "simplex from a basis", "a "),
+        (lambda: workloads.hull_membership(200, 5, 64), "simplex from a basis", "a "),
     ],
     ids=["lanes", "sparse", "dropping", "primal", "dual"],
 )

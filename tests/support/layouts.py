@@ -25,6 +25,6 @@ def forced(layout, vector_bytes=None):
 
     with (
         mock.patch.object(engine_choice, "best_kernel", best_kernel),
-        mock.patch.object(host, "suits_alone", lambda *_: False),
+        mock.patch.object(host, "suits_single", lambda *_: False),
     ):
         yield

@@ -7,7 +7,7 @@ import numpy as np
 
 from lpx._api.modelling.affine import Affine, Linear
 from lpx._api.modelling.lines import Lines
-from lpx._core.entries import Entries
+from lpx._core.coo import CooMatrix
 from lpx._core.libraries import namespace_of
 from lpx._core.primitives import Array
 from lpx._data.assembly import constant_like
@@ -27,7 +27,7 @@ class ModelMatrix:
     def __call__(self, values: Mapping[int, Array], like: Array) -> Any:
         settled = self._entries.settled(values)
         dtype = f"f{namespace_of(like).finfo(like.dtype).bits // 8}"
-        base = Entries(self.shape, self._rows, self._columns, settled.astype(dtype))
+        base = CooMatrix(self.shape, self._rows, self._columns, settled.astype(dtype))
         terms = {key: self._entries.terms[key].matrix for key in self._entries.varying(values)}
         if not terms:
             return base

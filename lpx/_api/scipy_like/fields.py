@@ -6,14 +6,14 @@ import numpy as np
 
 from lpx._api.scipy_like.options import warn
 from lpx._backends.registry import backend_of
-from lpx._core.entries import Entries
+from lpx._core.coo import CooMatrix
 from lpx._core.libraries import namespace_of, readable, to_numpy
 from lpx._core.primitives import Array
 from lpx._data.assembly import dense
 from lpx._data.linprog_result import LinprogResult, message_for
 from lpx._data.problem import Problem, stored_matrix
 from lpx._data.solution import Solution
-from lpx._pipeline.choice import tableau_fits
+from lpx._pipeline.dispatch import tableau_fits
 
 _PARTS = ("ineqlin", "eqlin", "lower", "upper")
 _NO_BRANCHING = {"mip_node_count": 0, "mip_dual_bound": 0.0, "mip_gap": 0.0}
@@ -21,7 +21,7 @@ _NO_VERTEX = "lpx.linprog proved an optimum, but found no vertex. Its x may lie 
 
 
 def _activity(A: Array, x: Array) -> Array:
-    if isinstance(A, Entries):
+    if isinstance(A, CooMatrix):
         return A.dot(x)
     if isinstance(x, np.ndarray):
         return (A @ x[..., None])[..., 0]
@@ -77,7 +77,7 @@ def from_solution(solution: Solution, problem: Problem, inequalities: int) -> Li
     x, y, z, status = solution.x, solution.row_dual, solution.reduced_cost, solution.status
     xp, library = namespace_of(x), backend_of(x)
     A = stored_matrix(problem)
-    A = A if isinstance(A, Entries) and xp is np else library.prepare(dense(A), x)
+    A = A if isinstance(A, CooMatrix) and xp is np else library.prepare(dense(A), x)
     limits, lower, upper = (
         value if isinstance(value, float) else library.prepare(value, x)
         for value in (problem.row_upper, problem.lower, problem.upper)

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from lpx._api.scipy_like.alone import linprog_alone
 from lpx._api.scipy_like.fields import from_solution
 from lpx._api.scipy_like.options import read_options, warn
+from lpx._api.scipy_like.single import linprog_single
 from lpx._api.settings import Settings
 from lpx._api.solver import Solver
 from lpx._core import report
-from lpx._core.doors import front_door
-from lpx._core.entries import Entries, TooLargeError, check_dense_size
+from lpx._core.coo import CooMatrix, TooLargeError, check_dense_size
+from lpx._core.entry_points import entry_point
 from lpx._core.libraries import library_of, namespace_of, to_numpy
 from lpx._core.primitives import Array
 from lpx._data.assembly import constant_like, dense, joined
@@ -24,12 +24,12 @@ from lpx._data.linprog_result import LinprogResult
 from lpx._data.patched import is_listed
 from lpx._data.problem import Problem, matrix_shape
 from lpx._methods.base import Options
-from lpx._pipeline.choice import tableau_fits
+from lpx._pipeline.dispatch import tableau_fits
 
 _SCIPY_METHODS = {"highs", "highs-ds", "highs-ipm", "interior-point", "revised simplex", "simplex"}
 
 
-@front_door
+@entry_point
 def linprog(
     c: Any,
     A_ub: Any = None,
@@ -70,7 +70,7 @@ def linprog(
     else:
         solver = _default_solver(method)
     shows_stages = bool(options.get("disp"))
-    if not shows_stages and (result := linprog_alone(solver, c, A_ub, b_ub, A_eq, b_eq, bounds)):
+    if not shows_stages and (result := linprog_single(solver, c, A_ub, b_ub, A_eq, b_eq, bounds)):
         return result
     problem, inequalities = to_problem(c, A_ub, b_ub, A_eq, b_eq, bounds)
     if backend in (None, "numpy") and _is_one_in_single_precision(problem):
@@ -131,7 +131,7 @@ def to_problem(
 def _stacked(*parts: Array) -> Any:
     plain = all(is_listed(A) or (type(A) is np.ndarray and A.ndim == 2) for A in parts)
     if plain and any(map(is_listed, parts)):
-        return Entries.stacked(parts)
+        return CooMatrix.stacked(parts)
     check_dense_size(sum(A.shape[-2] for A in parts), parts[0].shape[-1])
     return joined(list(map(dense, parts)), 2, -2)
 

@@ -18,7 +18,7 @@ from lpx._backends.numpy import host
 from lpx._backends.numpy.sparsity import listed_if_sparse
 from lpx._backends.portable.backend import Backend
 from lpx._backends.portable.differentiation import TransposableOps, changes_in_results
-from lpx._core.entries import Entries
+from lpx._core.coo import CooMatrix
 from lpx._core.libraries import is_traced, library_of, readable, to_numpy
 from lpx._core.patching import PATCH
 from lpx._core.primitives import Array, State, map_arrays
@@ -100,9 +100,9 @@ def _with_changes(
 
 
 class JaxBackend(Backend):
-    takes_entries = True
+    takes_coo = True
 
-    def prepare_entries(self, matrix: Entries) -> Entries:
+    def prepare_coo(self, matrix: CooMatrix) -> CooMatrix:
         return matrix.astype(self.prepare(matrix.values[:0]).dtype)
 
     def adopt(self, array: Array, device: Any = None) -> Array:
@@ -119,7 +119,7 @@ class JaxBackend(Backend):
         return (array if library_of(array) == self.name else to_numpy(array)).astype(like.dtype)
 
     def run(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
-        arrays = {k: a for k, a in batch.arrays.items() if not isinstance(a, Entries)}
+        arrays = {k: a for k, a in batch.arrays.items() if not isinstance(a, CooMatrix)}
         if any(map(is_traced, arrays.values())) or is_sharded(arrays):
             plan = plan.with_every_result() if isinstance(plan, Differentiable) else plan
             return _differentiable(*_split(plan, batch, options))
@@ -137,7 +137,7 @@ class JaxBackend(Backend):
 def _split(plan: Plan, batch: Batch, options: EngineOptions) -> tuple[Call, Results]:
     """What is known now and a kernel can use, and the arrays that are left."""
     arrays, A = dict(batch.with_full_rank().arrays), batch.arrays["A"]
-    if not isinstance(A, Entries):
+    if not isinstance(A, CooMatrix):
         A = None if (values := readable(A)) is None else listed_if_sparse(values)
     if A:
         del arrays["A"]

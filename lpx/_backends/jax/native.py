@@ -15,7 +15,7 @@ from lpx._backends.jax import handlers
 from lpx._backends.numpy import engine_choice
 from lpx._backends.numpy.sparsity import stored_for, useful_pattern
 from lpx._core import report
-from lpx._core.entries import Entries
+from lpx._core.coo import CooMatrix
 from lpx._core.program import Batch, Program, Results, all_outputs
 from lpx._fused.run import cache, cuda
 from lpx._fused.run.launch import InBuffer, View, address, launch_words, symbol_values
@@ -80,15 +80,17 @@ def first_results(programs: tuple[Program, ...], batch: Batch) -> Results:
 
 
 def _digest(array: Any) -> Any:
-    parts = (array.rows, array.columns, array.values) if isinstance(array, Entries) else (array,)
+    parts = (array.rows, array.columns, array.values) if isinstance(array, CooMatrix) else (array,)
     return array.shape, hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
 
 
 def on_cpu(programs: tuple[Program, ...], batch: Batch, threads: int | None) -> Results:
     """Arrays on the host, such as a sparse matrix, stay with the script."""
-    pattern = useful_pattern(programs[0], batch) if isinstance(batch.arrays["A"], Entries) else None
+    pattern = (
+        useful_pattern(programs[0], batch) if isinstance(batch.arrays["A"], CooMatrix) else None
+    )
     batch = stored_for(pattern, batch)
-    fixed = {k: a for k, a in batch.arrays.items() if isinstance(a, np.ndarray | Entries)}
+    fixed = {k: a for k, a in batch.arrays.items() if isinstance(a, np.ndarray | CooMatrix)}
     inputs = {name: array for name, array in batch.arrays.items() if name not in fixed}
     described, views = _described(batch, inputs, results := first_results(programs, batch))
 

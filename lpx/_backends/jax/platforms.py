@@ -14,7 +14,7 @@ from lpx._backends.cuda import kernels
 from lpx._backends.jax.driver import run_in_xla, run_stages
 from lpx._backends.jax.loops import tied_to
 from lpx._backends.numpy import host
-from lpx._core.entries import Entries
+from lpx._core.coo import CooMatrix
 from lpx._core.patching import PATCH_COLUMNS, PATCH_ROWS
 from lpx._core.program import Batch, EngineOptions, Plan, Results, reported_outputs
 
@@ -27,7 +27,7 @@ class Call(NamedTuple):
     options: EngineOptions
     dtype: Any
     # The matrix if it is sparse, and the rows and columns of a patch.
-    matrix: Entries | None = None
+    matrix: CooMatrix | None = None
     positions: tuple[bytes, ...] = ()
 
     def batch(self, arrays: Results) -> Batch:

@@ -12,7 +12,7 @@ from lpx._core.program import Batch, EngineOptions, Plan, Results
 
 
 class NumpyBackend(Backend):
-    takes_entries = True
+    takes_coo = True
 
     def adopt(self, array: Array, device: Any = None) -> Array:
         return to_numpy(array)

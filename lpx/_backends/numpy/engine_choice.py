@@ -5,8 +5,8 @@ import threading
 from collections import OrderedDict
 from functools import cache
 
+from lpx._core.coo import MOST_STORED
 from lpx._core.effort import Effort
-from lpx._core.entries import MOST_STORED
 from lpx._core.program import Batch, Program
 from lpx._fused.run.signature import Signature, along_axes, in_lanes
 from lpx._fused.run.threads import uninterrupted

@@ -38,18 +38,18 @@ def run_plan(plan: Plan, batch: Batch, options: EngineOptions) -> Results:
     return run_in_place(plan, programs, batch, partial(_fill_by_kernel, pattern), options)
 
 
-def suits_alone(entries: int, engine: str, max_iter: int | None) -> bool:
+def suits_single(entries: int, engine: str, max_iter: int | None) -> bool:
     """Such a solve is over before Ctrl-C would be missed."""
     brief = 0 < entries <= _MOST_PACKED_ENTRIES and (max_iter or 0) <= _MOST_PACKED_STEPS
     return brief and engine != "array" and not engine_choice.obstacle()
 
 
-def run_alone(
+def run_single(
     programs: tuple[Program, ...], A: Array, vectors: Results, numbers: dict[str, float]
 ) -> Results:
     """General programs on one problem. A vector may be a float."""
     m, n = shape = A.shape
-    packing = _alone().packing_for(programs, ("A", *vectors), tuple(numbers), A.dtype, m > n)
+    packing = _single().packing_for(programs, ("A", *vectors), tuple(numbers), A.dtype, m > n)
     run, results = packing.filled(shape, (A.ravel(), *vectors.values(), *numbers.values()))
     scalars: dict[str, float] = {}
     later = (program for program, _ in later_stages(programs, scalars, numbers, bool))
@@ -61,7 +61,7 @@ def run_alone(
     return results
 
 
-def run_each_alone(
+def run_each_single(
     programs: tuple[Program, ...], problems: list[tuple[Array, Results]], numbers: dict[str, float]
 ) -> list[Results]:
     """The same for several, which are of one float type, and all tall or none."""
@@ -69,21 +69,21 @@ def run_each_alone(
     layout = ("A", *vectors), tuple(numbers), A.dtype, A.shape[0] > A.shape[1]
     inputs = ((A.ravel(), *vectors.values(), *numbers.values()) for A, vectors in problems)
     shapes, watch = [A.shape for A, _ in problems], report.stopwatch()
-    each, firsts = _alone().packing_for(programs, *layout).run_first(shapes, inputs)
+    each, firsts = _single().packing_for(programs, *layout).run_first(shapes, inputs)
     if watch:
         watch.ran(programs[0], _GENERAL_KERNEL, firsts, len(problems))
     unfinished = np.zeros(len(problems), bool)
     for _, selected in later_stages(programs, firsts, numbers, np.any):
         unfinished |= selected
     for k in np.flatnonzero(unfinished):
-        each[k] = run_alone(programs, *problems[k], numbers)
+        each[k] = run_single(programs, *problems[k], numbers)
     return each
 
 
 @cache
-def _alone() -> Any:
+def _single() -> Any:
     """Imported late, since it loads LLVM."""
-    return importlib.import_module("lpx._fused.run.alone")
+    return importlib.import_module("lpx._fused.run.single")
 
 
 def _fill_by_kernel(

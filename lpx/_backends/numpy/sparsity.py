@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from lpx._backends.numpy.engine_choice import products
+from lpx._core.coo import MOST_DENSITY, MOST_STORED, CooMatrix
 from lpx._core.effort import Effort
-from lpx._core.entries import MOST_DENSITY, MOST_STORED, Entries
 from lpx._core.patching import PATCH_COLUMNS, PATCH_ROWS
 from lpx._core.program import Batch, Program
 from lpx._fused.trace.pattern import Indices, Pattern
@@ -28,7 +28,7 @@ def useful_pattern(program: Program, batch: Batch) -> Pattern | None:
     effort, most = program.effort(shape), MOST_DENSITY * shape[0] * shape[1]
     if 0.05e-9 * batch.count * products(effort, shape, None) < _LEAST_SECONDS_FOR_A_PATTERN:
         return None
-    if isinstance(A, Entries):
+    if isinstance(A, CooMatrix):
         A = _with_room(A, batch)
         pattern = Pattern(shape, A.rows, A.columns)
     elif np.count_nonzero(A[(0,) * (A.ndim - 2)]) > most:
@@ -49,13 +49,13 @@ def _if_cheaper(pattern: Pattern, effort: Effort) -> Pattern | None:
     return pattern if sparse < dense else None
 
 
-def listed_if_sparse(A: Any) -> Entries | None:
+def listed_if_sparse(A: Any) -> CooMatrix | None:
     """For a matrix that members share, when only now can its values be read."""
     few = A.size >= _LEAST_LISTED and np.count_nonzero(A) <= MOST_DENSITY * A.size
-    return Entries.of(A) if A.ndim == 2 and few else None
+    return CooMatrix.of(A) if A.ndim == 2 and few else None
 
 
-def _with_room(A: Entries, batch: Batch) -> Entries:
+def _with_room(A: CooMatrix, batch: Batch) -> CooMatrix:
     """For the patch, and for one entry at least."""
     if PATCH_ROWS in batch.arrays:
         return A.including(*_patch_positions(batch))
@@ -65,7 +65,7 @@ def _with_room(A: Entries, batch: Batch) -> Entries:
 def stored_for(pattern: Pattern | None, batch: Batch) -> Batch:
     if pattern is None:
         return batch.densified()
-    if isinstance(A := batch.arrays["A"], Entries):
+    if isinstance(A := batch.arrays["A"], CooMatrix):
         batch = batch.including({"A": _with_room(A, batch)})
     if PATCH_ROWS not in batch.arrays:
         return batch

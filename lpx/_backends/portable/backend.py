@@ -9,7 +9,7 @@ from lpx._backends.portable.eager import EagerOps
 from lpx._backends.portable.ops import quiet_arithmetic, working_floats
 from lpx._backends.portable.stages import later_stages
 from lpx._core import report
-from lpx._core.entries import Entries
+from lpx._core.coo import CooMatrix
 from lpx._core.libraries import library_of, to_numpy
 from lpx._core.primitives import Array, Mask
 from lpx._core.program import Batch, EngineOptions, Plan, Program, Results, all_outputs
@@ -18,8 +18,8 @@ _FLOATS_PER_CHUNK = 8_000_000
 
 
 class Backend:
-    # Whether its batches may hold `Entries`.
-    takes_entries = False
+    # Whether its batches may hold `CooMatrix`.
+    takes_coo = False
 
     def __init__(self, name: str, namespace: Any) -> None:
         self.name = name
@@ -39,7 +39,7 @@ class Backend:
             return self.adopt(array)
         return self.namespace.astype(self.adopt(array, self.device(like)), like.dtype, copy=False)
 
-    def prepare_entries(self, matrix: Entries) -> Entries:
+    def prepare_coo(self, matrix: CooMatrix) -> CooMatrix:
         return matrix
 
     def device(self, array: Array) -> Any:

@@ -6,7 +6,7 @@ from itertools import accumulate, pairwise
 from typing import Any
 
 from lpx._core.sizes import Length, Size
-from lpx._fused.lower import elementwise, lookahead, members, sparse
+from lpx._fused.lower import elementwise, members, prefetch, sparse
 from lpx._fused.lower.entries import ENTRYWISE
 from lpx._fused.lower.ir import Buffer, Function, Index, Module, Value
 from lpx._fused.lower.launch import CANCELLED
@@ -47,7 +47,7 @@ class Lowering(ABC):
         self._streams = _streams(order.per_group) if module.lanes > 1 else {}
         self._lines_at_a_time: Index = 0
         self.workspace = Workspace(
-            self._memory.slots, group, lookahead.queue_bytes(len(self._streams))
+            self._memory.slots, group, prefetch.queue_bytes(len(self._streams))
         )
 
         f = Function(module, ["ptr"])
@@ -62,7 +62,7 @@ class Lowering(ABC):
             self._run(order.once)
         with f.loop(start, stop, group) as first:
             f.call(members.locate, (group,), self._coordinates, first.index, stop)
-            self._look_ahead(group)
+            self._prefetch(group)
             self._run(order.per_group)
         f.finish("void @kernel")
 
@@ -110,14 +110,14 @@ class Lowering(ABC):
     def _queue(self) -> Buffer:
         return Buffer(self._f.offset(self._base, self.workspace.queue))
 
-    def _look_ahead(self, group: int) -> None:
+    def _prefetch(self, group: int) -> None:
         f, itemsize = self._f, self._module.dtype.itemsize
         for place, (slot, size) in enumerate(self._streams.items(), 1):
             operands = self._queue, self._coordinates, slot, place, f.size(size * itemsize)
-            f.call(lookahead.enqueue, (group,), *operands)
+            f.call(prefetch.enqueue, (group,), *operands)
         if self._streams:
             total = f.size(sum(self._streams.values()) * itemsize * group)
-            self._lines_at_a_time = lookahead.lines_at_a_time(f, total)
+            self._lines_at_a_time = prefetch.lines_at_a_time(f, total)
 
     def _buffer(self, node: Node) -> Buffer:
         owner = self._memory.owner(node)
@@ -250,7 +250,7 @@ class Lowering(ABC):
     def _routine(self, node: Node, name: str, fixed: tuple[Any, ...], *args: Buffer) -> None:
         """One of a matrix's."""
         if self._lines_at_a_time != 0:
-            self._f.call(lookahead.fetch, (), self._queue, self._lines_at_a_time)
+            self._f.call(prefetch.fetch, (), self._queue, self._lines_at_a_time)
         if node.detail.sparse:
             self._call_sparse(getattr(sparse, name), fixed, *args)
         else:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from lpx._core.entries import Entries
+from lpx._core.coo import CooMatrix
 from lpx._core.primitives import Array
 from lpx._core.program import Batch, Program, Results, own_axes
 from lpx._core.sizes import shortened
@@ -45,7 +45,7 @@ def symbol_values(
     """An integer for each size, and an array for each table."""
     sizes, multiple = batch.sizes | {"shortened": shortened(batch.matrix_shape)}, max(lanes, 8)
     sizes |= {f"padded {name}": size + -size % multiple for name, size in sizes.items()}
-    sizes["listed"] = int(isinstance(batch.arrays["A"], Entries))
+    sizes["listed"] = int(isinstance(batch.arrays["A"], CooMatrix))
     values = [
         look_up(pattern, name) if pattern and name not in sizes else sizes[name] for name in names
     ]
@@ -70,7 +70,7 @@ def launch_words(
         if array is None:
             words.extend([0] * (ARRAY_HEADER + len(axes)))
             return
-        if isinstance(array, Entries):
+        if isinstance(array, CooMatrix):
             array, own = array.values, 1
         shape, strides = array.shape[:-own], array.strides[:-own]
         words.extend((address(array), *(0, *array.strides[-own:])[-2:]))

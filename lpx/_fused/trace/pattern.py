@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lpx._core.entries import MOST_STORED
+from lpx._core.coo import MOST_STORED
 
 Indices = NDArray[np.int64]
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lpx._core.entries import USE_HIGHS, TooLargeError
+from lpx._core.coo import USE_HIGHS, TooLargeError
 from lpx._fused.trace.pattern import Indices, Pattern
 
 # The terms in each kind of piece of a sum. The last kind adds to what one of the others has begun.

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterator
 
 import numpy as np
 
-from lpx._core.entries import Entries
+from lpx._core.coo import CooMatrix
 from lpx._data.problem import Problem
 from lpx._io.mps.fields import LineError, limit, number, other_end, without_comment
 
@@ -155,7 +155,7 @@ class Model:
                 listed.append((rows[row], column, value))
             elif row == objective:
                 c[column] = value
-        A = Entries.summed((len(rows), len(columns)), *np.reshape(listed, (-1, 3)).T)
+        A = CooMatrix.summed((len(rows), len(columns)), *np.reshape(listed, (-1, 3)).T)
         unbounded = [k for k, upper in self._upper.items() if upper < 0 and k not in self._lower]
         if unbounded:
             self.warnings.append(

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from lpx._core.libraries import to_numpy
-from lpx._data.problem import Problem, entries_of, matrix_shape, require_problem
+from lpx._data.problem import Problem, coo_of, matrix_shape, require_problem
 from lpx._io.mps.fields import EXACT, EXACT_RANGE_DIGITS, limit
 from lpx._io.text import write_text
 
@@ -144,7 +144,7 @@ def _records(
     problem: Problem, rows: tuple[str, ...], columns: tuple[str, ...]
 ) -> Iterator[str | _Record]:
     c, offset = (to_numpy(values).astype(float) for values in (problem.c, problem.offset))
-    A = entries_of(problem).astype(float)
+    A = coo_of(problem).astype(float)
     limits = {}
     for name in ("row_lower", "row_upper", "lower", "upper"):
         values = np.broadcast_to(

@@ -3,29 +3,29 @@
 from lpx._core.primitives import Array, Mask, Ops
 from lpx._lp.model import LP
 from lpx._lp.optimality import error_of
-from lpx._lp.standards import Standards
+from lpx._lp.tolerances import Tolerances
 from lpx._methods.algebra.projection import Projection
-from lpx._methods.algebra.stacked import Stacked
+from lpx._methods.algebra.slack_form import SlackForm
 
 _TRIES = 4.0
 
 
 def onto_face(
-    xp: Ops, form: Stacked, held: Mask, bound: Array, v: Array, z: Array
+    xp: Ops, form: SlackForm, active: Mask, bound: Array, v: Array, z: Array
 ) -> tuple[Array, Array]:
     """The nearest point with these entries on these bounds, and the nearest multipliers for it."""
-    face, point = Projection(xp, form, held), form.stack(xp, form.x_of(v))
-    point = xp.where(held, bound, point + face.extended(xp, xp.where(held, bound - point, 0.0)))
-    return point, face.reduced(xp, z)
+    face, point = Projection(xp, form, active), form.stack(xp, form.x_of(v))
+    point = xp.where(active, bound, point + face.move(xp, xp.where(active, bound - point, 0.0)))
+    return point, face.multipliers(xp, z)
 
 
 def polished(
-    xp: Ops, lp: LP, standards: Standards, x: Array, y: Array, wanted: Mask
+    xp: Ops, lp: LP, tolerances: Tolerances, x: Array, y: Array, wanted: Mask
 ) -> tuple[Array, Array]:
-    """A pair that meets the strict standards, if one is found near this one."""
-    form, strict = Stacked.of(xp, lp), standards.strict(xp)
+    """A pair that meets the strict tolerances, if one is found near this one."""
+    form, strict = SlackForm.of(xp, lp), tolerances.strict(xp)
     v, z = form.stack(xp, x), form.cost - form.prices(xp, y)
-    price = xp.maximum(xp.max_norm(y), standards.costs.small)
+    price = xp.maximum(xp.max_norm(y), tolerances.costs.small)
     bound, fixed = form.nearer_bound(xp, v), form.lower == form.upper
     sign = xp.where(bound == form.lower, 1.0, -1.0)
 
@@ -33,17 +33,17 @@ def polished(
         return wanted & (state[3] < _TRIES)
 
     def attempt(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        best_x, best_y, held, tries = state
-        point, multipliers = onto_face(xp, form, held, bound, v, z)
-        pair = form.x_of(point), xp.where(form.s_of(held), form.s_of(multipliers), 0.0)
-        passes = error_of(xp, lp, strict, *pair) <= standards.tol
+        best_x, best_y, active, tries = state
+        point, multipliers = onto_face(xp, form, active, bound, v, z)
+        pair = form.x_of(point), xp.where(form.s_of(active), form.s_of(multipliers), 0.0)
+        passes = error_of(xp, lp, strict, *pair) <= tolerances.tol
         # The next face takes in what this one pushed outside, and lets go of what pulls inwards.
         pulls = sign * multipliers < -strict.level * price
-        held = fixed | xp.where(held, ~pulls, form.distance(xp, point) < 0.0)
+        active = fixed | xp.where(active, ~pulls, form.distance(xp, point) < 0.0)
         best_x, best_y = xp.select(passes, pair, (best_x, best_y))
-        return best_x, best_y, held, xp.where(passes, _TRIES, tries + 1.0)
+        return best_x, best_y, active, xp.where(passes, _TRIES, tries + 1.0)
 
-    held = fixed | (form.distance(xp, v) * price < xp.maximum(sign * z, 0.0))
-    tries = xp.where(error_of(xp, lp, strict, x, y) <= standards.tol, _TRIES, 0.0)
-    x, y, _, _ = xp.loop(unfinished, attempt, (x, y, held, tries))
+    active = fixed | (form.distance(xp, v) * price < xp.maximum(sign * z, 0.0))
+    tries = xp.where(error_of(xp, lp, strict, x, y) <= tolerances.tol, _TRIES, 0.0)
+    x, y, _, _ = xp.loop(unfinished, attempt, (x, y, active, tries))
     return x, y

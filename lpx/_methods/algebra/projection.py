@@ -1,30 +1,32 @@
 """Least squares on a face: the points at which some entries of v = (x, Ax) are held still.
 
-The held constraints may be dependent. A slight regularisation then picks least-norm answers,
+The active constraints may be dependent. A slight regularisation then picks least-norm answers,
 and refinement removes its effect on the rest.
 """
 
 from typing import NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops
-from lpx._methods.algebra.stacked import Stacked
+from lpx._methods.algebra.slack_form import SlackForm
 
 _SOLVES = 3
 NO_ENTRY = -1.0
 
 
 class Projection:
-    def __init__(self, xp: Ops, form: Stacked, held: Mask) -> None:
-        self._form, self._held = form, held
-        self._held_x, self._held_s = form.x_of(held), form.s_of(held)
-        self._loose = xp.where(self._held_x, 0.0, 1.0)
-        self._factor = form.A.factor_gram(self._loose, xp.where(self._held_s, xp.eps**0.7, xp.huge))
+    def __init__(self, xp: Ops, form: SlackForm, active: Mask) -> None:
+        self._form, self._active = form, active
+        self._active_x, self._active_s = form.x_of(active), form.s_of(active)
+        self._loose = xp.where(self._active_x, 0.0, 1.0)
+        self._factor = form.A.factor_gram(
+            self._loose, xp.where(self._active_s, xp.eps**0.7, xp.huge)
+        )
 
     def _solve(self, xp: Ops, rhs: Array) -> Array:
-        return xp.where(self._held_s, self._factor.solve(xp.where(self._held_s, rhs, 0.0)), 0.0)
+        return xp.where(self._active_s, self._factor.solve(xp.where(self._active_s, rhs, 0.0)), 0.0)
 
-    def reduced(self, xp: Ops, gradient: Array) -> Array:
-        """The same function of x, written as far as possible in the held entries.
+    def multipliers(self, xp: Ops, gradient: Array) -> Array:
+        """The same function of x, written as far as possible in the active entries.
 
         Those get its multipliers, and the other entries of x keep the projected gradient.
         """
@@ -34,23 +36,23 @@ class Projection:
             dy = self._solve(xp, A @ (self._loose * pair[0]))
             return pair[0] - A.T @ dy, pair[1] + dy
 
-        y = xp.where(self._held_s, form.s_of(gradient), 0.0)
+        y = xp.where(self._active_s, form.s_of(gradient), 0.0)
         z = form.x_of(gradient) + A.T @ (form.s_of(gradient) - y)
         return xp.concat(xp.repeat(_SOLVES, improve, (z, y)))
 
-    def extended(self, xp: Ops, change: Array) -> Array:
-        """The shortest move that changes the held entries by these amounts."""
+    def move(self, xp: Ops, change: Array) -> Array:
+        """The shortest move that changes the active entries by these amounts."""
         form, A = self._form, self._form.A
 
         def improve(dx: Array) -> Array:
             return dx + self._loose * (A.T @ self._solve(xp, form.s_of(change) - A @ dx))
 
-        dx = xp.where(self._held_x, form.x_of(change), 0.0)
+        dx = xp.where(self._active_x, form.x_of(change), 0.0)
         return form.stack(xp, xp.repeat(_SOLVES, improve, dx))
 
-    def edge(self, xp: Ops, released: Array) -> Array:
-        """The move that raises one held entry by one."""
-        return self.extended(xp, xp.as_float(xp.arange(self._form.size) == released))
+    def edge(self, xp: Ops, dropped: Array) -> Array:
+        """The move that raises one active entry by one."""
+        return self.move(xp, xp.as_float(xp.arange(self._form.size) == dropped))
 
     def descent(self, xp: Ops, reduced: Array) -> Array:
         """The steepest way down the face, for x."""
@@ -60,22 +62,22 @@ class Projection:
         """Whether the function falls within the face."""
         return xp.max_norm(self.descent(xp, reduced)) > noise
 
-    def direction(self, xp: Ops, released: Array, signs: Array, reduced: Array) -> Array:
-        """The way along the released entry's edge, or down the face if that is `NO_ENTRY`."""
-        form, along = self._form, xp.take(signs, released) * self.edge(xp, released)
-        p = xp.where(released == NO_ENTRY, form.stack(xp, self.descent(xp, reduced)), along)
-        return xp.where(self._held & (xp.arange(form.size) != released), 0.0, p)
+    def direction(self, xp: Ops, dropped: Array, signs: Array, reduced: Array) -> Array:
+        """The way along the dropped entry's edge, or down the face if that is `NO_ENTRY`."""
+        form, along = self._form, xp.take(signs, dropped) * self.edge(xp, dropped)
+        p = xp.where(dropped == NO_ENTRY, form.stack(xp, self.descent(xp, reduced)), along)
+        return xp.where(self._active & (xp.arange(form.size) != dropped), 0.0, p)
 
 
 class WorkingSet(NamedTuple):
-    """A face with any number of held entries. `Tableau` is its counterpart for vertices."""
+    """A face with any number of active entries. Conn's `Vertex` is its counterpart for vertices."""
 
-    held: Mask
+    active: Mask
 
-    def factorised(self, xp: Ops, form: Stacked) -> Projection:
-        return Projection(xp, form, self.held)
+    def factorised(self, xp: Ops, form: SlackForm) -> Projection:
+        return Projection(xp, form, self.active)
 
-    def exchanged(self, xp: Ops, released: Array, caught: Array, wanted: Mask) -> "WorkingSet":
-        numbers = xp.arange(self.held.shape[-1])
-        held = (self.held & (numbers != released)) | (numbers == caught)
-        return WorkingSet(xp.where(wanted, held, self.held))
+    def exchanged(self, xp: Ops, dropped: Array, blocking: Array, wanted: Mask) -> "WorkingSet":
+        numbers = xp.arange(self.active.shape[-1])
+        active = (self.active & (numbers != dropped)) | (numbers == blocking)
+        return WorkingSet(xp.where(wanted, active, self.active))

@@ -13,7 +13,7 @@ from lpx._core.sizes import shortened
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled
 from lpx._methods.algebra.breakpoints import minimising_breakpoint
-from lpx._methods.base import Algorithm, Snapshot
+from lpx._methods.base import Snapshot, Stepwise
 from lpx._methods.interior_point.core_problem import Core, idleness
 from lpx._methods.interior_point.last_step import Data
 from lpx._methods.interior_point.predictor_corrector import PredictorCorrector, State, assess
@@ -36,7 +36,7 @@ class Leg(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Dropping(Algorithm):
+class Dropping(Stepwise[Data, Leg]):
     """Each of its steps is a whole leg, so that members which share a group drop together."""
 
     method: PredictorCorrector

@@ -15,9 +15,9 @@ from lpx._lp.certificates import check_farkas, check_ray, without_noise
 from lpx._lp.model import Answer
 from lpx._lp.optimality import measure_optimality, measure_point
 from lpx._lp.scaling import Scaled
-from lpx._lp.standards import Standards
+from lpx._lp.tolerances import Tolerances
 from lpx._methods.algebra.polishing import polished
-from lpx._methods.base import Algorithm, Snapshot
+from lpx._methods.base import Snapshot, Stepwise
 from lpx._methods.interior_point.central_path import (
     Iterate,
     Newton,
@@ -38,7 +38,7 @@ _STEP_FRACTION = 0.99
 
 class Data(NamedTuple):
     path: Path
-    standards: Standards
+    tolerances: Tolerances
     start: Iterate
 
 
@@ -53,7 +53,7 @@ class State(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Homogeneous(Algorithm):
+class Homogeneous(Stepwise[Data, State]):
     title = "homogeneous interior point"
 
     def iteration_limit(self, rows: Array, columns: Array) -> Array:
@@ -64,7 +64,7 @@ class Homogeneous(Algorithm):
         start, no = starting_point(xp, path), xp.full(1, False)
         best = Answer(start.x, start.y, 0.0 * start.y, 0.0 * start.x)
         state = State(start, xp.full(1, 1.0), best, xp.full(1, xp.huge), no, no)
-        return Data(path, scaled.standards, start), state
+        return Data(path, scaled.tolerances, start), state
 
     def step(self, xp: Ops, data: Data, state: State) -> State:
         lp = data.path.lp
@@ -73,12 +73,14 @@ class Homogeneous(Algorithm):
         farkas, ray = _certificates(xp, path, state.point, newton)
         point, kappa = _advance(xp, path, state.point, state.kappa, newton)
 
-        standards = data.standards
-        measured = measure_point(xp, lp, standards, point.x)
-        error = measure_optimality(xp, lp, standards, measured, point.y).error(xp, standards)
-        error = xp.where(state.has_ray, measured.residual / standards.level * standards.tol, error)
-        farkas, infeasible = check_farkas(xp, lp, standards, farkas)
-        ray, is_ray = check_ray(xp, lp, standards, ray)
+        tolerances = data.tolerances
+        measured = measure_point(xp, lp, tolerances, point.x)
+        error = measure_optimality(xp, lp, tolerances, measured, point.y).error(xp, tolerances)
+        error = xp.where(
+            state.has_ray, measured.residual / tolerances.level * tolerances.tol, error
+        )
+        farkas, infeasible = check_farkas(xp, lp, tolerances, farkas)
+        ray, is_ray = check_ray(xp, lp, tolerances, ray)
         found_ray = is_ray & ~state.has_ray
 
         better = error < state.error
@@ -90,13 +92,13 @@ class Homogeneous(Algorithm):
 
     def done(self, xp: Ops, data: Data, state: State) -> Mask:
         workable = (state.kappa < 1.0 / xp.eps) & (state.kappa > xp.huge**-1.5)
-        return (state.error <= 0.5 * data.standards.tol) | state.infeasible | ~workable
+        return (state.error <= 0.5 * data.tolerances.tol) | state.infeasible | ~workable
 
     def answer(self, xp: Ops, data: Data, state: State) -> Answer:
-        lp, best, standards = data.path.lp, state.best, data.standards
+        lp, best, tolerances = data.path.lp, state.best, data.tolerances
         lp = lp._replace(c=xp.where(state.has_ray, 0.0, lp.c))
-        near = state.error <= xp.sqrt(standards.tol)
-        x, y = polished(xp, lp, standards, best.x, best.y, near)
+        near = state.error <= xp.sqrt(tolerances.tol)
+        x, y = polished(xp, lp, tolerances, best.x, best.y, near)
         return best._replace(x=x, y=y)
 
     def snapshot(self, xp: Ops, data: Data, state: State) -> Snapshot:

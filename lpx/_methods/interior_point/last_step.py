@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops, both, either, negated
 from lpx._lp.model import Bounds
-from lpx._lp.standards import Standards, rounding
+from lpx._lp.tolerances import Tolerances, rounding
 from lpx._methods.interior_point.central_path import Iterate, Newton, Path, Residuals
 
 # A slack this far below its multiplier belongs to a bound that is active.
@@ -13,7 +13,7 @@ _ACTIVE = 1e-4
 
 class Data(NamedTuple):
     path: Path
-    standards: Standards
+    tolerances: Tolerances
     # The costs that were cut down.
     capped: Mask
     # Of the columns that were dropped.
@@ -32,7 +32,7 @@ def without_residuals(xp: Ops, data: Data, newton: Newton, point: Iterate, r: Re
     dx, ds, dy = newton.rough_solve(-r.dual, r.primal, 0.0 * point.y)
     x, s = point.x + dx, point.s + ds
     outside = xp.maximum(_outside(xp, lp.columns, x), _outside(xp, lp.rows, s))
-    inside = outside <= xp.eps * data.standards.bounds.small
+    inside = outside <= xp.eps * data.tolerances.bounds.small
     # A penalty that is not paid must not be paid at all, since its true cost may be anything.
     has_penalty = data.capped is not False and xp.some(data.capped)
 
@@ -67,5 +67,5 @@ def _on_face(xp: Ops, data: Data, newton: Newton, point: Iterate) -> tuple[Array
 
 
 def _is_balanced(xp: Ops, data: Data, x: Array) -> Mask:
-    lp, size = data.path.lp, data.standards.bounds.small + xp.max_norm(x)
+    lp, size = data.path.lp, data.tolerances.bounds.small + xp.max_norm(x)
     return _outside(xp, lp.rows, lp.A @ x) <= 0.5 * rounding(xp) * size

@@ -1,13 +1,14 @@
 """Mehrotra's predictor-corrector: quick, and enough for most problems that have an optimum."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops, both
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled, Style
-from lpx._lp.standards import rounding
-from lpx._methods.base import Algorithm, Options, Snapshot
+from lpx._lp.tolerances import rounding, runaway
+from lpx._methods.base import Algorithm, Options, Snapshot, Stepwise
 from lpx._methods.interior_point.central_path import (
     Iterate,
     Path,
@@ -25,6 +26,7 @@ from lpx._methods.interior_point.starting_point import starting_point
 
 # So many short steps in a row suggest that there is no optimum.
 _SHORT_STEP, _MOST_SHORT_STEPS = 0.01, 3.0
+_SPARE_STEPS = 5.0
 
 
 @dataclass(frozen=True)
@@ -47,12 +49,10 @@ class State(NamedTuple):
 
 
 @dataclass(frozen=True)
-class PredictorCorrector(Algorithm):
-    # Whether it starts as it would otherwise go on only once rounding has held it up.
+class PredictorCorrector(Stepwise[Data, State]):
+    # Whether steps are damped from the start, and not only after progress stalls.
     damped: bool = False
     to_vertex: bool = False
-    # Among thousands of rows, the worst one's rounding may fail one iterate and pass the next.
-    persistent: bool = False
     scaling = Style.CAPPED
     title = "interior point"
 
@@ -60,7 +60,7 @@ class PredictorCorrector(Algorithm):
         return 60
 
     def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
-        data = Data(Path.of(xp, scaled.lp), scaled.standards, scaled.capped)
+        data = Data(Path.of(xp, scaled.lp), scaled.tolerances, scaled.capped)
         state = assess(xp, data, starting_point(xp, data.path), xp.full(1, 0.0))
         damping, no = xp.full(1, xp.eps**-0.32 if self.damped else 1.0), xp.full(1, False)
         return data, state._replace(damping=damping, converged=no, hopeful=~no)
@@ -107,13 +107,7 @@ class PredictorCorrector(Algorithm):
 
         start = Finish(state.point.x, state.point.y, state.converged)
         x, y, converged = xp.when(state.converged, finish, start)
-        state = state._replace(point=state.point._replace(x=x, y=y), converged=converged)
-        if self.persistent:
-            state = state._replace(residuals=residuals(xp, path, state.point))
-        return state
-
-    def nearly_done(self, state: State) -> Mask:
-        return both(self.persistent, state.complementarity <= state.allowed_gap)
+        return state._replace(point=state.point._replace(x=x, y=y), converged=converged)
 
     def done(self, xp: Ops, data: Data, state: State) -> Mask:
         return state.converged | ~state.hopeful
@@ -129,15 +123,39 @@ class PredictorCorrector(Algorithm):
         return Snapshot(state.point.x, state.point.y, state.complementarity * data.path.mean)
 
 
+class Persistent(PredictorCorrector):
+    """Among thousands of rows, the worst one's rounding may fail one iterate and pass the next."""
+
+    def resume(
+        self, xp: Ops, data: Data, state: State, fails: Callable[[Answer], Mask]
+    ) -> tuple[Answer, Array]:
+        def step(counted: tuple[State, Array, Mask]) -> tuple[State, Array, Mask]:
+            state = counted[0]._replace(residuals=residuals(xp, data.path, counted[0].point))
+            state = self.step(xp, data, state)
+            return state, counted[1] + 1.0, fails(self.answer(xp, data, state))
+
+        def hopeful(counted: tuple[State, Array, Mask]) -> Mask:
+            state, steps, failed = counted
+            return failed & (state.complementarity <= state.allowed_gap) & (steps < _SPARE_STEPS)
+
+        state, steps, _ = xp.loop(hopeful, step, (state, xp.full(1, 0.0), xp.full(1, True)))
+        return self.answer(xp, data, state), steps
+
+
 def assess(xp: Ops, data: Data, point: Iterate, short_steps: Array) -> State:
     """Stop at a cheap test that promises certification, or as soon as there is little hope."""
-    standards, lp = data.standards, data.path.lp
-    tol, level, bounds, costs = standards.tol, standards.level, standards.bounds, standards.costs
+    tolerances, lp = data.tolerances, data.path.lp
+    tol, level, bounds, costs = (
+        tolerances.tol,
+        tolerances.level,
+        tolerances.bounds,
+        tolerances.costs,
+    )
     r, gap = residuals(xp, data.path, point), inner(xp, point.t, point.z)
     x_size, y_size = xp.max_norm(point.x), xp.max_norm(point.y)
     value = xp.dot(lp.c, point.x) + data.settled_cost
     size = xp.minimum(xp.abs(value), xp.abs(value + lp.offset))
-    allowed_gap = 0.9 * tol * (size + standards.objective_floor)
+    allowed_gap = 0.9 * tol * (size + tolerances.objective_floor)
     drift = xp.dot(xp.abs(point.y), xp.abs(r.primal)) + xp.dot(xp.abs(point.x), xp.abs(r.dual))
     inherited = 25.0 * rounding(xp)
     converged = (
@@ -145,7 +163,7 @@ def assess(xp: Ops, data: Data, point: Iterate, short_steps: Array) -> State:
         & (xp.max_norm(r.dual) <= xp.maximum(level * costs.small, inherited * y_size))
         & (gap + drift <= allowed_gap)
     )
-    far = xp.eps ** (-3 / 8)
+    far = runaway(xp)
     hopeful = (y_size < far) & (x_size < xp.maximum(far, 100.0 * bounds.largest))
     hopeful = hopeful & (short_steps < _MOST_SHORT_STEPS)
     # With no bounds there is no gap, and the steps only refine the solution of a linear system.

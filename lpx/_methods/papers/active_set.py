@@ -11,12 +11,12 @@ from lpx._core.primitives import Array, Mask, Ops
 from lpx._lp.certificates import without_noise
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled
-from lpx._methods.algebra.breakpoints import long_step, negligible
 from lpx._methods.algebra.projection import Projection
-from lpx._methods.algebra.stacked import Stacked
-from lpx._methods.algebra.tolerances import Tolerances
-from lpx._methods.base import Algorithm, Options, Snapshot
+from lpx._methods.algebra.slack_form import SlackForm
+from lpx._methods.algebra.working_tolerances import WorkingTolerances
+from lpx._methods.base import Algorithm, Options, Snapshot, Stepwise
 from lpx._methods.papers.bounded_least_squares import Fit, bounded_fit
+from lpx._methods.papers.line_search import long_step, negligible
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,8 @@ class ActiveSet(Options):
 
 
 class Data(NamedTuple):
-    form: Stacked
-    tolerances: Tolerances
+    form: SlackForm
+    tolerances: WorkingTolerances
 
 
 class State(NamedTuple):
@@ -57,7 +57,7 @@ class State(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Dax(Algorithm):
+class Dax(Stepwise[Data, State]):
     strategy: str
 
     title = "active set"
@@ -69,19 +69,19 @@ class Dax(Algorithm):
         return Effort(factorisations=2.0 * (rows + columns))
 
     def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
-        form, tolerances = Stacked.of(xp, scaled.lp), Tolerances.of(scaled.standards)
+        form, tolerances = SlackForm.of(xp, scaled.lp), WorkingTolerances.of(scaled.tolerances)
         v, zero = form.first_point(xp, scaled.start.x), xp.full(1, 0.0)
-        active = xp.abs(form.distance(xp, v)) <= tolerances.primal(xp, v)
+        active = xp.abs(form.distance(xp, v)) <= tolerances.primal_at(xp, v)
         steepness = xp.max_norm(form.cost)
         state = State(v, active, 0.0 * form.s_of(v), 0.0 * v, steepness, zero, xp.full(1, False))
         return Data(form, tolerances), state
 
     def step(self, xp: Ops, data: Data, state: State) -> State:
         form, v, active = data.form, state.v, state.active
-        projection, slack = Projection(xp, form, active), data.tolerances.primal(xp, v)
+        projection, slack = Projection(xp, form, active), data.tolerances.primal_at(xp, v)
         bound = form.nearer_bound(xp, v)
         v = form.stack(xp, form.x_of(v))
-        v = v + projection.extended(xp, xp.where(active, bound - v, 0.0))
+        v = v + projection.move(xp, xp.where(active, bound - v, 0.0))
 
         # Section 6: until the point is feasible, the objective is the sum of the violations.
         violations = form.violations(xp, v, slack, exempt=active)
@@ -89,9 +89,9 @@ class Dax(Algorithm):
         g = weight * form.cost + violations
 
         # Step 1: solve (2.3).
-        reduced = projection.reduced(xp, g)
+        reduced = projection.multipliers(xp, g)
         y, r = xp.where(active, reduced, 0.0), projection.descent(xp, reduced)
-        noise = data.tolerances.dual(xp, weight, g, y)
+        noise = data.tolerances.dual_at(xp, weight, g, y)
 
         # Step 2: move away from a dead point, if its multipliers break (2.6).
         may_rise, may_fall = active & (bound == form.lower), active & (bound == form.upper)
@@ -112,14 +112,14 @@ class Dax(Algorithm):
         stop = long_step(xp, form, v, u, xp.dot(g, u), xp.full(1, True), 0.5 * slack)
         moves = (xp.max_norm(r) > noise) & stop.exists
         v = xp.where(moves, v + stop.length * u, v)
-        caught = moves & (xp.arange(form.size) == stop.caught)
-        active = staying | caught | (xp.abs(form.distance(xp, v)) <= slack)
+        blocking = moves & (xp.arange(form.size) == stop.blocking)
+        active = staying | blocking | (xp.abs(form.distance(xp, v)) <= slack)
         return State(
             v, active, form.s_of(y - violations), u, xp.max_norm(r), minor_iterations, ~moves
         )
 
-    def moved(self, state: State) -> Mask:
-        return ~state.finished
+    def iterations(self, xp: Ops, state: State) -> Array:
+        return xp.as_float(~state.finished)
 
     def done(self, xp: Ops, data: Data, state: State) -> Mask:
         return state.finished
@@ -134,7 +134,7 @@ class Dax(Algorithm):
 
 def _drop_one(
     xp: Ops,
-    form: Stacked,
+    form: SlackForm,
     projection: Projection,
     active: Mask,
     y: Array,
@@ -148,7 +148,7 @@ def _drop_one(
         i = xp.argmax(wrong)
         edge = projection.edge(xp, i)
         miss = xp.where(active, edge - xp.as_float(xp.arange(form.size) == i), 0.0)
-        exact = xp.max_norm(miss) <= xp.eps**0.5
+        exact = xp.max_norm(miss) <= xp.root_eps
         along = form.x_of(edge)
         return xp.where(exact, along * (-xp.take(y, i) / xp.dot(along, along)), r), exact
 

@@ -13,8 +13,8 @@ from lpx._core.primitives import Array, Mask, Ops
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled
 from lpx._methods.algebra.breakpoints import minimising_breakpoint
-from lpx._methods.algebra.stacked import LeastSquares, Stacked
-from lpx._methods.base import Algorithm, Options, Snapshot
+from lpx._methods.algebra.slack_form import LeastSquares, SlackForm
+from lpx._methods.base import Algorithm, Options, Snapshot, Stepwise
 from lpx._methods.papers.finishing import Best
 
 _FIRST_RADIUS, _GROWTH = 10.0, 30.0
@@ -58,7 +58,7 @@ class AffineScaling(Options):
 
 class Data(NamedTuple):
     scaled: Scaled
-    form: Stacked
+    form: SlackForm
 
 
 class Iterate(NamedTuple):
@@ -77,7 +77,7 @@ class State(NamedTuple):
 
 
 @dataclass(frozen=True)
-class ColemanLi(Algorithm):
+class ColemanLi(Stepwise[Data, State]):
     options: AffineScaling
 
     title = "affine scaling"
@@ -89,11 +89,11 @@ class ColemanLi(Algorithm):
         return Effort(factorisations=30.0)
 
     def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
-        data = Data(scaled, Stacked.of(xp, scaled.lp))
+        data = Data(scaled, SlackForm.of(xp, scaled.lp))
         point = self._start(xp, data.form, xp.full(1, _FIRST_RADIUS), scaled.start.row_dual)
         return data, State(point, Best.at_first(xp, *_pair(data.form, point)))
 
-    def _start(self, xp: Ops, form: Stacked, radius: Array, y: Array | None) -> Iterate:
+    def _start(self, xp: Ops, form: SlackForm, radius: Array, y: Array | None) -> Iterate:
         """Section 4's starting point, in a box of this radius."""
         home = xp.clip(xp.full(form.size, 0.0), form.lower, form.upper)
         lower = xp.where(home - form.lower <= _REACH * radius, form.lower, home - radius)
@@ -172,5 +172,5 @@ class ColemanLi(Algorithm):
         return state.best.snapshot(xp, data.scaled, *_pair(data.form, state.point), theta)
 
 
-def _pair(form: Stacked, point: Iterate) -> tuple[Array, Array]:
+def _pair(form: SlackForm, point: Iterate) -> tuple[Array, Array]:
     return form.x_of(point.centre + point.half * point.mu), form.s_of(point.z)

@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops
-from lpx._methods.algebra.breakpoints import negligible
 from lpx._methods.algebra.projection import Projection
-from lpx._methods.algebra.stacked import Stacked
+from lpx._methods.algebra.slack_form import SlackForm
+from lpx._methods.papers.line_search import negligible
 
 
 class Fit(NamedTuple):
@@ -20,7 +20,7 @@ class Fit(NamedTuple):
 
 def bounded_fit(
     xp: Ops,
-    form: Stacked,
+    form: SlackForm,
     may_rise: Mask,
     may_fall: Mask,
     unbounded: Fit,
@@ -39,7 +39,7 @@ def bounded_fit(
         free = (y != 0.0) | (may_rise & may_fall)
         projection = Projection(xp, form, free)
         gradient = y - xp.concat([fit.residual, xp.full(form.A.shape[0], 0.0)])
-        reduced = projection.reduced(xp, gradient)
+        reduced = projection.multipliers(xp, gradient)
         target, best_residual = xp.where(free, reduced, 0.0), projection.descent(xp, reduced)
 
         # Step 3: go as far towards it as the signs allow.

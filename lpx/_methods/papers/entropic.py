@@ -12,8 +12,8 @@ from lpx._core.effort import Effort
 from lpx._core.primitives import Array, Mask, Ops
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled
-from lpx._methods.algebra.stacked import LeastSquares, Stacked
-from lpx._methods.base import Algorithm, Options, Snapshot
+from lpx._methods.algebra.slack_form import LeastSquares, SlackForm
+from lpx._methods.base import Algorithm, Options, Snapshot, Stepwise
 from lpx._methods.papers.entropy import balance_error, respond, without_free_rows
 from lpx._methods.papers.finishing import Best
 
@@ -72,16 +72,16 @@ class Entropic(Options):
 
 class Data(NamedTuple):
     scaled: Scaled
-    form: Stacked
-    # Each entry's μ is `heat` over this, and its distances are counted in `unit`.
-    coolness: Array
+    form: SlackForm
+    # Each entry's μ is `mu` over this, and its distances are counted in `unit`.
+    weight: Array
     unit: Array
-    least_heat: Array
+    least_mu: Array
 
 
 class State(NamedTuple):
     z: Array
-    heat: Array
+    mu: Array
     v: Array
     slope: Array
     gradient: Array
@@ -89,7 +89,7 @@ class State(NamedTuple):
 
 
 @dataclass(frozen=True)
-class FangTsao(Algorithm):
+class FangTsao(Stepwise[Data, State]):
     options: Entropic
 
     title = "entropic"
@@ -106,24 +106,22 @@ class FangTsao(Algorithm):
 
     def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
         # Counted in the units of a loose bound, every ln t would act as a large cost of its own.
-        unit = scaled.standards.bounds.small
+        unit = scaled.tolerances.bounds.small
         return self._begin(xp, scaled, xp.full(1, 1.0), unit, xp.full(1, xp.eps**0.7))
 
     def _begin(
-        self, xp: Ops, scaled: Scaled, coolness: Array, unit: Array, least_heat: Array
+        self, xp: Ops, scaled: Scaled, weight: Array, unit: Array, least_mu: Array
     ) -> tuple[Data, State]:
         data = Data(
-            scaled, Stacked.of(xp, without_free_rows(xp, scaled.lp)), coolness, unit, least_heat
+            scaled, SlackForm.of(xp, without_free_rows(xp, scaled.lp)), weight, unit, least_mu
         )
         form, y = data.form, scaled.start.row_dual
         z = form.cost if y is None else form.cost - form.prices(xp, y)
-        heat = xp.maximum(self.options.first_mu * xp.max_norm(form.cost * coolness), least_heat)
-        return data, _evaluate(
-            xp, data, z, heat, Best.at_first(xp, 0.0 * form.x_of(z), form.s_of(z))
-        )
+        mu = xp.maximum(self.options.first_mu * xp.max_norm(form.cost * weight), least_mu)
+        return data, _evaluate(xp, data, z, mu, Best.at_first(xp, 0.0 * form.x_of(z), form.s_of(z)))
 
     def step(self, xp: Ops, data: Data, state: State) -> State:
-        form, g, per_z = data.form, state.gradient, data.coolness / state.heat
+        form, g, per_z = data.form, state.gradient, data.weight / state.mu
         weights = state.slope * per_z  # (16)
         hessian = LeastSquares(xp, form, weights)
 
@@ -139,24 +137,22 @@ class FangTsao(Algorithm):
         centred = _is_centred(xp, data, state)
         # Least squares estimates the LP's duals. The rest of z is μ's doing, and shrinks too.
         estimate = state.z - form.prices(xp, hessian.balance(-weights * state.z)[1])
-        heat = xp.where(
-            centred, xp.maximum(self.options.shrink * state.heat, data.least_heat), state.heat
-        )
-        cooled, heat = _cooled(xp, data, state, z, estimate, heat)
+        mu = xp.where(centred, xp.maximum(self.options.shrink * state.mu, data.least_mu), state.mu)
+        z, mu = _with_smaller_mu(xp, data, state, z, estimate, mu)
         return _evaluate(
-            xp, data, cooled, heat, self._improved(xp, data, state, newton, estimate, centred)
+            xp, data, z, mu, self._improved(xp, data, state, newton, estimate, centred)
         )
 
     def _improved(
         self, xp: Ops, data: Data, state: State, newton: Array, z: Array, centred: Mask
     ) -> Best:
         form = data.form
-        v = state.v + state.slope / state.heat * form.prices(xp, newton)
+        v = state.v + state.slope / state.mu * form.prices(xp, newton)
         best = state.best.or_better(xp, data.scaled, form.x_of(v), form.s_of(z))
         if not self.options.finish:
             return best
         return best.or_finished(
-            xp, data.scaled, form, v, z, centred & (state.heat < _WORTH_FINISHING)
+            xp, data.scaled, form, v, z, centred & (state.mu < _WORTH_FINISHING)
         )
 
     def done(self, xp: Ops, data: Data, state: State) -> Mask:
@@ -183,63 +179,61 @@ class Smoothing(FangTsao):
         self, xp: Ops, data: Data, state: State, newton: Array, z: Array, centred: Mask
     ) -> Best:
         """This judges the iterate before the step, so the answer is one step better than `tol`."""
-        residual = balance_error(xp, data.form, data.scaled.standards, state.v)
-        return state.best._replace(error=xp.where(state.heat > 1.0, xp.huge, residual))
+        residual = balance_error(xp, data.form, data.scaled.tolerances, state.v)
+        return state.best._replace(error=xp.where(state.mu > 1.0, xp.huge, residual))
 
     def snapshot(self, xp: Ops, data: Data, state: State) -> Snapshot:
         return _own_snapshot(xp, data.form, state)
 
 
-def _own_snapshot(xp: Ops, form: Stacked, state: State) -> Snapshot:
+def _own_snapshot(xp: Ops, form: SlackForm, state: State) -> Snapshot:
     size = xp.sqrt(xp.dot(state.gradient, state.gradient))
     return Snapshot(form.x_of(state.v), form.s_of(state.z), size)
 
 
-def _evaluate(xp: Ops, data: Data, z: Array, heat: Array, best: Best) -> State:
-    v, slope, _, _ = respond(xp, data.form, data.unit, -z * (data.coolness / heat))
-    return State(z, heat, v, slope, data.form.imbalance(v), best)
+def _evaluate(xp: Ops, data: Data, z: Array, mu: Array, best: Best) -> State:
+    v, slope, _, _ = respond(xp, data.form, data.unit, -z * (data.weight / mu))
+    return State(z, mu, v, slope, data.form.imbalance(v), best)
 
 
 def _is_centred(xp: Ops, data: Data, state: State) -> Mask:
     """Each row is judged by its own entries, since a loose bound's slack dwarfs them all."""
     form = data.form
     room = _CENTRED * state.slope + xp.eps**0.6 * (
-        xp.abs(state.v) + data.scaled.standards.bounds.small
+        xp.abs(state.v) + data.scaled.tolerances.bounds.small
     )
     most = _CENTRED * xp.minimum(xp.max_norm(state.slope), 1.0) + xp.eps**0.6
     room = xp.minimum(abs(form.A) @ form.x_of(room) + form.s_of(room), most)
     return xp.every(xp.abs(state.gradient) <= room)
 
 
-def _cooled(
-    xp: Ops, data: Data, state: State, z: Array, estimate: Array, heat: Array
+def _with_smaller_mu(
+    xp: Ops, data: Data, state: State, z: Array, estimate: Array, mu: Array
 ) -> tuple[Array, Array]:
-    """z and the heat, as far towards this one as the estimate can be trusted.
+    """z and μ, as far towards this one as the estimate can be trusted.
 
     It gives no weight to an entry that is nearly on its bound, and so may raise that entry's
     exponent by hundreds. It does where a loose bound's multiplier is about to vanish.
     """
-    allowed = _MOST_GROWTH * (state.slope + data.scaled.standards.bounds.small)
+    allowed = _MOST_GROWTH * (state.slope + data.scaled.tolerances.bounds.small)
 
-    def z_at(heat: Array) -> Array:
-        return xp.where(heat < state.heat, estimate + heat / state.heat * (z - estimate), z)
+    def z_at(mu: Array) -> Array:
+        return xp.where(mu < state.mu, estimate + mu / state.mu * (z - estimate), z)
 
     def too_far(trial: tuple[Array, Array]) -> Mask:
-        slope = respond(
-            xp, data.form, data.unit, -z_at(trial[0]) * (data.coolness / trial[0])
-        ).slope
-        return (trial[0] < state.heat) & (trial[1] < _MOST_HALVINGS) & xp.some(slope > allowed)
+        slope = respond(xp, data.form, data.unit, -z_at(trial[0]) * (data.weight / trial[0])).slope
+        return (trial[0] < state.mu) & (trial[1] < _MOST_HALVINGS) & xp.some(slope > allowed)
 
     def halved(trial: tuple[Array, Array]) -> tuple[Array, Array]:
-        return xp.sqrt(trial[0] * state.heat), trial[1] + 1.0
+        return xp.sqrt(trial[0] * state.mu), trial[1] + 1.0
 
-    heat = xp.loop(too_far, halved, (heat, xp.full(1, 0.0)))[0]
-    return z_at(heat), heat
+    mu = xp.loop(too_far, halved, (mu, xp.full(1, 0.0)))[0]
+    return z_at(mu), mu
 
 
 def _search(xp: Ops, data: Data, state: State, first_slope: Array, d: Array, bend: Array) -> Array:
     """(17) by bisection on the slope, from Newton's own step. The curve is given as prices."""
-    per_z = data.coolness / state.heat
+    per_z = data.weight / state.mu
 
     def z_at(t: Array) -> Array:
         return state.z - t * (d + 0.5 * t * bend)
@@ -254,7 +248,7 @@ def _search(xp: Ops, data: Data, state: State, first_slope: Array, d: Array, ben
         return low, high, xp.where(high < math.inf, inside, 4.0 * low), trials + 1.0
 
     def searching(bracket: tuple[Array, ...]) -> Mask:
-        return (bracket[0] * (1.0 + xp.eps**0.5) < bracket[1]) & (bracket[3] < _MOST_TRIALS)
+        return (bracket[0] * (1.0 + xp.root_eps) < bracket[1]) & (bracket[3] < _MOST_TRIALS)
 
     moving = data.form.lower < data.form.upper
     newton = -first_slope / xp.dot(state.slope * per_z, d * d)

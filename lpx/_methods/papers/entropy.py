@@ -10,8 +10,8 @@ from typing import NamedTuple
 from lpx._core.primitives import Array, Mask, Ops, both, negated
 from lpx._lp.model import LP, Bounds
 from lpx._lp.optimality import measure_point
-from lpx._lp.standards import Standards
-from lpx._methods.algebra.stacked import Stacked
+from lpx._lp.tolerances import Tolerances
+from lpx._methods.algebra.slack_form import SlackForm
 
 
 def without_free_rows(xp: Ops, lp: LP) -> LP:
@@ -27,11 +27,11 @@ def without_free_rows(xp: Ops, lp: LP) -> LP:
     return lp._replace(A=lp.A.scaled(kept, xp.full(lp.A.shape[1], 1.0)), rows=rows)
 
 
-def balance_error(xp: Ops, form: Stacked, standards: Standards, v: Array) -> Array:
+def balance_error(xp: Ops, form: SlackForm, tolerances: Tolerances, v: Array) -> Array:
     """The primal residual of A x = s."""
     s, anywhere = form.s_of(v), Bounds(-math.inf, math.inf, False, False, False)
     lp = LP(form.x_of(form.cost), form.A, anywhere, Bounds(s, s, True, True, True))
-    return measure_point(xp, lp, standards._replace(level=standards.tol), form.x_of(v)).residual
+    return measure_point(xp, lp, tolerances._replace(level=tolerances.tol), form.x_of(v)).residual
 
 
 class Response(NamedTuple):
@@ -42,7 +42,7 @@ class Response(NamedTuple):
     by_upper: Array
 
 
-def _sides(xp: Ops, form: Stacked) -> tuple[Mask, Mask, Mask]:
+def _sides(xp: Ops, form: SlackForm) -> tuple[Mask, Mask, Mask]:
     has_lower, has_upper = form.lower > -math.inf, form.upper < math.inf
     return has_lower, has_upper, has_lower & has_upper
 
@@ -52,7 +52,7 @@ def _magnitude(xp: Ops, exponent: Array) -> Array:
     return xp.where(exponent > 0.0, exponent, -exponent)
 
 
-def respond(xp: Ops, form: Stacked, unit: Array | float, exponent: Array) -> Response:
+def respond(xp: Ops, form: SlackForm, unit: Array | float, exponent: Array) -> Response:
     """(7), where the exponent is −z / μ and distances are counted in `unit`."""
     has_lower, has_upper, boxed = _sides(xp, form)
     # One exponential serves every kind of bound, and is kept from overflowing.
@@ -88,7 +88,7 @@ class Entropy(NamedTuple):
     by_upper: Array
 
 
-def entropy_at(xp: Ops, form: Stacked, exponent: Array) -> Entropy:
+def entropy_at(xp: Ops, form: SlackForm, exponent: Array) -> Entropy:
     """Of the point that `respond` gives for a unit of one. Logarithms come from the exponent."""
     has_lower, has_upper, boxed = _sides(xp, form)
     softplus = xp.where(exponent > 0.0, exponent, 0.0) + xp.log(

@@ -7,7 +7,7 @@ from lpx._lp.model import Answer
 from lpx._lp.optimality import error_of
 from lpx._lp.scaling import Scaled
 from lpx._methods.algebra.polishing import onto_face, polished
-from lpx._methods.algebra.stacked import Stacked
+from lpx._methods.algebra.slack_form import SlackForm
 from lpx._methods.base import Snapshot
 
 
@@ -23,29 +23,29 @@ class Best(NamedTuple):
         return cls(x, y, xp.full(1, xp.huge))
 
     def or_better(self, xp: Ops, scaled: Scaled, x: Array, y: Array) -> "Best":
-        error = error_of(xp, scaled.lp, scaled.standards, x, y)
+        error = error_of(xp, scaled.lp, scaled.tolerances, x, y)
         return xp.select(error < self.error, Best(x, y, error), self)
 
     def or_finished(
-        self, xp: Ops, scaled: Scaled, form: Stacked, v: Array, z: Array, wanted: Mask
+        self, xp: Ops, scaled: Scaled, form: SlackForm, v: Array, z: Array, wanted: Mask
     ) -> "Best":
         """An entry that is nearer to a bound than its reduced cost is to zero belongs on it."""
 
         def finish(best: Best) -> Best:
             bound = xp.where(z > 0.0, form.lower, form.upper)
-            held = (form.lower == form.upper) | (xp.abs(v - bound) < xp.abs(z))
-            point, multipliers = onto_face(xp, form, held, bound, v, z)
+            active = (form.lower == form.upper) | (xp.abs(v - bound) < xp.abs(z))
+            point, multipliers = onto_face(xp, form, active, bound, v, z)
             return best.or_better(xp, scaled, form.x_of(point), form.s_of(multipliers))
 
         return xp.when(wanted, finish, self)
 
     def suffices(self, scaled: Scaled) -> Mask:
-        return self.error <= 0.5 * scaled.standards.tol
+        return self.error <= 0.5 * scaled.tolerances.tol
 
     def snapshot(self, xp: Ops, scaled: Scaled, x: Array, y: Array, measure: Array) -> Snapshot:
         """The iterate, until it gives way to the answer."""
         return Snapshot(*xp.select(self.suffices(scaled), (self.x, self.y), (x, y)), measure)
 
     def answer(self, xp: Ops, scaled: Scaled) -> Answer:
-        near = self.error <= scaled.standards.tol
-        return Answer(*polished(xp, scaled.lp, scaled.standards, self.x, self.y, near))
+        near = self.error <= scaled.tolerances.tol
+        return Answer(*polished(xp, scaled.lp, scaled.tolerances, self.x, self.y, near))

@@ -1,6 +1,6 @@
 """Conn (1976): minimise μ c·x plus the sum of the violations, with steps across breakpoints.
 
-Algorithm 1 holds n constraints and goes from vertex to vertex, by a `Tableau`. Algorithm 2
+Algorithm 1 holds n constraints and goes from vertex to vertex, by a `Vertex`. Algorithm 2
 holds any number and also moves within faces, by a `Projection`. They share every other step.
 Once μ is negligible it is set to zero, and this is the two-phase simplex method.
 
@@ -16,12 +16,12 @@ from lpx._core.primitives import Array, Mask, Ops, either
 from lpx._lp.certificates import without_noise
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled
-from lpx._methods.algebra.breakpoints import Stop, long_step
 from lpx._methods.algebra.projection import NO_ENTRY, Projection, WorkingSet
-from lpx._methods.algebra.stacked import Stacked
-from lpx._methods.algebra.tableau import Tableau
-from lpx._methods.algebra.tolerances import Tolerances
-from lpx._methods.base import Algorithm, Options, Snapshot
+from lpx._methods.algebra.slack_form import SlackForm
+from lpx._methods.algebra.working_tolerances import WorkingTolerances
+from lpx._methods.base import Algorithm, Options, Snapshot, Stepwise
+from lpx._methods.papers.line_search import Stop, long_step
+from lpx._methods.papers.vertex import Vertex
 
 _NEGLIGIBLE_MU = 5e-5
 
@@ -52,13 +52,13 @@ class Penalty(Options):
 
 
 class Data(NamedTuple):
-    form: Stacked
-    tolerances: Tolerances
+    form: SlackForm
+    tolerances: WorkingTolerances
 
 
 class State(NamedTuple):
     v: Array
-    face: Tableau | WorkingSet
+    face: Vertex | WorkingSet
     mu: Array
     # The share of the feasibility tolerance that is in use.
     width: Array
@@ -72,7 +72,7 @@ class State(NamedTuple):
 class Slope(NamedTuple):
     """The penalty function around the current point."""
 
-    face: Tableau | Projection
+    face: Vertex | Projection
     # How far outside its bounds an entry may be and still satisfy them.
     slack: Array
     feasible: Mask
@@ -83,15 +83,15 @@ class Slope(NamedTuple):
 
 
 class Release(NamedTuple):
-    """Each held entry's claim to be let go, the way it would go, and the bounds on that step."""
+    """Each active entry's claim to be let go, the way it would go, and the bounds on that step."""
 
     gain: Array
     sign: Array
-    limits: Stacked
+    limits: SlackForm
 
 
 @dataclass(frozen=True)
-class Conn(Algorithm):
+class Conn(Stepwise[Data, State]):
     algorithm: int | None
     mu: float
 
@@ -104,7 +104,7 @@ class Conn(Algorithm):
         return Effort(pivots=rows + columns)
 
     def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
-        form = Stacked.of(xp, scaled.lp)
+        form = SlackForm.of(xp, scaled.lp)
         v = form.first_point(xp, scaled.start.x)
         is_x = xp.arange(form.size) < xp.number(form.A.shape[1])
         if (self.algorithm or (1 if scaled.start.x is None else 2)) == 2:
@@ -112,29 +112,29 @@ class Conn(Algorithm):
                 xp, scaled, form, v, WorkingSet(is_x & (form.distance(xp, v) == 0.0))
             )
         v = form.stack(xp, form.x_of(xp.clip(v, form.lower, form.upper)))
-        return self._begin(xp, scaled, form, v, Tableau.of(xp, form.A))
+        return self._begin(xp, scaled, form, v, Vertex.of(xp, form.A))
 
     def _begin(
-        self, xp: Ops, scaled: Scaled, form: Stacked, v: Array, face: Tableau | WorkingSet
+        self, xp: Ops, scaled: Scaled, form: SlackForm, v: Array, face: Vertex | WorkingSet
     ) -> tuple[Data, State]:
         zeros, no = xp.full(form.size, 0.0), xp.full(1, False)
         state = State(v, face, xp.full(1, self.mu), xp.full(1, 0.5), zeros, zeros, no, no)
-        return Data(form, Tolerances.of(scaled.standards)), state
+        return Data(form, WorkingTolerances.of(scaled.tolerances)), state
 
     def step(self, xp: Ops, data: Data, state: State) -> State:
         # Step 1: the multipliers, and the constraint whose multiplier's sign is most wrong.
-        # None is released before the face's own minimiser, which stops zigzags.
+        # None is dropped before the face's own minimiser, which stops zigzags.
         slope = _slope(xp, data, state)
         release = self._release(xp, data.form, state, slope)
         sloped = slope.face.slopes(xp, slope.multipliers, slope.noise)
-        released = xp.where(sloped, NO_ENTRY, xp.argmax(release.gain))
+        dropped = xp.where(sloped, NO_ENTRY, xp.argmax(release.gain))
         descends = either(sloped, xp.largest(release.gain) > 0.0)
         walls = state.mu == 0.0
         widening = 0.5 / self.iteration_limit(*map(xp.number, data.form.A.shape))
 
         def search(_: tuple[Array, Stop]) -> tuple[Array, Stop]:
             # Step 2: the direction.
-            p = slope.face.direction(xp, released, release.sign, slope.multipliers)
+            p = slope.face.direction(xp, dropped, release.sign, slope.multipliers)
             # Steps 3 and 4: the minimum along it, by Algorithm 1.1.
             rate, slack = xp.dot(slope.gradient, p), slope.slack
             return p, long_step(
@@ -149,7 +149,7 @@ class Conn(Algorithm):
         finished = ~moves & (walls | (slope.feasible & ~descends))
         return State(
             v=xp.where(moves, state.v + stop.length * p, state.v),
-            face=state.face.exchanged(xp, released, stop.caught, moves),
+            face=state.face.exchanged(xp, dropped, stop.blocking, moves),
             mu=xp.where(moves | finished, state.mu, smaller),
             width=state.width * (1.0 + widening),
             multipliers=slope.multipliers,
@@ -158,29 +158,32 @@ class Conn(Algorithm):
             finished=finished,
         )
 
-    def _release(self, xp: Ops, form: Stacked, state: State, slope: Slope) -> Release:
+    def _release(self, xp: Ops, form: SlackForm, state: State, slope: Slope) -> Release:
         v, u, slack = state.v, slope.multipliers, slope.slack
         can_move = xp.where(u < 0.0, v < form.upper - slack, v > form.lower + slack)
-        gain = xp.where(state.face.held & can_move & (xp.abs(u) > slope.noise), xp.abs(u), 0.0)
+        gain = xp.where(state.face.active & can_move & (xp.abs(u) > slope.noise), xp.abs(u), 0.0)
         return Release(gain, xp.where(u < 0.0, 1.0, -1.0), form)
 
-    def moved(self, state: State) -> Mask:
-        return state.moved
+    def iterations(self, xp: Ops, state: State) -> Array:
+        return xp.as_float(state.moved)
 
     def done(self, xp: Ops, data: Data, state: State) -> Mask:
         return state.finished
 
     def answer(self, xp: Ops, data: Data, state: State) -> Answer:
-        """Put the held entries exactly on their bounds, and refine against A itself."""
-        form, v, held = data.form, state.v, state.face.held
-        face, slack = state.face.factorised(xp, form), state.width * data.tolerances.primal(xp, v)
-        violations = form.violations(xp, v, slack, exempt=held)
+        """Put the active entries exactly on their bounds, and refine against A itself."""
+        form, v, active = data.form, state.v, state.face.active
+        face, slack = (
+            state.face.factorised(xp, form),
+            state.width * data.tolerances.primal_at(xp, v),
+        )
+        violations = form.violations(xp, v, slack, exempt=active)
         feasible = xp.max_norm(violations) == 0.0
 
         def holding(target: Array, near: Array) -> Array:
-            x = form.x_of(xp.where(held, target, near))
-            change = xp.where(held, target - form.stack(xp, x), 0.0)
-            return x + form.x_of(face.extended(xp, change))
+            x = form.x_of(xp.where(active, target, near))
+            change = xp.where(active, target - form.stack(xp, x), 0.0)
+            return x + form.x_of(face.move(xp, change))
 
         def as_ray(_: Array) -> Array:
             return without_noise(xp, holding(state.direction, state.direction))
@@ -188,7 +191,7 @@ class Conn(Algorithm):
         x = holding(xp.where(form.distance(xp, v) <= slack, form.nearer_bound(xp, v), v), v)
         gradient = xp.where(feasible, form.cost, violations)
         y = form.s_of(state.multipliers) / xp.where(state.mu > 0.0, state.mu, 1.0)
-        y = form.s_of(face.reduced(xp, gradient + form.prices(xp, form.s_of(gradient) - y)))
+        y = form.s_of(face.multipliers(xp, gradient + form.prices(xp, form.s_of(gradient) - y)))
         farkas = without_noise(xp, y - form.s_of(gradient))
         ray = xp.when(xp.dot(form.cost, state.direction) < 0.0, as_ray, 0.0 * x)
         return Answer(x, y, farkas, ray)
@@ -196,16 +199,18 @@ class Conn(Algorithm):
     def snapshot(self, xp: Ops, data: Data, state: State) -> Snapshot:
         form = data.form
         violation = xp.total(xp.maximum(-form.distance(xp, state.v), 0.0))
-        y = form.s_of(state.face.factorised(xp, form).reduced(xp, form.cost))
+        y = form.s_of(state.face.factorised(xp, form).multipliers(xp, form.cost))
         return Snapshot(form.x_of(state.v), y, state.mu * xp.dot(form.cost, state.v) + violation)
 
 
 def _slope(xp: Ops, data: Data, state: State) -> Slope:
-    form, slack = data.form, state.width * data.tolerances.primal(xp, state.v)
-    violations = form.violations(xp, state.v, slack, exempt=state.face.held)
+    form, slack = data.form, state.width * data.tolerances.primal_at(xp, state.v)
+    violations = form.violations(xp, state.v, slack, exempt=state.face.active)
     feasible = xp.max_norm(violations) == 0.0
     weight = xp.where(state.mu == 0.0, xp.as_float(feasible), state.mu)
     gradient = weight * form.cost + violations  # (2.8)
     face = state.face.factorised(xp, form)
-    u = face.reduced(xp, gradient)
-    return Slope(face, slack, feasible, gradient, u, data.tolerances.dual(xp, weight, gradient, u))
+    u = face.multipliers(xp, gradient)
+    return Slope(
+        face, slack, feasible, gradient, u, data.tolerances.dual_at(xp, weight, gradient, u)
+    )

@@ -11,8 +11,8 @@ from lpx._core.effort import Effort
 from lpx._core.primitives import Array, Mask, Ops
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled
-from lpx._methods.algebra.stacked import LeastSquares, Stacked
-from lpx._methods.base import Algorithm, Options, Snapshot
+from lpx._methods.algebra.slack_form import LeastSquares, SlackForm
+from lpx._methods.base import Algorithm, Options, Snapshot, Stepwise
 from lpx._methods.papers.finishing import Best
 
 
@@ -40,7 +40,7 @@ class PrimalAffine(Options):
 
 class Data(NamedTuple):
     scaled: Scaled
-    form: Stacked
+    form: SlackForm
 
 
 class State(NamedTuple):
@@ -52,7 +52,7 @@ class State(NamedTuple):
 
 
 @dataclass(frozen=True)
-class VanderbeiMeketonFreedman(Algorithm):
+class VanderbeiMeketonFreedman(Stepwise[Data, State]):
     options: PrimalAffine
 
     title = "primal affine"
@@ -64,7 +64,7 @@ class VanderbeiMeketonFreedman(Algorithm):
         return Effort(factorisations=40.0)
 
     def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
-        form, depth = Stacked.of(xp, scaled.lp), 1.0 if scaled.start.x is None else 1e-3
+        form, depth = SlackForm.of(xp, scaled.lp), 1.0 if scaled.start.x is None else 1e-3
         margin = xp.minimum(0.5 * (form.upper - form.lower), 1.0) * depth
         lower, upper = form.lower + margin, form.upper - margin
         x = form.x_of(xp.clip(form.first_point(xp, scaled.start.x), lower, upper))
@@ -91,13 +91,13 @@ class VanderbeiMeketonFreedman(Algorithm):
         y = state.y + squares.balance(-d * d * (form.cost - form.prices(xp, state.y)))[1]
         z = form.cost - form.prices(xp, y)
         descent, gap = squares.balance(-d * d * z)[0], xp.dot(d, xp.abs(z))
-        feasible = (reach >= 1.0) | (xp.max_norm(form.imbalance(v)) <= xp.eps**0.5)
+        feasible = (reach >= 1.0) | (xp.max_norm(form.imbalance(v)) <= xp.root_eps)
         v = v + xp.where(feasible & (gap > xp.eps), alpha / share_used(v, descent), 0.0) * descent
 
         best = state.best.or_better(xp, data.scaled, form.x_of(v), y)
         if self.options.finish:
             # The method gets this far alone, but on degenerate problems loses the last digits.
-            near = gap < 10.0 * data.scaled.standards.tol * (1.0 + xp.abs(xp.dot(form.cost, v)))
+            near = gap < 10.0 * data.scaled.tolerances.tol * (1.0 + xp.abs(xp.dot(form.cost, v)))
             best = best.or_finished(xp, data.scaled, form, v, z, feasible & near)
         return State(v, y, gap, best)
 
@@ -111,5 +111,5 @@ class VanderbeiMeketonFreedman(Algorithm):
         return state.best.snapshot(xp, data.scaled, data.form.x_of(state.v), state.y, state.gap)
 
 
-def _scales(xp: Ops, form: Stacked, v: Array) -> Array:
+def _scales(xp: Ops, form: SlackForm, v: Array) -> Array:
     return xp.clip(form.distance(xp, v), 0.0, 10.0 * (1.0 + xp.max_norm(v)))

@@ -1,4 +1,4 @@
-"""The simplex method on a dense tableau, from nothing or from one that members share.
+"""The simplex method: one basis, one dual loop and one primal loop, and their starts.
 
-It may import the other methods, `_lp` and `_core`.
+It works on the slack form, v = (x, Ax). It may import `algebra`, `base`, `_lp` and `_core`.
 """

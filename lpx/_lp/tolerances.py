@@ -10,7 +10,7 @@ from lpx._lp.model import Units
 VISIBLE = 1e-6
 # Noise in the matrix is excused for an x or a y of up to this many times the small data.
 _NOISY_RANGE = 64.0
-_SHORT_SUM = 16.0
+_FEW_TERMS, _SHORT_SUM = 4.0, 16.0
 
 
 def rounding(xp: Ops) -> float:
@@ -33,7 +33,12 @@ def noise_level(xp: Ops, beside: Array, unit: Array | float = 1.0) -> Array:
     return xp.maximum(of_small_data, xp.minimum(rounding(xp) * beside, 1e-7 * unit))
 
 
-def nearby(xp: Ops) -> float:
+def runaway(xp: Ops) -> float:
+    """A scaled x or y beyond this has run off along a ray."""
+    return float(xp.eps ** (-3 / 8))
+
+
+def same_order(xp: Ops) -> float:
     """A value within this many times the data's small ones is of their own order."""
     return float(xp.eps ** (-1 / 6))
 
@@ -50,7 +55,7 @@ class Magnitudes(NamedTuple):
     natural: Array
 
 
-class Standards(NamedTuple):
+class Tolerances(NamedTuple):
     """All in scaled units. `units` leads to them from those of the problem that is measured."""
 
     tol: Array
@@ -67,27 +72,49 @@ class Standards(NamedTuple):
     matrix_noise: Array
     units: Units = Units()
 
-    def strict(self, xp: Ops) -> "Standards":
+    def strict(self, xp: Ops) -> "Tolerances":
         return self._replace(level=xp.minimum(self.tol, rounding(xp)))
 
+    def allowance(self, xp: Ops, A: Matrix, x: Array, limits: Array) -> Units:
+        """How far x may pass each bound, and Ax these limits, in the measured problem's units.
+
+        A row gets ρ of its terms, of its limit and of a floor, and then noise and `atol`. The floor
+        is for the rounding that data inherits when it is a difference, or an earlier answer.
+        """
+        units, data, unit, unseen = (
+            self.units,
+            self.bounds,
+            self.callers.rows,
+            VISIBLE / rounding(xp),
+        )
+        floor = xp.maximum(xp.maximum(data.natural, xp.max_norm(x * units.x)), unit)
+        # Data that is all tiny, or tiny beside a timestamp, must still count.
+        floor = xp.minimum(floor, max(same_order(xp), unseen) * data.small)
+        size = (abs(A) @ xp.abs(x)) * units.rows + 2.0 * floor
+        # Terms that cancel must not hide an error that the caller would see.
+        size = xp.minimum(size, xp.maximum(_FEW_TERMS * data.natural, unseen * unit))
+        rows = rounding(xp) * (size + xp.abs(limits) * units.rows) + self.row_noise(xp, A)
+        atol = self.forgiven()
+        return Units(atol.x, rows / units.rows + atol.rows)
+
     def size(self, xp: Ops, terms: Array, largest: Array, data: Magnitudes, unit: Array) -> Array:
-        """What an error in a sum is relative to. `unit` is one of the caller's for that sum.
+        """What an unrefined answer's error in a sum is relative to: never more than `allowance`'s.
 
         Beside its own terms there is a floor, from the data and from the `largest` entry of the
-        vector, which may have passed its own rounding on.
+        vector, which may have passed its own rounding on. `unit` is one of the caller's.
         """
-        near = nearby(xp) * data.small
+        near = same_order(xp) * data.small
         share = xp.minimum(rounding(xp) / self.level, 1.0)
         floor = data.small + share * xp.minimum(largest, near)
         own = xp.maximum(xp.minimum(terms, near), share * terms)
         # What was taken for noise may be real, and then the floor is not to be trusted.
-        floor = xp.minimum(floor, xp.where(data.noise > 0.0, nearby(xp), math.inf) * unit)
+        floor = xp.minimum(floor, xp.where(data.noise > 0.0, same_order(xp), math.inf) * unit)
         floor = xp.where((self.matrix_noise > 0.0) & (share == 1.0), xp.eps * floor, floor)
         # Terms that cancel may hide a real error, the more so if it is large to the caller.
         ceiling = xp.maximum(near, 100.0 * data.natural)
         # A long sum is large by the number of its terms alone.
         ceiling = xp.maximum(ceiling, terms * (ceiling / (_SHORT_SUM * (largest + data.small))))
-        ceiling = xp.clip(VISIBLE / rounding(xp) * unit, 4.0 * data.natural, ceiling)
+        ceiling = xp.clip(VISIBLE / rounding(xp) * unit, _FEW_TERMS * data.natural, ceiling)
         return xp.minimum(own + floor, ceiling)
 
     def row_noise(self, xp: Ops, A: Matrix) -> Array:

@@ -53,7 +53,7 @@ def _bounds(bounds: Any, columns: int) -> list[Any]:
     return [np.fmax(pairs[:, 0], -math.inf), np.fmin(pairs[:, 1], math.inf)]
 
 
-def linprog_alone(
+def linprog_single(
     solver: Solver, c: Any, A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, bounds: Any
 ) -> LinprogResult | None:
     """None if the long path is needed, which also explains any error."""
@@ -72,7 +72,7 @@ def linprog_alone(
         row_lower = limits.copy()
         row_lower[:count] = -math.inf
     vectors = {"c": c, "row_lower": row_lower, "row_upper": limits, "lower": lower, "upper": upper}
-    if (found := solver.alone(A, vectors | {"offset": 0.0}, False)) is None:
+    if (found := solver.single(A, vectors | {"offset": 0.0}, False)) is None:
         return None
     status, fun, nit = (found[name].item() for name in ("status", "objective", "iterations"))
     sides = found["basis"][: len(c)] if found["pivoted"].item() else None

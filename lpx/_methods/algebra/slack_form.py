@@ -12,14 +12,14 @@ from lpx._lp.model import LP
 _SOLVES = 2
 
 
-class Stacked(NamedTuple):
+class SlackForm(NamedTuple):
     A: Matrix
     cost: Array
     lower: Array
     upper: Array
 
     @classmethod
-    def of(cls, xp: Ops, lp: LP) -> "Stacked":
+    def of(cls, xp: Ops, lp: LP) -> "SlackForm":
         m, n = lp.A.shape
         pairs = (lp.c, 0.0), (lp.columns.lower, lp.rows.lower), (lp.columns.upper, lp.rows.upper)
         return cls(lp.A, *(xp.concat([xp.spread(x, n), xp.spread(s, m)]) for x, s in pairs))
@@ -71,7 +71,7 @@ class Stacked(NamedTuple):
 class LeastSquares:
     """The weighted problem that the affine-scaling and entropic methods solve at each step."""
 
-    def __init__(self, xp: Ops, form: Stacked, weights: Array) -> None:
+    def __init__(self, xp: Ops, form: SlackForm, weights: Array) -> None:
         self._xp, self._form, self._weights = xp, form, weights
         diagonal = form.s_of(weights) + xp.eps**2 * xp.largest(weights) + 1.0 / xp.huge
         self._solve, self.ok = form.A.factor_gram(form.x_of(weights), diagonal)

@@ -43,7 +43,7 @@ def check_sparse_size(rows: int, columns: int, entries: int) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Entries:
+class CooMatrix:
     """Each position once, in row-major order."""
 
     shape: tuple[int, int]
@@ -96,7 +96,7 @@ class Entries:
         return hash(self._content)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Entries) and self._content == other._content
+        return isinstance(other, CooMatrix) and self._content == other._content
 
     def including(self, rows: Any, columns: Any) -> Self:
         """With a zero stored at those of these positions that had nothing."""

@@ -1,15 +1,16 @@
 """Which method goes first. The rule reads only the batch's structure; docs/methods.md states it."""
 
 import math
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
-from lpx._core.entries import MOST_DENSITY, MOST_STORED, Entries
+from lpx._core.coo import MOST_DENSITY, MOST_STORED, CooMatrix
 from lpx._core.libraries import namespace_of, readable
 from lpx._core.primitives import Array
 from lpx._core.program import Batch
-from lpx._methods.base import Algorithm
-from lpx._methods.simplex.dual_simplex import Simplex
+from lpx._methods.interior_point.predictor_corrector import PredictorCorrector
+from lpx._methods.simplex.method import RefiningSimplex, Simplex, SimplexWithEarlyExit
+from lpx._methods.simplex.start import SlackBasis
+from lpx._methods.simplex.warm_start import Reference, WarmStart
 from lpx._pipeline.structure import REFERENCE_FIELDS, REFERENCE_PREFIX, START_PREFIX
 
 # Fewer members than this repay neither solving a reference nor filling lanes.
@@ -74,7 +75,7 @@ def _is_network(batch: Batch) -> bool:
 def _has_at_most(batch: Batch, non_zeros: float) -> bool:
     """Of the first member's matrix. One whose values cannot be read counts as dense."""
     A = batch.arrays["A"]
-    if (values := A.values if isinstance(A, Entries) else readable(A)) is None:
+    if (values := A.values if isinstance(A, CooMatrix) else readable(A)) is None:
         return False
     first = values[(*[0] * (A.ndim - 2), ...)]
     return int(namespace_of(first).count_nonzero(first)) <= non_zeros
@@ -100,36 +101,24 @@ def has_reference(batch: Batch) -> bool:
     return REFERENCE_PREFIX + "c" in batch.arrays
 
 
-def _leader(batch: Batch, vertex: bool, named: bool) -> Algorithm | None:
-    """The pivoting method that goes before the plan's own, if any does."""
-    shape = batch.matrix_shape
-    if START_PREFIX + "basis" in batch.arrays or has_reference(batch):
-        large, same_costs = is_large(shape), batch.is_shared("c")
-        # A few pivots' changes to a thin tableau take as much room as it does.
-        small = math.prod(shape) <= _MOST_COPIED or (min(shape) <= _THIN and not large)
-        anchored = has_reference(batch) and (large or (same_costs and not small))
-        nearby = Simplex(vertex, nearby=True, large=large, small=small, anchored=anchored)
-        if START_PREFIX + "basis" in batch.arrays:
-            return nearby
-        if _shares_bounds(batch):
-            return replace(nearby, primal=True)
-        hasty = min(shape) > _THIN and not (same_costs or vertex or named or large)
-        return replace(nearby, hasty=hasty)
-    if not named and batch.on_cpu and pivots_pay(shape, batch.count):
-        return Simplex(to_vertex=vertex)
-    return None
+def simplex_first(batch: Batch, vertex: bool, named: bool) -> Simplex | None:
+    """The simplex method that goes before the plan's own, if any does."""
+    shape, given = batch.matrix_shape, START_PREFIX + "basis" in batch.arrays
+    if not (given or has_reference(batch)):
+        pivots = not named and batch.on_cpu and pivots_pay(shape, batch.count)
+        return Simplex(SlackBasis(), vertex) if pivots else None
+    large, same_costs = is_large(shape), batch.is_shared("c")
+    # A few pivots' updates of a thin tableau take as much room as it does.
+    copied = math.prod(shape) <= _MOST_COPIED or (min(shape) <= _THIN and not large)
+    guide = PredictorCorrector(damped=True) if large else None
+    reference = Reference(guide, anchored=large or (same_costs and not copied))
+    start = WarmStart(reference if has_reference(batch) else None, copies_factor=copied)
+    if large:
+        return RefiningSimplex(start, vertex)
+    if min(shape) <= _THIN or given or same_costs or vertex or named or _shares_bounds(batch):
+        return Simplex(start, vertex)
+    return SimplexWithEarlyExit(start)
 
 
-class Route(NamedTuple):
-    """How a plan's first stages go."""
-
-    leader: Algorithm | None = None
-    has_reference: bool = False
-    large: bool = False
-    drops: bool = False
-
-
-def route(batch: Batch, vertex: bool, chooses: bool, named: bool, wide_and_dense: bool) -> Route:
-    leader = _leader(batch, vertex, named) if chooses or named else None
-    drops = chooses and wide_and_dense and batch.on_cpu and batch.count >= _FEWEST_TO_DROP
-    return Route(leader, has_reference(batch), is_large(batch.matrix_shape), drops)
+def repays_dropping(batch: Batch) -> bool:
+    return batch.on_cpu and batch.count >= _FEWEST_TO_DROP

@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def front_door(function: Function) -> Function:
+def entry_point(function: Function) -> Function:
     """CuPy works on the current device, so the data's is entered for the whole call.
 
     `torch.compile` is kept from reading lpx's Python, and records the operations that it runs.

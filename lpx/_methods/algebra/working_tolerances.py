@@ -1,0 +1,23 @@
+"""What the pivoting methods take for zero, until their answer is put exactly on its bounds."""
+
+from typing import NamedTuple
+
+from lpx._core.primitives import Array, Ops
+from lpx._lp.tolerances import Tolerances
+
+
+class WorkingTolerances(NamedTuple):
+    primal: Array
+    dual: Array
+
+    @classmethod
+    def of(cls, tolerances: Tolerances) -> "WorkingTolerances":
+        level = tolerances.level
+        return cls(0.05 * level * tolerances.bounds.small, 0.01 * level * tolerances.costs.small)
+
+    def primal_at(self, xp: Ops, v: Array) -> Array:
+        return xp.maximum(self.primal, 8.0 * xp.eps * xp.max_norm(v))
+
+    def dual_at(self, xp: Ops, cost_weight: Array, gradient: Array, multipliers: Array) -> Array:
+        rounding = xp.eps**0.8 * (xp.max_norm(gradient) + xp.max_norm(multipliers))
+        return xp.maximum(cost_weight * self.dual, rounding)

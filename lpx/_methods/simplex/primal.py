@@ -1,0 +1,100 @@
+"""The primal simplex method, from a feasible solution.
+
+At an optimum it can push the superbasic variables to their bounds, which is crossover.
+"""
+
+import math
+from typing import NamedTuple
+
+from lpx._core.primitives import Array, Mask, Ops
+from lpx._methods.algebra.working_tolerances import WorkingTolerances
+from lpx._methods.simplex.basic_solution import BasicSolution, Update, Variables
+from lpx._methods.simplex.basis import Basis
+from lpx._methods.simplex.state import Edge, SimplexState, devex, noise_in
+from lpx._methods.simplex.tableau import Pivot
+
+
+def dual_infeasible(xp: Ops, nonbasics: Variables, z: Array, tolerance: Array) -> Mask:
+    value, lower, upper = nonbasics
+    return (xp.abs(z) > tolerance) & (xp.where(z > 0.0, lower, upper) != value)
+
+
+def choose_column(
+    xp: Ops, nonbasics: Variables, z: Array, weights: Array, tolerance: Array, to_vertex: bool
+) -> Edge:
+    z = xp.where(dual_infeasible(xp, nonbasics, z, tolerance), z, 0.0)
+    j = xp.argmax(z * z / weights)
+    price, own = xp.take(z, j), nonbasics.at(xp, j)
+    end = xp.where(price == 0.0, own.value, xp.where(price > 0.0, own.lower, own.upper))
+
+    def push(_: Edge) -> Edge:
+        ends = nonbasics.at_a_vertex(xp)
+        j = xp.argmax(xp.as_float(ends != nonbasics.value))
+        return Edge(j, xp.take(ends, j), xp.take(ends - nonbasics.value, j))
+
+    edge = Edge(j, end, end - own.value)
+    return xp.when(price == 0.0, push, edge) if to_vertex else edge
+
+
+class Leaving(NamedTuple):
+    i: Array
+    # Whether it meets a bound before the edge ends, and how far along the edge.
+    exists: Mask
+    length: Array
+
+
+def ratio_test(
+    xp: Ops, basics: Variables, column: Array, move: Array, tolerance: Array, noise: Array
+) -> Leaving:
+    """The tolerance lets the largest of near ties be the pivot (Harris, 1973)."""
+    rises = xp.where(move > 0.0, column, -column) > 0.0
+    room = xp.where(rises, basics.upper - basics.value, basics.value - basics.lower)
+    room, speed = xp.maximum(room, 0.0), xp.where(xp.abs(column) > noise, xp.abs(column), 0.0)
+    urgency = speed / (room + tolerance)
+    i = xp.argmax(urgency)
+    exists = xp.take(urgency, i) * xp.abs(move) > 1.0
+    return Leaving(i, exists, xp.take(room, i) / xp.abs(xp.take(column, i)))
+
+
+def moved(
+    xp: Ops,
+    solution: BasicSolution,
+    pivot: Pivot,
+    edge: Edge,
+    leaving: Leaving,
+    update: Update = Basis.updated,
+) -> tuple[BasicSolution, Mask]:
+    """By a pivot, or else by a bound flip, and whether there was either."""
+    flips = ~leaving.exists & (xp.abs(edge.move) < math.inf) & (edge.move != 0.0)
+    solution = solution.with_values(
+        xp.put(solution.nonbasics.value, xp.where(flips, edge.j, math.nan), edge.end),
+        solution.basics.value + xp.where(flips, edge.move, 0.0) * pivot.column,
+    )
+    to_upper, price = xp.take(pivot.column, pivot.i) * edge.move > 0.0, xp.take(solution.z, edge.j)
+    solution = solution.pivoted(xp, pivot, to_upper, price, leaving.exists, update)
+    return solution, leaving.exists | flips
+
+
+def step(
+    xp: Ops, to_vertex: bool, tolerances: WorkingTolerances, state: SimplexState
+) -> SimplexState:
+    solution, edge, factor = state.solution, state.edge, state.solution.basis.factor
+    column = factor.column(edge.j)
+    noise = noise_in(xp, column)
+    leaving = ratio_test(xp, solution.basics, column, edge.move, tolerances.primal, noise)
+    pivot = Pivot(leaving.i, edge.j, factor.row(leaving.i), column)
+    progress = ~leaving.exists | (leaving.length > tolerances.primal)
+    cycle, repeats = state.cycle.after(xp, solution.basis, pivot, progress)
+    solution, moves = moved(xp, solution, pivot, edge, leaving)
+    weights = devex(xp, state.column_weights, edge.j, pivot.row, leaving.exists)
+    following = choose_column(
+        xp, solution.nonbasics, solution.z, weights, tolerances.dual, to_vertex
+    )
+    return state._replace(
+        solution=solution,
+        edge=xp.select(moves, following, edge),
+        column_weights=weights,
+        cycle=cycle,
+        steps=state.steps + xp.as_float(moves),
+        stuck=repeats | ~moves,
+    )
