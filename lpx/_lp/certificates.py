@@ -15,9 +15,6 @@ from lpx._lp.tolerances import Tolerances, noise_share, rounding, same_order
 # Every certificate holds out to this many of the caller's units, the largest for all entries,
 # since a step of one timestamp takes a step of billions in the intercept.
 _LEAST_REACH = 1000.0
-# Refinement has found that the whole allowance is not enough. This check's own rounding may take
-# the rest of it.
-_SHOWN = 0.75
 
 
 def _far(xp: Ops) -> float:
@@ -43,11 +40,17 @@ def _product(xp: Ops, A: Matrix, v: Array, low: Array) -> Array:
 
 
 def check_farkas(
-    xp: Ops, lp: LP, tolerances: Tolerances, y: Array, low: Array = None, x: Array = None
+    xp: Ops,
+    lp: LP,
+    tolerances: Tolerances,
+    y: Array,
+    low: Array = None,
+    x: Array = None,
+    share: float = 1.0,
 ) -> tuple[Array, Mask]:
     """Whether the least y·Ax that the rows allow exceeds the greatest that the columns allow.
 
-    It must do so by the allowances at x, the point where refinement ended, or else at the origin.
+    It must do so by this share of the allowances at x, or at the origin if there is none.
     """
     units, data, callers = tolerances.units, tolerances.bounds, tolerances.callers
     y = lp.rows.clip_multiplier(xp, y)
@@ -68,14 +71,14 @@ def check_farkas(
     bound = xp.where(vanishes, hidden, xp.abs(lp.columns.priced(xp, z)))
     rounded = 2.0 * xp.eps * (magnitude + xp.dot(terms, bound))
     x = lp.columns.clip(xp, 0.0 * z if x is None else x)
-    allowance = tolerances.allowance(xp, lp.A, x, limits)
+    allowance = tolerances.allowance(xp, lp.A, x, limits, capped=True)
     allowed = xp.dot(xp.abs(y), allowance.rows) + xp.dot(xp.abs(z), allowance.x)
     if low is None:
         noise = 10.0 * noise_share(xp) * xp.dot(xp.abs(y), callers.rows / units.rows)
         floor = data.small * xp.max_norm(y / units.rows)
         margin = rounded + allowed + noise + _wide_margin(xp, magnitude, floor)
     else:
-        margin = xp.maximum(rounded, _SHOWN * allowed)
+        margin = xp.maximum(rounded, share * allowed)
     return y / xp.max_norm(y), excess > margin
 
 

@@ -41,8 +41,9 @@ def measure_point(xp: Ops, lp: LP, tolerances: Tolerances, x: Array, low: Array 
         return Point(point, activity, terms, rounding(xp) * share)
     largest = xp.max_norm(point.high * units.x)
     size = tolerances.size(xp, terms * units.rows, largest, data, tolerances.callers.rows)
+    size = tolerances.of_rows(xp, lp.A, size) + xp.abs(limits) * units.rows
     error = xp.maximum(beyond + xp.eps * terms, 0.0) * units.rows
-    return Point(point, activity, terms, xp.largest(error / (size + xp.abs(limits) * units.rows)))
+    return Point(point, activity, terms, xp.largest(error / size))
 
 
 def dual_gauge(xp: Ops, lp: LP, tolerances: Tolerances, y: Array) -> Callable[[Array], Array]:

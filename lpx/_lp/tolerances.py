@@ -75,11 +75,12 @@ class Tolerances(NamedTuple):
     def strict(self, xp: Ops) -> "Tolerances":
         return self._replace(level=xp.minimum(self.tol, rounding(xp)))
 
-    def allowance(self, xp: Ops, A: Matrix, x: Array, limits: Array) -> Units:
+    def allowance(self, xp: Ops, A: Matrix, x: Array, limits: Array, capped: bool = False) -> Units:
         """How far x may pass each bound, and Ax these limits, in the measured problem's units.
 
         A row gets ρ of its terms, of its limit and of a floor, and then noise and `atol`. The floor
-        is for the rounding that data inherits when it is a difference, or an earlier answer.
+        is for the rounding that data inherits when it is a difference, or an earlier answer. A
+        certificate's is `capped`, or a needlessly far x could hide a conflict that the caller sees.
         """
         units, data, unit, unseen = (
             self.units,
@@ -90,12 +91,17 @@ class Tolerances(NamedTuple):
         floor = xp.maximum(xp.maximum(data.natural, xp.max_norm(x * units.x)), unit)
         # Data that is all tiny, or tiny beside a timestamp, must still count.
         floor = xp.minimum(floor, max(same_order(xp), unseen) * data.small)
-        size = (abs(A) @ xp.abs(x)) * units.rows + 2.0 * floor
-        # Terms that cancel must not hide an error that the caller would see.
-        size = xp.minimum(size, xp.maximum(_FEW_TERMS * data.natural, unseen * unit))
+        size = (abs(A) @ xp.abs(x)) * units.rows + 2.0 * self.of_rows(xp, A, floor)
+        if capped:
+            size = xp.minimum(size, xp.maximum(_FEW_TERMS * data.natural, unseen * unit))
         rows = rounding(xp) * (size + xp.abs(limits) * units.rows) + self.row_noise(xp, A)
         atol = self.forgiven()
         return Units(atol.x, rows / units.rows + atol.rows)
+
+    def of_rows(self, xp: Ops, A: Matrix, size: Array) -> Array:
+        """An empty row has no scale but the caller's, and inherits nothing from the others."""
+        empty = abs(A) @ xp.full(A.shape[1], 1.0) == 0.0
+        return xp.where(empty, xp.minimum(size, self.callers.rows), size)
 
     def size(self, xp: Ops, terms: Array, largest: Array, data: Magnitudes, unit: Array) -> Array:
         """What an unrefined answer's error in a sum is relative to: never more than `allowance`'s.

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, ClassVar, Generic, NamedTuple, Protocol, runtime_checkable
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar, runtime_checkable
 
 from lpx._core.effort import Effort
 from lpx._core.primitives import Array, Data, Mask, Ops, State
@@ -81,12 +81,17 @@ class Stepwise(Algorithm[Data, State]):
         return xp.iterate(running, step, (data, limit), (state, xp.full(1, 0.0)))
 
 
+Verdict = TypeVar("Verdict")
+# What certification makes of an answer, and whether the answer fails.
+Judge = Callable[[Answer], tuple[Verdict, Mask]]
+
+
 @runtime_checkable
 class Resumable(Protocol):
     def resume(
-        self, xp: Ops, data: Any, state: Any, fails: Callable[[Answer], Mask]
-    ) -> tuple[Answer, Array]:
-        """A more careful answer than one that was not certified, and the further steps."""
+        self, xp: Ops, data: Any, state: Any, judge: Judge[Verdict], failure: Verdict
+    ) -> tuple[Verdict, Array]:
+        """Try more careful answers until one passes. It gives the last verdict, and the steps."""
 
 
 @dataclass(frozen=True)

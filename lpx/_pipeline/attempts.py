@@ -181,12 +181,13 @@ def _judged(
 def _resumed(
     xp: Ops, algorithm: Resumable, end: Ending, judged: Callable[[Answer], Results], old: Results
 ) -> Results:
-    answer, steps = algorithm.resume(
-        xp, end.data, end.state, lambda answer: is_uncertified(judged(answer)["status"])
-    )
-    # It seeks no certificate.
-    kept = {name: old[name] for name in ("farkas", "ray")}
-    return judged(answer) | kept | {"iterations": old["iterations"] + steps}
+    def judge(answer: Answer) -> tuple[Results, Mask]:
+        # It seeks no certificate.
+        new = judged(answer) | {name: old[name] for name in ("farkas", "ray", "iterations")}
+        return new, is_uncertified(new["status"])
+
+    results, steps = algorithm.resume(xp, end.data, end.state, judge, old)
+    return results | {"iterations": old["iterations"] + steps}
 
 
 @dataclass(frozen=True, kw_only=True)

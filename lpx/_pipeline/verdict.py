@@ -14,6 +14,9 @@ from lpx._pipeline.statement import Statement
 
 _OPTIMAL, _ITERATION_LIMIT = float(Status.OPTIMAL), float(Status.ITERATION_LIMIT)
 _NUMERICAL_ERROR = float(Status.NUMERICAL_ERROR)
+# A refined certificate comes of a conflict that its whole allowance could not remove. The rounding
+# of its check may hide the rest, and must not leave the member between feasible and infeasible.
+_SHOWN = 0.75
 
 
 def judge(
@@ -49,7 +52,7 @@ def award(
         (farkas, infeasible), (ray, unbounded) = xp.when(
             sound & ~optimal,
             lambda old: (
-                check_farkas(xp, lp, tolerances, old[0][0], answer.y_low, ended),
+                check_farkas(xp, lp, tolerances, old[0][0], answer.y_low, ended, _SHOWN),
                 check_ray(xp, lp, tolerances, old[1][0], answer.ray_low),
             ),
             ((vector, no), (direction, no)),

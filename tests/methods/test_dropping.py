@@ -49,7 +49,9 @@ def with_every_kind_of_bound(count=40):
 
 def test_on_every_backend(runner):
     problem = with_every_kind_of_bound()
-    on_any_device = mock.patch.object(dispatch, "route", lambda *_: choice.Route(drops=True))
+    on_any_device = mock.patch.multiple(
+        dispatch, is_wide_and_dense=lambda _: True, repays_dropping=lambda _: True
+    )
     with first_stage_alone(), on_any_device:
         assert_agrees(runner.solve(problem), problem)
 

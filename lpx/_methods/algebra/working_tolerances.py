@@ -9,11 +9,14 @@ from lpx._lp.tolerances import Tolerances
 class WorkingTolerances(NamedTuple):
     primal: Array
     dual: Array
+    # A violation of up to this size may be a dependent row's rounding.
+    slight: Array = 0.0
 
     @classmethod
     def of(cls, tolerances: Tolerances) -> "WorkingTolerances":
         level = tolerances.level
-        return cls(0.05 * level * tolerances.bounds.small, 0.01 * level * tolerances.costs.small)
+        primal = 0.05 * level * tolerances.bounds.small
+        return cls(primal, 0.01 * level * tolerances.costs.small, 100.0 * primal)
 
     def primal_at(self, xp: Ops, v: Array) -> Array:
         return xp.maximum(self.primal, 8.0 * xp.eps * xp.max_norm(v))

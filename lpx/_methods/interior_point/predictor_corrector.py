@@ -1,6 +1,5 @@
 """Mehrotra's predictor-corrector: quick, and enough for most problems that have an optimum."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,7 +7,7 @@ from lpx._core.primitives import Array, Mask, Ops, both
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled, Style
 from lpx._lp.tolerances import rounding, runaway
-from lpx._methods.base import Algorithm, Options, Snapshot, Stepwise
+from lpx._methods.base import Algorithm, Judge, Options, Snapshot, Stepwise, Verdict
 from lpx._methods.interior_point.central_path import (
     Iterate,
     Path,
@@ -127,19 +126,19 @@ class Persistent(PredictorCorrector):
     """Among thousands of rows, the worst one's rounding may fail one iterate and pass the next."""
 
     def resume(
-        self, xp: Ops, data: Data, state: State, fails: Callable[[Answer], Mask]
-    ) -> tuple[Answer, Array]:
-        def step(counted: tuple[State, Array, Mask]) -> tuple[State, Array, Mask]:
-            state = counted[0]._replace(residuals=residuals(xp, data.path, counted[0].point))
+        self, xp: Ops, data: Data, state: State, judge: Judge[Verdict], failure: Verdict
+    ) -> tuple[Verdict, Array]:
+        def step(own: tuple[State, Array, Verdict, Mask]) -> tuple[State, Array, Verdict, Mask]:
+            state = own[0]._replace(residuals=residuals(xp, data.path, own[0].point))
             state = self.step(xp, data, state)
-            return state, counted[1] + 1.0, fails(self.answer(xp, data, state))
+            return state, own[1] + 1.0, *judge(self.answer(xp, data, state))
 
-        def hopeful(counted: tuple[State, Array, Mask]) -> Mask:
-            state, steps, failed = counted
-            return failed & (state.complementarity <= state.allowed_gap) & (steps < _SPARE_STEPS)
+        def hopeful(own: tuple[State, Array, Verdict, Mask]) -> Mask:
+            state, steps, _, fails = own
+            return fails & (state.complementarity <= state.allowed_gap) & (steps < _SPARE_STEPS)
 
-        state, steps, _ = xp.loop(hopeful, step, (state, xp.full(1, 0.0), xp.full(1, True)))
-        return self.answer(xp, data, state), steps
+        end = xp.loop(hopeful, step, (state, xp.full(1, 0.0), failure, xp.full(1, True)))
+        return end[2], end[1]
 
 
 def assess(xp: Ops, data: Data, point: Iterate, short_steps: Array) -> State:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops, both
 from lpx._lp.certificates import without_noise
-from lpx._lp.model import Answer
+from lpx._lp.model import LP, Answer
 from lpx._lp.scaling import Scaled
 from lpx._lp.tolerances import Magnitudes, Tolerances, rounding, same_order
 from lpx._methods.algebra.slack_form import SlackForm
@@ -29,6 +29,7 @@ class Anchor(NamedTuple):
 
 
 class SimplexData(NamedTuple):
+    lp: LP
     form: SlackForm
     tolerances: Tolerances
     working: WorkingTolerances
@@ -37,7 +38,9 @@ class SimplexData(NamedTuple):
     @classmethod
     def of(cls, xp: Ops, scaled: Scaled) -> "SimplexData":
         tolerances = scaled.tolerances
-        return cls(SlackForm.of(xp, scaled.lp), tolerances, WorkingTolerances.of(tolerances))
+        return cls(
+            scaled.lp, SlackForm.of(xp, scaled.lp), tolerances, WorkingTolerances.of(tolerances)
+        )
 
 
 def _worth_correcting(

@@ -10,9 +10,9 @@ from lpx._methods.simplex.basis import Basis
 from lpx._methods.simplex.state import SimplexState, Violation, devex, noise_in, pivot_tolerance
 from lpx._methods.simplex.tableau import Pivot
 
-# A violation of up to so many tolerances may be a dependent row's rounding. It takes a pivot
-# so many times above noise to mend it, since a pivot on a rounded zero would wreck the factor.
-_SLIGHT_VIOLATION, _SAFE_PIVOT = 100.0, 1000.0
+# Only a pivot so many times above noise mends a slight violation, since one on a rounded zero
+# would wreck the factor.
+_SAFE_PIVOT = 1000.0
 # The dual step is at least this share of the tolerance, so that the dual objective always rises.
 _LEAST_STEP = 0.01
 
@@ -102,7 +102,7 @@ def pivoted(
 def step(xp: Ops, tolerances: WorkingTolerances, state: SimplexState) -> SimplexState:
     solution, (i, excess) = state.solution, state.violation
     row = solution.basis.factor.row(i)
-    slight = xp.abs(excess) <= _SLIGHT_VIOLATION * tolerances.primal
+    slight = xp.abs(excess) <= tolerances.slight
     noise = xp.where(slight, _SAFE_PIVOT, 1.0) * noise_in(xp, row)
     entering = ratio_test(xp, solution, row, excess, tolerances, pivot_tolerance(xp), noise)
     pivot, moves = (

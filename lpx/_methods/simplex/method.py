@@ -1,16 +1,15 @@
 """The simplex method as an algorithm. Its first basis makes it a crossover or a warm start."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from lpx._core.effort import Effort
 from lpx._core.primitives import Array, Mask, Ops
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled, Style
-from lpx._methods.base import Algorithm, Options, Snapshot
+from lpx._methods.base import Algorithm, Judge, Options, Snapshot, Verdict
 from lpx._methods.simplex import phases, primal
 from lpx._methods.simplex.answers import SimplexData, answer_at
-from lpx._methods.simplex.refine.rounds import refined_answer
+from lpx._methods.simplex.refine.rounds import refine
 from lpx._methods.simplex.start import FirstBasis, SlackBasis
 from lpx._methods.simplex.state import SimplexState
 
@@ -88,6 +87,11 @@ class RefiningSimplex(Simplex):
     """For a large model, where each later stage would take a dense tableau of its own."""
 
     def resume(
-        self, xp: Ops, data: SimplexData, state: SimplexState, _: Callable[[Answer], Mask]
-    ) -> tuple[Answer, Array]:
-        return refined_answer(xp, data, state.solution, self.to_vertex)
+        self,
+        xp: Ops,
+        data: SimplexData,
+        state: SimplexState,
+        judge: Judge[Verdict],
+        failure: Verdict,
+    ) -> tuple[Verdict, Array]:
+        return refine(xp, data, state.solution, self.to_vertex, judge, failure)

@@ -69,7 +69,8 @@ class ShiftedBounds(NamedTuple):
         (i, excess), (value, lower, upper) = violation, correction.nonbasics
         (m, n), sign = form.A.shape, xp.where(excess > 0.0, 1.0, -1.0)
         flip = xp.where(sign * row > 0.0, lower, upper) - value
-        row = xp.where(xp.isfinite(flip), sign * row, 0.0)
+        # A variable that could mend it alone has too small a pivot, and takes no part.
+        row = xp.where(xp.abs(row * flip) <= xp.abs(excess), sign * row, 0.0)
         left = xp.abs(excess) + xp.total(xp.where(row == 0.0, 0.0, row * flip))
         # What a shift of each bound would remove. It is positive for a lower one.
         rate = correction.basis.joined(xp, row, xp.where(xp.arange(m) == i, -sign, 0.0))

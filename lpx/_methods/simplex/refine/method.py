@@ -11,6 +11,7 @@ from typing import NamedTuple
 from lpx._core.doubled import Doubled
 from lpx._core.effort import Effort
 from lpx._core.primitives import Array, Mask, Ops
+from lpx._lp.certificates import check_farkas
 from lpx._lp.model import BASIC, Answer
 from lpx._lp.scaling import Scaled, Style
 from lpx._lp.tolerances import noise_share, runaway
@@ -207,5 +208,8 @@ def _forgiven(
     """Unless the conflict exceeds all its allowances, in which case its row is a certificate."""
     spare = rounding.allowances(xp, data, vertex.v.high) - vertex.rounding
     shifted, left = bounds.forgiving(xp, data.form, correction, vertex.violation, row, spare)
-    forgiven = left <= xp.take(vertex.error, xp.take(correction.basis.basic, vertex.violation.i))
+    y = vertex.duals(xp, data.form, RefinedSolves(xp, data.form, correction.basis))
+    _, proved = check_farkas(xp, data.lp, data.tolerances, *y, data.form.x_of(vertex.v.high))
+    error = xp.take(vertex.error, xp.take(correction.basis.basic, vertex.violation.i))
+    forgiven = (left <= error) & ~proved
     return xp.select(forgiven, shifted, bounds), forgiven

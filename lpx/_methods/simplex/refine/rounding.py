@@ -6,8 +6,6 @@ Each function gives an amount for every entry of v. A point's is a part of its a
 from lpx._core.primitives import Array, Mask, Ops
 from lpx._methods.simplex.answers import SimplexData
 
-_PART_OF_ALLOWANCE = 0.125
-
 
 def _arithmetic(xp: Ops) -> float:
     """The relative error of a refined value."""
@@ -33,8 +31,7 @@ def allowances(xp: Ops, data: SimplexData, v: Array) -> Array:
 def of_point(xp: Ops, data: SimplexData, v: Array) -> Array:
     form, small = data.form, data.tolerances.bounds.small
     terms = abs(form.A) @ xp.abs(form.x_of(v))
-    most = _PART_OF_ALLOWANCE * form.s_of(allowances(xp, data, v))
-    of_rows = xp.minimum(_rounded(xp, terms + small, small), most) + _arithmetic(xp) * terms
+    of_rows = _rounded(xp, terms + small, small) + _arithmetic(xp) * terms
     of_rows = of_rows + data.tolerances.row_noise(xp, form.A)
     return _on_rows(xp, data, of_rows) + _arithmetic(xp) * (small + xp.abs(v))
 
