@@ -38,7 +38,7 @@ class Solver:
         on_host = settings.backend in (None, "numpy") and not settings.progress
         self._is_plain = on_host and not history and getattr(self._options, "start", None) is None
         self._numbers = {size: settings.numbers(is_double=size == 8) for size in (4, 8)}
-        self._general: dict[tuple[bool, bool], tuple[Program, ...]] = {}
+        self._general: dict[tuple[bool, bool, int], tuple[Program, ...]] = {}
 
     def __call__(self, problem: Problem, warm_start: Solution | None = None) -> Solution:
         require_problem(problem)
@@ -69,17 +69,26 @@ class Solver:
 
     def single(self, A: Array, vectors: Results, maximize: bool) -> Results | None:
         """The short path for one small NumPy problem. None if it does not apply."""
-        if programs := self._short_path(A, maximize):
-            return host.run_single(programs, A, vectors, self._numbers[A.itemsize])
-        return None
+        if not (programs := self._short_path(A, maximize)):
+            return None
+        results = host.run_single(programs, A, vectors, self._numbers[A.itemsize])
+        return None if self._needs_double(A, results) else results
+
+    def _needs_double(self, A: Array, results: Results) -> bool:
+        return (
+            A.itemsize == 4 and self.plan(False, A.shape).needs_double(results, self._numbers[4])[0]
+        )
 
     def _short_path(self, A: Array, maximize: bool) -> tuple[Program, ...]:
         settings = self._settings
         if not (self._is_plain and host.suits_single(A.size, settings.engine, settings.max_iter)):
             return ()
-        key = maximize, pivots_pay(A.shape, 1)
+        key = maximize, pivots_pay(A.shape, 1), A.itemsize
         if key not in self._general:
-            self._general[key] = self.plan(maximize, A.shape).for_one(A.shape)
+            plan = self.plan(maximize, A.shape)
+            self._general[key] = (plan.by_precision()[0] if A.itemsize == 4 else plan).for_one(
+                A.shape
+            )
         return self._general[key]
 
     def kind_of(self, problem: Problem) -> Hashable | None:
@@ -94,7 +103,10 @@ class Solver:
         A = parts[0][0]
         programs = self._short_path(A, problems[0].maximize)
         each = host.run_each_single(programs, parts, self._numbers[A.itemsize])
-        return list(map(self._solution, each, problems))
+        pairs = zip(each, problems, strict=True)
+        return [
+            self(p) if self._needs_double(A, own) else self._solution(own, p) for own, p in pairs
+        ]
 
     def _solution(self, results: Results, problem: Problem) -> Solution:
         return noting(to_solution(results, problem, self._vertex, self._dropped), self._tried)

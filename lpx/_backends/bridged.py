@@ -9,12 +9,12 @@ from lpx._core.program import Batch, EngineOptions, Plan, Results
 
 
 class BridgedBackend(Backend):
-    def run(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
+    def run_as_given(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
         near = options.engine == "fused" or self.is_on_host(batch)
         if not (near and host.uses_kernels(batch, options)):
-            return super().run(plan, batch, options)
+            return super().run_as_given(plan, batch, options)
         arrays = {name: to_numpy(array) for name, array in batch.arrays.items()}
-        results = host.run_plan(
+        results = host.run_as_given(
             plan, replace(batch, dtype=arrays["A"].dtype, arrays=arrays), options
         )
         device = self.device(batch.arrays["A"])

@@ -63,13 +63,13 @@ class CupyBackend(CudaBackend):
     def stream(self, device: Any) -> int:
         return int(cupy.cuda.get_current_stream().ptr)
 
-    def run(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
+    def run_as_given(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
         with batch.arrays["A"].device:
             if results := self.by_kernel(plan, batch, options):
                 return results
             if options.engine == "fused" and batch.count:
                 raise too_large(batch)
-            return super().run(plan, batch, options)
+            return super().run_as_given(plan, batch, options)
 
 
 def _require_libraries() -> None:

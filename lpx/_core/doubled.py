@@ -47,7 +47,7 @@ def _parts(xp: Ops, a: Array, b: Array, b_low: Array, bound: Array) -> tuple[Arr
 
     Dekker (1971) multiplies the halves. The multiples add up exactly (Rump, Ogita and Oishi, 2008).
     """
-    shift = 2.0**27 if xp.eps < 1e-10 else 2.0**12
+    shift = 2.0**12 if xp.is_single else 2.0**27
     a1, b1 = _leading_bits(a, shift), _leading_bits(b, shift)
     a2, b2 = a - a1, b - b1
     first, second = a1 * b1, a1 * b2 + a2 * b1

@@ -137,7 +137,9 @@ class Ops(ABC):
     def __init__(self, namespace: Any, dtype: Any, eps: float) -> None:
         self.namespace = namespace
         self.dtype = dtype
-        self.eps, self.root_eps = eps, eps**0.5
+        self.eps, self.root_eps, self.is_single = eps, eps**0.5, eps > 1e-10
+        # That of the caller's data, which may be float32 where the arithmetic is float64.
+        self.data_eps = eps
         # Outweighs any scaled quantity, yet its square is finite.
         self.huge = eps**-2.5
         # The members for which the enclosing loops are still running.
@@ -206,6 +208,14 @@ class Ops(ABC):
             yield
         finally:
             self.live = outer
+
+    @contextmanager
+    def on_data(self, eps: float) -> Iterator[None]:
+        outer, self.data_eps = self.data_eps, eps
+        try:
+            yield
+        finally:
+            self.data_eps = outer
 
     def select(self, condition: Mask, chosen: State, otherwise: State) -> State:
         """`where` over two nests. A matrix is taken from `chosen`: see `minus_outer`."""

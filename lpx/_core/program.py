@@ -53,6 +53,11 @@ class Batch:
     def shares_matrix(self) -> bool:
         return all(self.is_shared(name) for name in ("A", PATCH_VALUES) if name in self.arrays)
 
+    @property
+    def floats_per_member(self) -> int:
+        """Of the inputs that members do not share. At least one."""
+        return 1 + sum(math.prod(self.own_shape(k)) for k in self.arrays if not self.is_shared(k))
+
     def sized(self, lengths: Mapping[str, Length]) -> dict[str, int]:
         sizes = self.sizes
         return {name: evaluate(length, sizes) for name, length in lengths.items()}
@@ -189,6 +194,16 @@ class Differentiable(Plan, Protocol):
 
     def linearised(self, xp: Ops, inputs: Results, results: Results) -> Derivative:
         """The linear map from changes in the inputs to changes in the results that have any."""
+
+
+@runtime_checkable
+class Widening(Plan, Protocol):
+    """A plan that takes its doubtful float32 members on to float64, where the device has that."""
+
+    def by_precision(self) -> tuple[Plan, Plan]:
+        """What to run on every member, and then on those that it leaves, in float64."""
+
+    def needs_double(self, results: Results, numbers: Mapping[str, Any]) -> Mask: ...
 
 
 def reported_outputs(plan: Plan, batch: Batch) -> dict[str, Length]:

@@ -97,7 +97,7 @@ def check_ray(
     hidden = xp.where(both(is_limited, xp.abs(change) <= rounding(xp) * terms), terms, 0.0)
     unpaid = violation * reach + 2.0 * xp.eps * hidden * hidden_reach
     magnitude = xp.dot(xp.abs(lp.c), xp.abs(ray))
-    margin = xp.eps * magnitude + xp.total(unpaid * units.rows) / units.objective
+    margin = xp.data_eps * magnitude + xp.total(unpaid * units.rows) / units.objective
     if low is None:
         floor = data.small / units.objective * xp.max_norm(ray * units.x)
         margin = margin + _wide_margin(xp, magnitude, floor)

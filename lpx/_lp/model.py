@@ -116,7 +116,7 @@ class Answer(NamedTuple):
     ray: Array | None = None
     # All zeros if there is none.
     basis: Array | None = None
-    # False if a vertex was asked for and this is not one.
+    # False if no claim may be made, as when a vertex was asked for and this is not one.
     complete: Mask = True
     # For a refined answer, what its vectors lack of doubled precision. Its `farkas` is its y.
     x_low: Array | None = None

@@ -13,7 +13,7 @@ from lpx._core.doubled import Doubled
 from lpx._core.primitives import Array, Ops
 from lpx._core.tree import tree_map
 from lpx._lp.model import LP, Bounds
-from lpx._lp.tolerances import VISIBLE, Tolerances, rounding, same_order
+from lpx._lp.tolerances import VISIBLE, Tolerances, data_rounding, rounding, same_order
 
 
 class Point(NamedTuple):
@@ -38,7 +38,7 @@ def measure_point(xp: Ops, lp: LP, tolerances: Tolerances, x: Array, low: Array 
     if low is not None:
         allowance = tolerances.allowance(xp, lp.A, point.high, limits).rows
         share = xp.largest(xp.maximum(beyond, 0.0) / allowance)
-        return Point(point, activity, terms, rounding(xp) * share)
+        return Point(point, activity, terms, data_rounding(xp) * share)
     largest = xp.max_norm(point.high * units.x)
     size = tolerances.size(xp, terms * units.rows, largest, data, tolerances.callers.rows)
     size = tolerances.of_rows(xp, lp.A, size) + xp.abs(limits) * units.rows
@@ -63,7 +63,10 @@ class Optimality(NamedTuple):
     objective: Array
     primal_residual: Array
     dual_residual: Array
+    # Relative to the objective's size: what `tol` applies to, and the whole bound on its error.
     gap: Array
+    bound: Array
+    size: Array
 
     def error(self, xp: Ops, tolerances: Tolerances) -> Array:
         """At most `tol` if the answer meets the tolerances."""
@@ -93,7 +96,7 @@ def _row_gap(
     kept = (beyond <= same_order(xp) * tolerances.bounds.small) & (xp.max_norm(lp.c) > 0.0)
     y = tree_map(lambda part: xp.where(kept, part, 0.0), y)
     distance = xp.where(kept, distance, 0.0)
-    rounded = xp.minimum(distance, rounding(xp) * point.terms)
+    rounded = xp.minimum(distance, data_rounding(xp) * point.terms)
     weights = xp.abs(y.high)
     return y, xp.dot(weights, distance - rounded), xp.dot(weights, rounded + xp.eps * point.terms)
 
@@ -129,18 +132,20 @@ def measure_optimality(
     dual_residual = xp.largest(xp.where(residual, error, 0.0))
     charged = charged * xp.where(residual, reach, distance)
     gap = gap + xp.total(xp.where(residual | slight, 0.0, charged))
-    doubt = doubt if low is None else 0.0
-    doubt = doubt + xp.largest(xp.where(residual | slight, charged, 0.0))
+    worst = xp.largest(xp.where(residual | slight, charged, 0.0))
 
     value = doubled.dot(xp, lp.c, point.x)
     objective = value.minus(-lp.offset)
     size = xp.minimum(xp.abs(value.minus(0.0)), xp.abs(objective))
-    if low is None:
-        doubt = doubt + xp.eps * xp.dot(xp.abs(lp.c), xp.abs(point.x.high))
+    size = size + tolerances.objective_floor / units.objective
+    # What rounding of the data may do to the objective, by way of the rows and of the costs.
+    doubt = doubt + xp.eps * xp.dot(xp.abs(lp.c), xp.abs(point.x.high)) + worst
+    bound = (gap + doubt + (xp.data_eps - xp.eps) * xp.abs(objective)) / size
     # Terms that cancel may add their rounding to the error, but never so that it would be noticed.
-    gap = gap + doubt * xp.minimum(tolerances.tol / VISIBLE, 1.0)
-    gap = gap / (size + tolerances.objective_floor / units.objective)
-    return Optimality(y, z, objective, point.residual, dual_residual, gap)
+    gap = (
+        gap + (doubt if low is None else worst) * xp.minimum(tolerances.tol / VISIBLE, 1.0)
+    ) / size
+    return Optimality(y, z, objective, point.residual, dual_residual, gap, bound, size)
 
 
 def error_of(xp: Ops, lp: LP, tolerances: Tolerances, x: Array, y: Array) -> Array:

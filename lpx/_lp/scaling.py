@@ -6,7 +6,7 @@ from typing import NamedTuple
 from lpx._core.doubled import power_of_two
 from lpx._core.primitives import Array, Mask, Matrix, Ops
 from lpx._lp.model import LP, Answer, Bounds, Start, Units
-from lpx._lp.tolerances import Magnitudes, Tolerances, noise_level, noise_share, same_order
+from lpx._lp.tolerances import Magnitudes, Tolerances, data_noise_share, noise_level, same_order
 
 _MOST_PASSES = 50.0
 # Equilibration stops when no row's scale would change by more than this factor.
@@ -77,7 +77,7 @@ def _signal(xp: Ops, lp: LP, style: Style) -> Matrix:
         of_columns = xp.maximum(xp.maximum(of_columns, xp.abs(lp.c)), 10.0 / lp.columns.extent(xp))
     else:
         # Those may vary where the matrix is shared, so the caller's unit stands in for them.
-        of_columns = xp.where(of_columns <= noise_share(xp), 1.0, of_columns)
+        of_columns = xp.where(of_columns <= data_noise_share(xp), 1.0, of_columns)
     return A.sifted(noise_level(xp, of_rows), noise_level(xp, of_columns))
 
 
@@ -139,7 +139,7 @@ def _magnitudes(xp: Ops, data: list[tuple[Array, Array]], forced: Array = None) 
         noise = xp.maximum(noise, xp.largest(xp.where(counted, 0.0, size * unit)))
     some = count > 0.0
     small, largest = xp.where(some, count / inverses, 1.0), xp.where(some, largest, 1.0)
-    return Magnitudes(small, largest, xp.minimum(noise, noise_share(xp) * small), largest)
+    return Magnitudes(small, largest, xp.minimum(noise, data_noise_share(xp) * small), largest)
 
 
 def _limits(bounds: Bounds, unit: Array) -> list[tuple[Array, Array]]:
@@ -165,7 +165,9 @@ def _matrix_noise(xp: Ops, A: Matrix, signal: Matrix, scales: tuple[Array, Array
         return noise
     total = xp.largest(scales[0] * (abs(A) @ scales[1] - signal @ scales[1]))
     # Entries that scaling makes large were small only in the caller's units.
-    return xp.where((noise > 0.0) & (total < 10.0 * noise_share(xp)), xp.maximum(total, noise), 0.0)
+    return xp.where(
+        (noise > 0.0) & (total < 10.0 * data_noise_share(xp)), xp.maximum(total, noise), 0.0
+    )
 
 
 class _Balanced(NamedTuple):

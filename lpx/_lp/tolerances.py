@@ -18,9 +18,23 @@ def rounding(xp: Ops) -> float:
     return 16.0 * xp.eps
 
 
+def data_rounding(xp: Ops) -> float:
+    """ρ for what is forgiven. It is float32's where such data is solved in float64."""
+    return 16.0 * xp.data_eps
+
+
 def noise_share(xp: Ops) -> float:
     """What thousands of roundings leave in the place of a zero: 2e-12 in float64."""
     return float(xp.eps**0.75)
+
+
+def data_noise_share(xp: Ops) -> float:
+    return float(xp.data_eps**0.75)
+
+
+def visible_share(xp: Ops) -> float:
+    """A relative error of this size would be noticed."""
+    return VISIBLE if xp.data_eps < VISIBLE**2 else 1e-3
 
 
 def noise_level(xp: Ops, beside: Array, unit: Array | float = 1.0) -> Array:
@@ -29,8 +43,8 @@ def noise_level(xp: Ops, beside: Array, unit: Array | float = 1.0) -> Array:
     It must be tiny both beside the other data and in the caller's `unit`, since a one among
     timestamps is no noise, and nor is a picogram among others.
     """
-    of_small_data = noise_share(xp) * xp.minimum(beside, unit)
-    return xp.maximum(of_small_data, xp.minimum(rounding(xp) * beside, 1e-7 * unit))
+    of_small_data = data_noise_share(xp) * xp.minimum(beside, unit)
+    return xp.maximum(of_small_data, xp.minimum(data_rounding(xp) * beside, 1e-7 * unit))
 
 
 def runaway(xp: Ops) -> float:
@@ -72,8 +86,9 @@ class Tolerances(NamedTuple):
     matrix_noise: Array
     units: Units = Units()
 
-    def strict(self, xp: Ops) -> "Tolerances":
-        return self._replace(level=xp.minimum(self.tol, rounding(xp)))
+    def strict(self, xp: Ops, refined: bool = False) -> "Tolerances":
+        rho = data_rounding(xp) if refined else rounding(xp)
+        return self._replace(level=xp.minimum(self.tol, rho))
 
     def allowance(self, xp: Ops, A: Matrix, x: Array, limits: Array, capped: bool = False) -> Units:
         """How far x may pass each bound, and Ax these limits, in the measured problem's units.
@@ -86,15 +101,15 @@ class Tolerances(NamedTuple):
             self.units,
             self.bounds,
             self.callers.rows,
-            VISIBLE / rounding(xp),
+            VISIBLE / data_rounding(xp),
         )
         floor = xp.maximum(xp.maximum(data.natural, xp.max_norm(x * units.x)), unit)
         # Data that is all tiny, or tiny beside a timestamp, must still count.
-        floor = xp.minimum(floor, max(same_order(xp), unseen) * data.small)
+        floor = xp.minimum(floor, visible_share(xp) / data_rounding(xp) * data.small)
         size = (abs(A) @ xp.abs(x)) * units.rows + 2.0 * self.of_rows(xp, A, floor)
         if capped:
             size = xp.minimum(size, xp.maximum(_FEW_TERMS * data.natural, unseen * unit))
-        rows = rounding(xp) * (size + xp.abs(limits) * units.rows) + self.row_noise(xp, A)
+        rows = data_rounding(xp) * (size + xp.abs(limits) * units.rows) + self.row_noise(xp, A)
         atol = self.forgiven()
         return Units(atol.x, rows / units.rows + atol.rows)
 
@@ -128,12 +143,12 @@ class Tolerances(NamedTuple):
         units, data = self.units, self.bounds
         weights = abs(A) @ (xp.full(A.shape[1], 1.0) / units.x) * units.rows
         noise = data.noise * (1.0 + weights) + self.matrix_noise * _NOISY_RANGE * data.small
-        return xp.minimum(noise, 2.0 * noise_share(xp) * self.callers.rows)
+        return xp.minimum(noise, 2.0 * data_noise_share(xp) * self.callers.rows)
 
     def cost_noise(self, xp: Ops) -> Array:
         """The same for a reduced cost."""
         noise = self.costs.noise + self.matrix_noise * _NOISY_RANGE * self.costs.small
-        return xp.minimum(noise, noise_share(xp) * self.callers.costs)
+        return xp.minimum(noise, data_noise_share(xp) * self.callers.costs)
 
     def forgiven(self) -> Units:
         """`atol` for x and for Ax, in the measured problem's units."""

@@ -12,7 +12,7 @@ from lpx._core.patching import PATCH
 from lpx._core.primitives import Mask, Ops, both
 from lpx._core.program import Results
 from lpx._core.sizes import COLUMNS, Length
-from lpx._lp.model import BASIC, LP, Answer, Start
+from lpx._lp.model import BASIC, LP, Answer, Form, Start
 from lpx._lp.scaling import Scaled, scale
 from lpx._methods.base import Algorithm, Resumable
 from lpx._methods.simplex.method import Simplex
@@ -30,6 +30,7 @@ from lpx._pipeline.verdict import is_optimal, is_uncertified, judge
 SCALAR_RESULTS = ("objective", "status", "iterations", "primal_residual", "dual_residual", "gap")
 VECTOR_RESULTS = ("x", "row_dual", "reduced_cost", "farkas", "ray")
 _OF_AN_OPTIMUM = ("x", "row_dual", "reduced_cost", "objective", *SCALAR_RESULTS[3:])
+_SINGLE_EPS = 2.0**-23
 
 
 class Members(Flag):
@@ -87,7 +88,7 @@ class Attempt:
         return self.outputs[name] if name == "history" else length_of(name)
 
     def general(self) -> "Attempt":
-        return replace(self, structure=Structure(self.structure.maximize))
+        return replace(self, structure=self.structure._replace(columns=Form(), rows=Form()))
 
     @property
     def reads(self) -> tuple[str, ...]:
@@ -115,6 +116,8 @@ class Attempt:
 
     def selects(self, results: Results, numbers: Mapping[str, Any]) -> Mask:
         taken = is_uncertified(results["status"]) & (results["iterations"] < numbers["max_iter"])
+        if self.takes is Members.EVERY:
+            return results["iterations"] >= 0
         if Members.UNCERTIFIED_AT_A_BASIS in self.takes:
             taken = taken & (results["pivoted"] > 0)
         if Members.OPTIMAL_WITHOUT_A_BASIS in self.takes:
@@ -122,6 +125,10 @@ class Attempt:
         return taken
 
     def __call__(self, xp: Ops, inputs: Mapping[str, Any]) -> Results:
+        with xp.on_data(_SINGLE_EPS if self.structure.single_data else xp.eps):
+            return self._run(xp, inputs)
+
+    def _run(self, xp: Ops, inputs: Mapping[str, Any]) -> Results:
         algorithm, statement = self.algorithm, self._read(xp, inputs)
         style, reference = algorithm.scaling, self._reference(xp, inputs)
         scaled = scale(xp, statement.lp, inputs["tol"], inputs["atol"], style, reference)

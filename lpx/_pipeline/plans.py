@@ -1,13 +1,14 @@
 """Which programs a call runs, in what order, and how its results vary with its inputs."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from enum import Enum, auto
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from lpx._core.coo import check_dense_size
-from lpx._core.primitives import Mask, Ops
+from lpx._core.primitives import Mask, Ops, either
 from lpx._core.program import Batch, Derivative, Program, Results
 from lpx._methods.base import Algorithm, Options
 from lpx._methods.interior_point.dropping import Dropping
@@ -31,7 +32,7 @@ from lpx._pipeline.derivatives import DIFFERENTIABLE, linearise_optimum, lineari
 from lpx._pipeline.history import MOST_DEFAULT_ENTRIES
 from lpx._pipeline.smoothed import InfeasibilityProof, SmoothedAttempt
 from lpx._pipeline.structure import Structure
-from lpx._pipeline.verdict import is_optimal
+from lpx._pipeline.verdict import is_optimal, is_uncertified
 
 METHODS: dict[str, type[Options]] = {
     "auto": InteriorPoint,
@@ -60,6 +61,13 @@ def history_entries(
 ) -> int:
     steps = sum(math.ceil(algorithm.iteration_limit(*shape)) for algorithm in algorithms)
     return min(steps, MOST_DEFAULT_ENTRIES) if max_iter is None else max_iter + 1
+
+
+class Precision(Enum):
+    AS_GIVEN = auto()
+    # The two parts of a float32 solve on a device that has float64.
+    SINGLE = auto()
+    DOUBLE = auto()
 
 
 class Stage(NamedTuple):
@@ -97,6 +105,7 @@ class Solve:
     dropped: tuple[str, ...] = ()
     # Whether a last stage finds the active bounds, for a derivative.
     finds_active_set: bool = False
+    precision: Precision = Precision.AS_GIVEN
     # What `specialised` reads of the values.
     structure: Structure | None = None
     wide_and_dense: bool = False
@@ -144,6 +153,15 @@ class Solve:
         first = Simplex(SlackBasis(), self.vertex) if pivots else None
         return _programs(self, first, False, False)
 
+    def by_precision(self) -> tuple["Solve", "Solve"]:
+        wide = replace(self, precision=Precision.DOUBLE, chooses=False)
+        return replace(self, precision=Precision.SINGLE), wide
+
+    def needs_double(self, results: Results, numbers: Mapping[str, Any]) -> Mask:
+        left = is_uncertified(results["status"]) & (results["iterations"] < numbers["max_iter"])
+        no_vertex = self.vertex and is_optimal(results["status"]) & (results["pivoted"] == 0)
+        return either(left, no_vertex)
+
     def with_every_result(self) -> "Solve":
         return replace(self, dropped=())
 
@@ -173,6 +191,7 @@ def _programs(
     plan: Solve, first: Algorithm | None, large: bool, drops: bool
 ) -> tuple[Program, ...]:
     structure = plan.structure or Structure(plan.maximize)
+    structure = structure._replace(single_data=plan.precision is Precision.DOUBLE)
     methods, entries = _methods(plan, first, large, drops), plan.history_entries
     programs: list[Program] = []
     for k, (algorithm, takes) in enumerate(stages(methods, plan.vertex, plan.fallback)):
@@ -184,8 +203,11 @@ def _programs(
                 # A first stage's basis is of no use to the interior-point method that follows.
                 writes_basis=plan.vertex or plan._names_simplex,
                 is_last=k == len(methods) - 1 and not plan.fallback,
-                is_rare=k > 0 and plan.fallback,
+                is_rare=plan.fallback and (k > 0 or plan.precision is Precision.DOUBLE),
             )
+        elif plan.precision is Precision.SINGLE and (k > len(methods) or not plan.vertex):
+            # float64 does better than any further round would.
+            break
         else:
             number = 1 + (k - len(methods)) // _PIVOTING_ROUNDS
             rare = number > 1 or not plan.vertex

@@ -37,13 +37,16 @@ class SmoothedAttempt(Attempt):
         objective = xp.dot(form.cost, v) + scaled.mu * entropy_at(xp, form, exponent).total
         size = xp.dot(xp.abs(form.cost), xp.abs(v)) + xp.dot(xp.abs(y), xp.abs(form.s_of(v)))
         size = size + xp.abs(objective) + tolerances.objective_floor / units.objective
+        gap = xp.abs(xp.dot(y, form.imbalance(v))) / size
         found = Optimality(
             y=y,
             reduced_cost=form.x_of(z),
             objective=objective + lp.offset,
             primal_residual=balance_error(xp, form, tolerances, v),
             dual_residual=xp.largest(dual_gauge(xp, lp, tolerances, y)(error)),
-            gap=xp.abs(xp.dot(y, form.imbalance(v))) / size,
+            gap=gap,
+            bound=gap,
+            size=size,
         )
         # A point at the limit that `respond` sets on its exponentials is not the one z selects.
         answer = Answer(form.x_of(v), y, complete=xp.max_norm(v) < 0.1 * xp.huge)

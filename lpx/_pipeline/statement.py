@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from lpx._core.patching import PATCH
 from lpx._core.primitives import Array, Mask, Matrix, Ops, either
 from lpx._lp.model import INFINITE_BOUND, LP, Bounds, Form
-from lpx._lp.tolerances import noise_level, rounding
+from lpx._lp.tolerances import data_rounding, noise_level
 from lpx._pipeline.structure import Structure
 
 
@@ -61,7 +61,7 @@ def _mended(
     for limit in (xp.abs(side) for pair in everything for side in pair[:2]):
         largest = xp.maximum(largest, xp.largest(xp.where(limit < INFINITE_BOUND, limit, 0.0)))
     size = xp.maximum(xp.abs(lower), xp.abs(upper))
-    slight = (lower - upper <= atol + rounding(xp) * size) | (size <= noise_level(xp, largest))
+    slight = (lower - upper <= atol + data_rounding(xp) * size) | (size <= noise_level(xp, largest))
     mend = (lower > upper) & slight & (size < INFINITE_BOUND)
     if form.zero_upper:
         return xp.where(mend, upper, lower), upper

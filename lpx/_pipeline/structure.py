@@ -36,6 +36,8 @@ class Structure(NamedTuple):
     maximize: bool
     columns: Form = Form()
     rows: Form = Form()
+    # Whether the values are float32's, whatever the arithmetic is.
+    single_data: bool = False
 
     @classmethod
     def of(cls, batch: Batch, maximize: bool) -> "Structure":

@@ -8,6 +8,7 @@ from lpx._core.program import Results
 from lpx._lp.certificates import check_farkas, check_ray
 from lpx._lp.model import Answer
 from lpx._lp.optimality import Optimality, measure_optimality, measure_point
+from lpx._lp.single_precision import is_resolved
 from lpx._lp.status import Status
 from lpx._lp.tolerances import Tolerances
 from lpx._pipeline.statement import Statement
@@ -23,10 +24,12 @@ def judge(
     xp: Ops, statement: Statement, tolerances: Tolerances, answer: Answer, out_of_steps: Mask
 ) -> Results:
     """Award the status, on the caller's own data."""
-    tolerances = tolerances.strict(xp)
+    tolerances = tolerances.strict(xp, refined=answer.x_low is not None)
     point = measure_point(xp, statement.lp, tolerances, answer.x, answer.x_low)
     found = measure_optimality(xp, statement.lp, tolerances, point, answer.y, answer.y_low)
-    return award(xp, statement, tolerances, answer._replace(x=point.x.high), found, out_of_steps)
+    resolved = not xp.is_single or is_resolved(xp, statement.lp, tolerances, point, found)
+    answer = answer._replace(x=point.x.high, complete=both(answer.complete, resolved))
+    return award(xp, statement, tolerances, answer, found, out_of_steps)
 
 
 def award(
@@ -81,7 +84,7 @@ def award(
         "reduced_cost": statement.as_stated(found.reduced_cost),
         "primal_residual": found.primal_residual,
         "dual_residual": found.dual_residual,
-        "gap": found.gap,
+        "gap": found.bound,
     }
     results = {name: xp.where(has_point, value, math.nan) for name, value in at_point.items()}
     ray = xp.where(unbounded, ray, math.nan)

@@ -216,7 +216,10 @@ def test_no_pivot_on_a_rounded_zero_mends_a_violation_that_is_rounding():
     xp, limits = NumpyOps(np.dtype(float)), np.array([[5e-12], [5e-12], [1e-3]])
     A = DenseMatrix(np.array([[[1e4, 1e-6]], [[1e4, 1.0]], [[1e4, 1e-6]]]), xp)
     lower, upper = np.hstack([np.zeros((3, 2)), limits]), np.array([[0, np.inf, np.inf]])
-    variables, tolerances = Variables(0 * lower, lower, upper), WorkingTolerances(1e-12, 1e-12, 1e-10)
+    variables, tolerances = (
+        Variables(0 * lower, lower, upper),
+        WorkingTolerances(1e-12, 1e-12, 1e-10),
+    )
     with quiet_arithmetic():
         solution = BasicSolution.of(xp, Basis.slack(xp, A), variables, np.array([[0.0, 1]]))
         state = dual.step(xp, tolerances, phases.begin(xp, tolerances, solution))

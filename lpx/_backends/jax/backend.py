@@ -13,6 +13,7 @@ from lpx._backends.jax.driver import run_in_xla
 from lpx._backends.jax.loops import tied_to
 from lpx._backends.jax.ops import JaxOps
 from lpx._backends.jax.platforms import Call, fits_a_gpu, local_gpus, solved
+from lpx._backends.jax.precision import in_two_precisions, needs_two_precisions
 from lpx._backends.jax.sharding import is_sharded, where_it_lies
 from lpx._backends.numpy import host
 from lpx._backends.numpy.sparsity import listed_if_sparse
@@ -129,7 +130,14 @@ class JaxBackend(Backend):
         if device in local_gpus() and fits_a_gpu((parts := _split(plan, batch, options))[0], batch):
             return _mappable(*parts)
         if options.engine == "array" or (options.engine == "auto" and device.platform != "cpu"):
-            return run_in_xla(plan.specialised(batch), batch, device.platform == "cpu")
+            run, plan = (
+                partial(run_in_xla, on_cpu=device.platform == "cpu"),
+                plan.specialised(batch),
+            )
+            if device.platform not in ("cpu", "gpu") or not needs_two_precisions(plan, batch):
+                return run(plan, batch)
+            with jax.enable_x64(True):
+                return in_two_precisions(run, plan, batch)
         on_host = batch.including({name: np.asarray(array) for name, array in arrays.items()})
         return jax.device_put(host.run_plan(plan, on_host, options), device if placed else None)
 

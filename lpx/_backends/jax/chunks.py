@@ -1,7 +1,7 @@
 """Give each stage's members to it a chunk at a time, in loops of XLA's own."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from lpx._backends.jax.ops import entry_of, rows_of
-from lpx._core.primitives import Array
-from lpx._core.program import Program, Results
+from lpx._core.primitives import Array, Mask
+from lpx._core.program import Results
 
 _FLOATS_PER_CPU_CHUNK = 1_500_000
 _MEMBERS_PER_CPU_CHUNK = 64
@@ -54,7 +54,7 @@ def _listed(selected: Array, length: int) -> Array:
 def in_stages(
     solve: Callable[[Array, Array, Results], Results],
     size: int,
-    programs: tuple[Program, ...],
+    selectors: Sequence[Callable[[Results, Results], Mask]],
     numbers: Results | None,
     earlier: Results,
 ) -> Results:
@@ -68,7 +68,7 @@ def in_stages(
     def run_stage(stage: Array, packed: Array) -> Array:
         members = jnp.arange(count + -count % size + size)
         if numbers is not None:
-            masks = [program.selects(_unpacked(packed, earlier), numbers) for program in programs]
+            masks = [selects(_unpacked(packed, earlier), numbers) for selects in selectors]
             members = _listed(entry_of(jnp.stack(masks), stage)[:, 0], len(members))
 
         def solve_chunk(state: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -85,5 +85,5 @@ def in_stages(
 
         return jax.lax.while_loop(any_left, solve_chunk, (0, packed))[1]
 
-    packed = jax.lax.fori_loop(0, len(programs), run_stage, packed.reshape(count, -1))
+    packed = jax.lax.fori_loop(0, len(selectors), run_stage, packed.reshape(count, -1))
     return _unpacked(packed.reshape(shape), earlier)

@@ -103,7 +103,9 @@ def _compiled(
         with xp.only(BatchLast(everyone.T) if isinstance(xp, BatchLastOps) else everyone):
             return xp.run_on(program, part, size)
 
-    return in_stages(solve, size, repeated, None if is_first else numbers, earlier)
+    return in_stages(
+        solve, size, [program.selects] * len(repeated), None if is_first else numbers, earlier
+    )
 
 
 @partial(jax.jit, static_argnums=range(2))
@@ -122,4 +124,4 @@ def _interpreted(
         inputs = xp.part(batch, chunk) | {name: xp.array(value) for name, value in numbers.items()}
         return interpreter.run(entry_of(entries, stage), inputs, before)
 
-    return in_stages(solve, size, programs, numbers, earlier)
+    return in_stages(solve, size, [program.selects for program in programs], numbers, earlier)

@@ -97,7 +97,9 @@ def on_cpu(programs: tuple[Program, ...], batch: Batch, threads: int | None) -> 
     def stage(program: Program, is_first: bool, kept: list[Any]) -> _Stage:
         watch = report.stopwatch()
         own = described.including({name: views[name] for name in program.reads})
-        signature = engine_choice.kernel_for_reuse(program, own, pattern, is_first)
+        signature = engine_choice.kernel_for_reuse(
+            program, own, pattern, is_first and not program.is_rare
+        )
         kernel, numbers = cache.kernel_for(signature), np.array([*own.numbers.values()], own.dtype)
         symbols = symbol_values(kernel.symbols, own, signature.lanes, pattern)
         if watch:

@@ -1,5 +1,6 @@
 """A primitive for a whole plan, so that its engine is chosen for the platform being lowered for."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
@@ -13,6 +14,7 @@ from jax.interpreters import mlir
 from lpx._backends.cuda import kernels
 from lpx._backends.jax.driver import run_in_xla, run_stages
 from lpx._backends.jax.loops import tied_to
+from lpx._backends.jax.precision import in_two_precisions, needs_two_precisions
 from lpx._backends.numpy import host
 from lpx._core.coo import CooMatrix
 from lpx._core.patching import PATCH_COLUMNS, PATCH_ROWS
@@ -108,15 +110,27 @@ def fits_a_gpu(call: Call, batch: Batch) -> bool:
 def _lowered(platform: str | None, context: Any, *operands: Any, call: Call, names: Any) -> Any:
     batch = call.batch(dict(zip(names, context.avals_in, strict=True)))
     exporting = context.module_context.lowering_parameters.for_export
-    engine = engine_for(platform, call, batch, exporting)
+    widens = platform is not None and needs_two_precisions(call.plan, batch)
+
+    def run(plan: Plan, batch: Batch) -> Results:
+        # A GPU's kernel may fit in float32 alone.
+        optional = (
+            platform == "cuda" and batch.dtype != call.dtype and call.options.engine == "fused"
+        )
+        engine = "auto" if optional else call.options.engine
+        own = call._replace(plan=plan, options=replace(call.options, engine=engine))
+        return engine_for(platform, own, batch, exporting)(own, batch)
 
     def solve(*arrays: Any) -> list[Any]:
-        results = engine(call, call.batch(dict(zip(names, arrays, strict=True))))
+        own = call.batch(dict(zip(names, arrays, strict=True)))
+        results = in_two_precisions(run, call.plan, own) if widens else run(call.plan, own)
         return [results[name] for name in call.outputs(batch)]
 
     # Inside a `shard_map` each device has its own part, which no longer varies.
     plain = [jax.core.ShapedArray(aval.shape, aval.dtype) for aval in context.avals_in]
-    return mlir.lower_fun(solve, multiple_results=True)(context.replace(avals_in=plain), *operands)
+    with jax.enable_x64(True) if widens else nullcontext():
+        lowered = mlir.lower_fun(solve, multiple_results=True)
+        return lowered(context.replace(avals_in=plain), *operands)
 
 
 def _shapes(*avals: Any, call: Call, names: Any) -> list[Any]:

@@ -11,6 +11,7 @@ from lpx._backends.numpy import engine_choice
 from lpx._backends.numpy.ops import NumpyOps, chunk_size
 from lpx._backends.numpy.sparsity import stored_for, useful_pattern
 from lpx._backends.portable.ops import quiet_arithmetic
+from lpx._backends.portable.precision import in_two_precisions
 from lpx._backends.portable.stages import later_stages, run_in_place
 from lpx._core import report
 from lpx._core.primitives import Array
@@ -29,6 +30,10 @@ def uses_kernels(batch: Batch, options: EngineOptions) -> bool:
 
 
 def run_plan(plan: Plan, batch: Batch, options: EngineOptions) -> Results:
+    return in_two_precisions(run_as_given, NumpyOps(batch.dtype), plan, batch, options)
+
+
+def run_as_given(plan: Plan, batch: Batch, options: EngineOptions) -> Results:
     batch = plan.completed(batch)
     programs = plan.programs(batch)
     if not uses_kernels(batch, options):

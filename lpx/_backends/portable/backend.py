@@ -7,6 +7,7 @@ import array_api_compat as compat
 
 from lpx._backends.portable.eager import EagerOps
 from lpx._backends.portable.ops import quiet_arithmetic, working_floats
+from lpx._backends.portable.precision import in_two_precisions
 from lpx._backends.portable.stages import later_stages
 from lpx._core import report
 from lpx._core.coo import CooMatrix
@@ -57,6 +58,10 @@ class Backend:
 
     def run(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
         """Each result has the batch's axes, and then one of its own."""
+        return in_two_precisions(self.run_as_given, self.ops(batch), plan, batch, options)
+
+    def run_as_given(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
+        """In the batch's own float type."""
         batch = plan.completed(replace(batch, on_cpu=self.is_on_host(batch)))
         programs = plan.programs(batch)
         xp = self.ops(batch)

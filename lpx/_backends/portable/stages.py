@@ -1,6 +1,5 @@
 """Run a plan's programs in turn."""
 
-import math
 from collections.abc import Callable, Container, Iterator, Mapping
 from dataclasses import replace
 from functools import reduce
@@ -44,8 +43,7 @@ def run_in_place(
     """
     sizes, written = batch.sized(outputs := all_outputs(programs)), programs[0].outputs
     dropped = {name for name in plan.unreported if outputs.get(name, 1) != 1}
-    inputs = sum(math.prod(batch.own_shape(k)) for k in batch.arrays if not batch.is_shared(k))
-    block = max(1, _FLOATS_PER_BLOCK // (inputs + sum(sizes.values())))
+    block = max(1, _FLOATS_PER_BLOCK // (batch.floats_per_member + sum(sizes.values())))
     first_alone = not (
         programs[0].is_preliminary or any(dropped & {*p.reads} for p in programs[:2])
     )

@@ -61,13 +61,13 @@ class TorchBackend(BridgedBackend, CudaBackend):
         spare = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
         return members_that_fit(batch, torch.cuda.mem_get_info(device)[0] + spare)
 
-    def _solve(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
+    def run_as_given(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
         with _without_autocast(device := batch.arrays["A"].device):
             if _is_nvidias(device):
                 with torch.cuda.device(device):
                     if results := self.by_kernel(plan, batch, options):
                         return results
-            return super().run(plan, batch, options)
+            return super().run_as_given(plan, batch, options)
 
     def run(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
         given, numbers = batch.with_full_rank().arrays, batch.numbers
@@ -77,8 +77,8 @@ class TorchBackend(BridgedBackend, CudaBackend):
         names, outputs = tuple(fixed), reported_outputs(plan, batch)
 
         def solve(*tensors: Array) -> tuple[Array, ...]:
-            results = self._solve(
-                plan, Batch.of(dict(zip(names, tensors, strict=True)), numbers), options
+            results = Backend.run(
+                self, plan, Batch.of(dict(zip(names, tensors, strict=True)), numbers), options
             )
             return tuple(results[name] for name in outputs)
 

@@ -25,6 +25,8 @@ from lpx._methods.interior_point.starting_point import starting_point
 
 # So many short steps in a row suggest that there is no optimum.
 _SHORT_STEP, _MOST_SHORT_STEPS = 0.01, 3.0
+# A step that leaves a residual once the gap is closed counts as this much of a short one.
+_WAITING = 0.3
 _SPARE_STEPS = 5.0
 
 
@@ -90,7 +92,9 @@ class PredictorCorrector(Stepwise[Data, State]):
             xp.where(ratio > whole, fraction / ratio, 1.0)
             for ratio in (newton.primal_ratio(xp, d), newton.dual_ratio(xp, d))
         )
-        short_steps = xp.where(xp.minimum(primal, dual) < _SHORT_STEP, state.short_steps + 1.0, 0.0)
+        waiting = xp.where(gap <= state.allowed_gap, state.short_steps + _WAITING, 0.0)
+        short = xp.minimum(primal, dual) < _SHORT_STEP
+        short_steps = xp.where(short, state.short_steps + 1.0, waiting)
         # Settling the state as it is made spares a second pass over it.
         point = xp.select(xp.live, moved(xp, path, point, d, primal, dual), point)
         after = assess(xp, data, point, short_steps)

@@ -49,6 +49,6 @@ def of_multipliers(
     terms = abs(form.A).T @ xp.abs(y)
     size = terms + xp.abs(form.x_of(gradient))
     strictly = _rounded(xp, size, tolerances.costs.small) + _arithmetic(xp) * size
-    of_costs = xp.where(lenient, 2.0 * xp.eps * size + tolerances.cost_noise(xp), strictly)
+    of_costs = xp.where(lenient, 2.0 * xp.data_eps * size + tolerances.cost_noise(xp), strictly)
     of_columns = xp.where(are_costs, of_costs, 2.0 * xp.eps * terms)
     return xp.concat([of_columns, 0.0 * y]) + _arithmetic(xp) * xp.max_norm(y)

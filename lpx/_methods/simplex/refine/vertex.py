@@ -28,6 +28,8 @@ class Position(NamedTuple):
     ceiling: Array
     # Whether rounding in the costs is judged leniently, as it is before a ray is believed.
     lenient: Mask
+    # The share of a variable's error by which it may pass a bound.
+    excused: Array
 
     def costs(self, xp: Ops, form: SlackForm) -> Array:
         return xp.clip(form.cost, -self.ceiling, self.ceiling)
@@ -60,7 +62,8 @@ class Vertex(NamedTuple):
             rounding.of_point(xp, data, v.high),
         )
         error = solves.primal_error(own)
-        violation = dual.choose_row(xp, excusing(xp, correction, error).at(xp, basic), 1.0, 0.0)
+        basics = excusing(xp, correction, position.excused * error).at(xp, basic)
+        violation = dual.choose_row(xp, basics, 1.0, 0.0)
         feasible, sign = violation.excess == 0.0, xp.where(violation.excess > 0.0, 1.0, -1.0)
         of_violation = xp.where(xp.arange(form.size) == xp.take(basic, violation.i), sign, 0.0)
         gradient = xp.where(feasible, position.costs(xp, form), of_violation)
@@ -70,6 +73,21 @@ class Vertex(NamedTuple):
         return cls(
             v, correction, own, error, violation, gradient, z, z_own, z_error, sound & priced
         )
+
+    @classmethod
+    def unassessed(cls, xp: Ops, v: Array) -> "Vertex":
+        zeros, zero = xp.full(v.shape[-1], 0.0), xp.full(1, 0.0)
+        primal = (
+            Doubled(v, zeros),
+            Variables(zeros, zeros, zeros),
+            zeros,
+            zeros,
+            Violation(zero, zero),
+        )
+        return cls(*primal, zeros, Doubled(zeros, zeros), zeros, zeros, xp.full(1, False))
+
+    def significant_z(self, xp: Ops) -> Array:
+        return xp.where(xp.abs(self.z.high) > self.z_error, self.z.high, 0.0)
 
     def to_cheapest(self, xp: Ops, form: SlackForm) -> Array:
         return xp.where(form.cost > 0.0, self.correction.lower, self.correction.upper)
