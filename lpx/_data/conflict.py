@@ -40,8 +40,8 @@ def conflict(problem: Problem, farkas: Array) -> str:
     heading = "These cannot all hold, since their weighted sum is a contradiction:"
     total = math.fsum(abs(weight) for weight, _ in weighted) or 1.0
     miss = math.fsum(weight * bound for weight, bound in weighted) / total
-    size = max((abs(bound) for _, bound in weighted), default=0.0)
-    return "\n".join([heading, *used, *_by_a_hair(miss, size)])
+    largest = max((abs(bound) for _, bound in weighted), default=0.0)
+    return "\n".join([heading, *used, *_by_a_hair(miss, largest)])
 
 
 def _by_a_hair(miss: float, size: float) -> list[str]:

@@ -1,6 +1,6 @@
 """Whether float32 has resolved an optimum well enough for a claim.
 
-A proof is for data within rounding of the caller's. In float32 that can be a very different problem.
+A proof is for data within rounding of the caller's, which in float32 may have another optimum.
 """
 
 from lpx._core.primitives import Array, Mask, Ops

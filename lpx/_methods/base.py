@@ -60,6 +60,9 @@ class Algorithm(ABC, Generic[Data, State]):
     def snapshot(self, xp: Ops, data: Data, state: State) -> Snapshot: ...
 
 
+AnyAlgorithm = Algorithm[Any, Any]
+
+
 class Stepwise(Algorithm[Data, State]):
     """An algorithm that repeats one step."""
 
@@ -102,7 +105,7 @@ class Options(ABC):
     _starts_from: ClassVar[str | None] = None
 
     @abstractmethod
-    def _algorithms(self) -> tuple[Algorithm, ...]:
+    def _algorithms(self) -> tuple[AnyAlgorithm, ...]:
         """What to run. Each gets the members that the one before leaves uncertified."""
 
     def _require_choice(self, name: str, choices: Collection[Any]) -> None:

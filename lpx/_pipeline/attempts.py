@@ -14,7 +14,7 @@ from lpx._core.program import Results
 from lpx._core.sizes import COLUMNS, Length
 from lpx._lp.model import BASIC, LP, Answer, Form, Start
 from lpx._lp.scaling import Scaled, scale
-from lpx._methods.base import Algorithm, Resumable
+from lpx._methods.base import AnyAlgorithm, Resumable
 from lpx._methods.simplex.method import Simplex
 from lpx._pipeline.history import empty_log, log_size, recorded, recorder
 from lpx._pipeline.statement import Statement
@@ -61,7 +61,7 @@ def _outputs(history_entries: int, *more: str) -> dict[str, Length]:
 class Attempt:
     """A stage: the program that gives some members to one algorithm."""
 
-    algorithm: Algorithm
+    algorithm: AnyAlgorithm
     takes: Members
     _: KW_ONLY
     structure: Structure

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from lpx._core.coo import check_dense_size
 from lpx._core.primitives import Mask, Ops, either
 from lpx._core.program import Batch, Derivative, Program, Results
-from lpx._methods.base import Algorithm, Options
+from lpx._methods.base import AnyAlgorithm, Options
 from lpx._methods.interior_point.dropping import Dropping
 from lpx._methods.interior_point.predictor_corrector import (
     InteriorPoint,
@@ -57,7 +57,7 @@ def options_for(method: str | Options) -> Options:
 
 
 def history_entries(
-    algorithms: tuple[Algorithm, ...], shape: tuple[int, int], max_iter: int | None
+    algorithms: tuple[AnyAlgorithm, ...], shape: tuple[int, int], max_iter: int | None
 ) -> int:
     steps = sum(math.ceil(algorithm.iteration_limit(*shape)) for algorithm in algorithms)
     return min(steps, MOST_DEFAULT_ENTRIES) if max_iter is None else max_iter + 1
@@ -71,11 +71,11 @@ class Precision(Enum):
 
 
 class Stage(NamedTuple):
-    algorithm: Algorithm
+    algorithm: AnyAlgorithm
     takes: Members
 
 
-def stages(methods: Sequence[Algorithm], vertex: bool, fallback: bool) -> list[Stage]:
+def stages(methods: Sequence[AnyAlgorithm], vertex: bool, fallback: bool) -> list[Stage]:
     """The plan. Each method takes what the one before leaves, and then pivots take over.
 
     Without `fallback`, they only finish a vertex, or the simplex method's own work.
@@ -92,7 +92,7 @@ def stages(methods: Sequence[Algorithm], vertex: bool, fallback: bool) -> list[S
 
 @dataclass(frozen=True)
 class Solve:
-    algorithms: tuple[Algorithm, ...]
+    algorithms: tuple[AnyAlgorithm, ...]
     _: KW_ONLY
     maximize: bool
     vertex: bool = False
@@ -175,8 +175,12 @@ class Solve:
         return linearise_optimum(xp, Structure(self.maximize), inputs, results)
 
 
-def _methods(plan: Solve, first: Algorithm | None, large: bool, drops: bool) -> list[Algorithm]:
-    methods = [Simplex(SlackBasis(), plan.vertex)] if plan._names_simplex else [*plan.algorithms]
+def _methods(
+    plan: Solve, first: AnyAlgorithm | None, large: bool, drops: bool
+) -> list[AnyAlgorithm]:
+    methods = [*plan.algorithms]
+    if plan._names_simplex:
+        methods = [Simplex(SlackBasis(), plan.vertex)]
     if plan.warm_start and not (first and first.shares_start):
         first = Simplex(Crash(), plan.vertex)
     if methods[:1] == [PredictorCorrector()]:
@@ -188,7 +192,7 @@ def _methods(plan: Solve, first: Algorithm | None, large: bool, drops: bool) -> 
 
 @lru_cache(maxsize=64)
 def _programs(
-    plan: Solve, first: Algorithm | None, large: bool, drops: bool
+    plan: Solve, first: AnyAlgorithm | None, large: bool, drops: bool
 ) -> tuple[Program, ...]:
     structure = plan.structure or Structure(plan.maximize)
     structure = structure._replace(single_data=plan.precision is Precision.DOUBLE)

@@ -41,8 +41,10 @@ class Structure(NamedTuple):
 
     @classmethod
     def of(cls, batch: Batch, maximize: bool) -> "Structure":
-        forms = (_form(batch.arrays[p + "lower"], batch.arrays[p + "upper"]) for p in ("", "row_"))
-        return cls(maximize, *forms)
+        columns, rows = (
+            _form(batch.arrays[p + "lower"], batch.arrays[p + "upper"]) for p in ("", "row_")
+        )
+        return cls(maximize, columns, rows)
 
 
 def _always(test: Callable[..., Mask], *bounds: Array | None) -> bool:

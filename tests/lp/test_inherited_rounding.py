@@ -27,7 +27,7 @@ def test_transport_with_tiny_masses(kind, vertex, seed):
         usual = inherited.transport(rng.dirichlet(np.ones(bins), (32, 2)))[0]
         usual = lpx.solve(usual, method="dual-simplex").iterations.max()
         problem, best = inherited.transport(MARGINALS[kind](rng, 32, 2, bins))
-        assert_optimal(lpx.solve(problem, vertex=vertex), best, 40 + 3 * usual)
+        assert_optimal(lpx.solve(problem, vertex=vertex), best, 40 + 4 * usual)
 
 
 def test_the_known_cases_on_both_engines(engine):

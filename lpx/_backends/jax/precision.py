@@ -19,10 +19,9 @@ def needs_two_precisions(plan: Plan, batch: Batch) -> bool:
     return bool(batch.dtype == np.float32 and isinstance(plan, Widening) and batch.count)
 
 
-def in_two_precisions(
-    run: Callable[[Plan, Batch], Results], plan: Widening, batch: Batch
-) -> Results:
+def in_two_precisions(run: Callable[[Plan, Batch], Results], plan: Plan, batch: Batch) -> Results:
     """The caller enables x64."""
+    assert isinstance(plan, Widening)
     narrow, wide = plan.by_precision()
     results, size = run(narrow, batch), min(-(-batch.count // _CHUNK_SHARE), _LARGEST_CHUNK)
     if not is_traced(selected := plan.needs_double(results, batch.numbers)) and not selected.any():

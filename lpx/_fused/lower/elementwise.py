@@ -7,12 +7,13 @@ import numpy as np
 
 from lpx._fused.lower.ir import Function, Value
 from lpx._fused.trace.graph import Node
+from lpx._fused.trace.operations import Op
 
-_ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
-_PREDICATES = {"less": "olt", "less_equal": "ole", "equal": "oeq", "not_equal": "une"}
-_BEATS = {"maximum": "ogt", "minimum": "olt", "max": "ogt", "min": "olt"}
-_IDENTITIES = {"sum": 0.0, "max": -math.inf, "min": math.inf, "any": False, "all": True}
-_IDENTITIES["argmax"] = -math.inf
+_ARITHMETIC = {Op.ADD: "fadd", Op.SUBTRACT: "fsub", Op.MULTIPLY: "fmul", Op.DIVIDE: "fdiv"}
+_PREDICATES = {Op.LESS: "olt", Op.LESS_EQUAL: "ole", Op.EQUAL: "oeq", Op.NOT_EQUAL: "une"}
+_BEATS = {Op.MAXIMUM: "ogt", Op.MINIMUM: "olt", Op.MAX: "ogt", Op.MIN: "olt"}
+_IDENTITIES = {Op.SUM: 0.0, Op.MAX: -math.inf, Op.MIN: math.inf, Op.ANY: False, Op.ALL: True}
+_IDENTITIES[Op.ARGMAX] = -math.inf
 # ln 2, split so that the first part times any exponent is exact in either float type.
 _LN2_HIGH = 355 / 512
 _LN2_LOW = -2.1219444005469058277e-4
@@ -25,36 +26,36 @@ def compute(f: Function, node: Node, args: Sequence[Value], position: Value) -> 
     if op in _PREDICATES:
         return f.compare(_PREDICATES[op], *args)
     match op:
-        case "constant":
+        case Op.CONSTANT:
             return module.constant(node.detail)
-        case "arange":
+        case Op.ARANGE:
             return position
-        case "length":
+        case Op.LENGTH:
             return f.as_real(f.size(node.detail))
-        case "copy":
+        case Op.COPY:
             return args[0]
-        case "negative":
+        case Op.NEGATIVE:
             return f.value(f"fneg {module.real} {args[0]}")
-        case "abs" | "sqrt":
-            return f.intrinsic("fabs" if op == "abs" else op, args[0])
-        case "and" | "or":
+        case Op.ABS | Op.SQRT:
+            return f.intrinsic("fabs" if op == Op.ABS else op, args[0])
+        case Op.AND | Op.OR:
             return f.value(f"{op} {module.mask} {args[0]}, {args[1]}")
-        case "not":
+        case Op.NOT:
             return f.value(f"xor {module.mask} {args[0]}, {module.constant(True)}")
-        case "where":
+        case Op.WHERE:
             return f.select(args[0], args[1], args[2], module.mask if node.is_mask else module.real)
-        case "exp":
+        case Op.EXP:
             return _exp(f, args[0])
-        case "log":
+        case Op.LOG:
             return _log(f, args[0])
     # One instruction passes on a NaN in its second operand, so a plain number goes first.
-    plain = [arg.op == "constant" and not math.isnan(arg.detail) for arg in node.args]
+    plain = [arg.op == Op.CONSTANT and not math.isnan(arg.detail) for arg in node.args]
     first, second = args[::-1] if plain[1] else args
     winner = _better(f, op, first, second)
     return winner if any(plain) else f.select(f.compare("uno", first, first), first, winner)
 
 
-def _better(f: Function, op: str, first: Value, second: Value) -> Value:
+def _better(f: Function, op: Op, first: Value, second: Value) -> Value:
     return f.select(f.compare(_BEATS[op], first, second), first, second)
 
 
@@ -67,13 +68,13 @@ def start_reduction(f: Function, node: Node) -> list[tuple[Value, str]]:
     """The accumulators of a reduction, with their types. Extremes track NaN on the side."""
     module = f.module
     first = (neutral(f, node), module.mask if node.is_mask else module.real)
-    if node.op == "argmax":
+    if node.op == Op.ARGMAX:
         return [first, (module.constant(0.0), module.real)]
     return [first, (module.constant(False), module.mask)] if node.op in _BEATS else [first]
 
 
-def combined(f: Function, op: str, first: Value, second: Value) -> Value:
-    return f.real("fadd", first, second) if op == "sum" else _better(f, op, first, second)
+def combined(f: Function, op: Op, first: Value, second: Value) -> Value:
+    return f.real("fadd", first, second) if op == Op.SUM else _better(f, op, first, second)
 
 
 def continue_reduction(
@@ -83,11 +84,11 @@ def continue_reduction(
         return [
             f.value(f"{'or' if node.op == 'any' else 'and'} {f.module.mask} {totals[0]}, {item}")
         ]
-    if node.op == "argmax":
+    if node.op == Op.ARGMAX:
         place = f.select(f.compare("ogt", item, totals[0]), position, totals[1])
-        return [combined(f, "max", item, totals[0]), place]
+        return [combined(f, Op.MAX, item, totals[0]), place]
     total = combined(f, node.op, item, totals[0])
-    if node.op == "sum":
+    if node.op == Op.SUM:
         return [total]
     module = f.module
     if module.mask_lane == "i1":
@@ -120,7 +121,7 @@ def _exp(f: Function, x: Value) -> Value:
     module, constant, info = f.module, f.module.constant, np.finfo(f.module.dtype)
     integer = module.vector(f"i{module.bits}")
     limit = math.log(2) * (info.maxexp + info.nmant + 2)
-    x = _better(f, "minimum", constant(limit), x)
+    x = _better(f, Op.MINIMUM, constant(limit), x)
     # Underflow is slow on many processors, so results known to vanish are not computed.
     vanishes = f.compare("olt", x, constant(-limit))
     x = f.select(vanishes, constant(0.0), x)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from lpx._core.primitives import DIAGONAL_SHIFT
 from lpx._fused.lower.ir import Buffer, Function, Index, Value
+from lpx._fused.trace.operations import Op
 from lpx._fused.trace.storage import Storage
 
 
@@ -48,4 +49,4 @@ def _sifted(f: Function, value: Value, of_row: Value, of_column: Value) -> Value
 
 
 # Functions of an entry, and of a number for its row and one for its column.
-ENTRYWISE = {"scale": _scaled, "sift": _sifted}
+ENTRYWISE = {Op.SCALE: _scaled, Op.SIFT: _sifted}

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from itertools import accumulate, pairwise
-from typing import Any
+from typing import Any, ClassVar
 
 from lpx._core.sizes import Length, Size
 from lpx._fused.lower import elementwise, members, prefetch, sparse
@@ -14,10 +14,14 @@ from lpx._fused.lower.memory import Memory
 from lpx._fused.lower.schedule import Pass, Products, Step, While, schedule
 from lpx._fused.lower.workspace import COORDINATES, PREPARED, Workspace
 from lpx._fused.trace.graph import Graph, Node
+from lpx._fused.trace.operations import Op
 from lpx._fused.trace.storage import Storage
 
 # Takes a reduction, an item and its position, and gives the item to reduce.
 Counted = Callable[[Node, Value, Value], Value]
+Routines = dict[Op, Callable[..., None]]
+_SPARSE: Routines = {Op.PRODUCT: sparse.products, Op.FACTOR: sparse.factor, Op.SOLVE: sparse.solve}
+_SPARSE |= {Op.EXPAND: sparse.expand} | dict.fromkeys(ENTRYWISE, sparse.entrywise)
 # A pass of up to so many operations is worth a second copy, for its last trip.
 _MOST_PEELED = 30
 
@@ -29,8 +33,8 @@ def _whole(node: Node, item: Value, position: Value) -> Value:
 def _streams(steps: list[Step]) -> dict[int, Length]:
     """The slots of the vectors that each group reads or writes, with their lengths."""
     nodes = [step.node for step in reversed(steps) if not isinstance(step, Pass)]
-    lengths = {node.detail: node.args[0].size for node in nodes if node.op == "output"}
-    lengths |= {node.detail[0]: node.size for node in nodes if node.op == "input"}
+    lengths = {node.detail: node.args[0].size for node in nodes if node.op == Op.OUTPUT}
+    lengths |= {node.detail[0]: node.size for node in nodes if node.op == Op.INPUT}
     return {slot: length for slot, length in lengths.items() if length != 1}
 
 
@@ -38,6 +42,9 @@ class Lowering(ABC):
     """Defines `kernel(launch, workspace, start, stop)`, which solves those members of a batch,
     and `workspace(launch)`, which gives the bytes that it needs.
     """
+
+    # For each operation on a dense matrix.
+    routines: ClassVar[Routines]
 
     def __init__(self, graph: Graph, module: Module, group: int) -> None:
         """`group` members are solved at a time."""
@@ -94,9 +101,6 @@ class Lowering(ABC):
     def _index(self, out: Buffer, source: Buffer, indices: Buffer, node: Node) -> None:
         """A `take` or a `place`."""
 
-    @abstractmethod
-    def _dense_routine(self, name: str) -> Callable[..., None]: ...
-
     def _call_sparse(
         self, routine: Callable[..., None], fixed: tuple[Any, ...], *args: Any
     ) -> None:
@@ -131,7 +135,7 @@ class Lowering(ABC):
             elif isinstance(step, Products):
                 buffers = [self._buffer(n) for node in step.nodes for n in (node, node.args[1])]
                 storages, matrix = tuple(n.detail for n in step.nodes), step.node.args[0]
-                self._routine(step.node, "products", (storages,), self._buffer(matrix), *buffers)
+                self._routine(step.node, (storages,), self._buffer(matrix), *buffers)
             elif not isinstance(step, Pass):
                 self._call(step.node)
             elif step.writes:
@@ -215,43 +219,43 @@ class Lowering(ABC):
 
     def _call(self, node: Node) -> None:
         args = [self._buffer(arg) for arg in node.args]
-        if node.op == "output":
+        if node.op == Op.OUTPUT:
             self._write(args[0], node.detail, node.args[0].size)
             return
         out = self._buffer(node)
         match node.op:
-            case "input":
+            case Op.INPUT:
                 slot, storage = node.detail
                 if isinstance(storage, Storage) and storage.sparse:
                     self._call_sparse(sparse.read, (storage,), out, slot, self._coordinates)
                 else:
                     self._read(out, slot, storage)
-            case "slice":
+            case Op.SLICE:
                 self._copy(out, 0, args[0], node.detail, node.size)
-            case "concat":
+            case Op.CONCAT:
                 starts = accumulate((arg.size for arg in node.args), initial=0)
                 for start, arg, source in zip(starts, node.args, args, strict=False):
                     self._copy(out, start, source, 0, arg.size)
-            case "patch":
+            case Op.PATCH:
                 self._copy(out, 0, args[0], 0, node.size)
                 count = self._f.size(node.args[1].size)
                 self._call_sparse(sparse.patch, (node.detail,), out, *args[1:], count)
-            case "take" | "place":
+            case Op.TAKE | Op.PLACE:
                 self._index(out, args[0], args[1], node)
-            case "running_total":
+            case Op.RUNNING_TOTAL:
                 self._running_total(out, args[0], self._f.size(node.size))
-            case "rows_at":
-                self._f.call(self._dense_routine(node.op), node.detail, out, *args)
+            case Op.ROWS_AT:
+                self._f.call(self.routines[node.op], node.detail, out, *args)
             case op if op in ENTRYWISE:
-                self._routine(node, "entrywise", (node.detail, op), out, *args)
-            case op:
-                self._routine(node, op, (node.detail,), out, *args)
+                self._routine(node, (node.detail, op), out, *args)
+            case _:
+                self._routine(node, (node.detail,), out, *args)
 
-    def _routine(self, node: Node, name: str, fixed: tuple[Any, ...], *args: Buffer) -> None:
+    def _routine(self, node: Node, fixed: tuple[Any, ...], *args: Buffer) -> None:
         """One of a matrix's."""
         if self._lines_at_a_time != 0:
             self._f.call(prefetch.fetch, (), self._queue, self._lines_at_a_time)
         if node.detail.sparse:
-            self._call_sparse(getattr(sparse, name), fixed, *args)
+            self._call_sparse(_SPARSE[node.op], fixed, *args)
         else:
-            self._f.call(self._dense_routine(name), fixed, *args)
+            self._f.call(self.routines[node.op], fixed, *args)

@@ -7,9 +7,10 @@ from typing import NamedTuple
 from lpx._core.sizes import Length
 from lpx._fused.lower.schedule import Pass, Schedule, Step, While
 from lpx._fused.trace.graph import Graph, Node
+from lpx._fused.trace.operations import Op
 
 # Routines that may write their result over their first operand.
-_IN_PLACE = {"minus_outer", "one_more_change"}
+_IN_PLACE = {Op.MINUS_OUTER, Op.ONE_MORE_CHANGE}
 
 
 class Place(NamedTuple):
@@ -35,7 +36,7 @@ class Memory:
 
     def owner(self, node: Node) -> Node:
         """The node whose place this one shares."""
-        if node.op == "result":
+        if node.op == Op.RESULT:
             return self.owner(node.detail)
         return self.owner(self._aliases[node]) if node in self._aliases else node
 
@@ -46,10 +47,10 @@ class Memory:
     def _spare_copies(self, steps: list[Step], kept: list[Node], first_in_step: int = 0) -> None:
         """A loop or a `put` works on its operand itself if that is left unchanged, or is spent."""
         passes = [(at, step) for at, step in enumerate(steps) if isinstance(step, Pass)]
-        copiers = {n: (at, s) for at, s in passes for n in s.stored if n.op == "copy"}
+        copiers = {n: (at, s) for at, s in passes for n in s.stored if n.op == Op.COPY}
         overwritten: dict[Node, int] = {}
         for at, step in enumerate(steps):
-            if not isinstance(step, Pass) and step.node.op == "put" and at >= first_in_step:
+            if not isinstance(step, Pass) and step.node.op == Op.PUT and at >= first_in_step:
                 source, reads = step.node.args[0], (n for s in steps[at + 1 :] for n in s.reads)
                 later = set(map(self.owner, (*kept, *reads)))
                 if source.region is step.node.region and self.owner(source) not in later:
@@ -97,7 +98,7 @@ class Memory:
         last_read = self._last_reads(steps, [])
         written = {node: at for at, s in enumerate(steps) for node in s.writes}
         for old, update in zip(loop.carried, loop.updated, strict=True):
-            new = self.owner(update) if loop.masked and update.op == "result" else update
+            new = self.owner(update) if loop.masked and update.op == Op.RESULT else update
             at = written.get(new, -1) if new is not old else -1
             # A masked update is safe even if the test computes it: it changes running lanes only.
             if at >= (0 if loop.masked else len(step.test)) and new not in self._aliases:

@@ -7,16 +7,8 @@ from itertools import islice
 from typing import TypeAlias
 
 from lpx._core.sizes import Length
-from lpx._fused.trace.graph import (
-    ELEMENTWISE,
-    GENERATED,
-    REDUCTIONS,
-    Graph,
-    Node,
-    Region,
-    reachable,
-    read_from_outside,
-)
+from lpx._fused.trace.graph import Graph, Node, Region, reachable, read_from_outside
+from lpx._fused.trace.operations import ELEMENTWISE, GENERATED, REDUCTIONS, Op
 
 
 @dataclass(eq=False)
@@ -86,9 +78,9 @@ def schedule(graph: Graph) -> Schedule:
 
 
 def _is_cheaper_than_a_store(node: Node) -> bool:
-    if node.op == "multiply":
+    if node.op == Op.MULTIPLY:
         return node.size != 1 and any(arg.size == 1 for arg in node.args)
-    return node.op in ("negative", "abs", "not")
+    return node.op in (Op.NEGATIVE, Op.ABS, Op.NOT)
 
 
 def _sweep_size(node: Node) -> Length:
@@ -112,7 +104,7 @@ class _Scheduler:
         self._blockers: dict[Node, frozenset[Node]] = {}
         wanted = set(roots)
         inside = reachable(roots, region)[0]
-        self._products = [node for node in inside if node.op == "product"]
+        self._products = [node for node in inside if node.op == Op.PRODUCT]
         for node in inside:
             if node.op in ELEMENTWISE or node.op in REDUCTIONS:
                 self._blockers[node] = frozenset().union(*(self._wait(node, a) for a in node.args))
@@ -151,16 +143,16 @@ class _Scheduler:
             return
         for arg in node.args:
             self._provide(arg)
-        if node.op == "product":
+        if node.op == Op.PRODUCT:
             self._multiply(node)
             return
         self._available.add(node)
-        if node.op == "loop":
+        if node.op == Op.LOOP:
             loop = node.detail
             inner = _Scheduler(loop.region, [loop.running, *loop.updated])
             test = inner.steps_for([loop.running])
             self._steps.append(While(node, test, inner.steps_for(loop.updated)))
-        elif node.op not in ("carried", "result"):
+        elif node.op not in (Op.CARRIED, Op.RESULT):
             self._steps.append(Call(node))
 
     def _multiply(self, product: Node) -> None:

@@ -4,6 +4,7 @@ from lpx._fused.lower import elementwise
 from lpx._fused.lower.ir import Buffer, Function, Module, Value
 from lpx._fused.lower.members import CallersArray
 from lpx._fused.trace.graph import Node, Region
+from lpx._fused.trace.operations import Op
 
 
 def define(module: Module, selected: Node, per_member: Region) -> None:
@@ -15,7 +16,7 @@ def define(module: Module, selected: Node, per_member: Region) -> None:
         f = Function(module, ["ptr", "i64"])
 
         def value(node: Node) -> Value:
-            if node.op != "input":
+            if node.op != Op.INPUT:
                 return elementwise.compute(f, node, list(map(value, node.args)), "")
             (start,) = CallersArray(f, node.detail[0], Buffer(""), 0).pointers
             return f.load(Buffer(start), f.parameters[1] if node.region is per_member else 0)

@@ -7,6 +7,7 @@ from lpx._core.sizes import Length, Size
 from lpx._fused.lower.entries import ENTRYWISE, Product, entry, inverse_pivot, shifted
 from lpx._fused.lower.ir import Buffer, Function, Index, Value
 from lpx._fused.lower.members import CallersArray
+from lpx._fused.trace.operations import Op
 from lpx._fused.trace.storage import ENTRIES, Storage
 from lpx._fused.trace.tables import PIECES
 
@@ -118,7 +119,7 @@ def expand(f: Function, storage: Storage, out: Buffer, matrix: Buffer) -> None:
 def entrywise(
     f: Function,
     storage: Storage,
-    op: str,
+    op: Op,
     out: Buffer,
     matrix: Buffer,
     rows: Buffer,

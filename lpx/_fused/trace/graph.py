@@ -9,15 +9,7 @@ from itertools import count
 from typing import Any
 
 from lpx._core.sizes import Length
-
-COMPARISONS = {"less", "less_equal", "equal", "not_equal"}
-LOGICAL = {"and", "or", "not"}
-ARITHMETIC = {"add", "subtract", "multiply", "divide", "negative", "abs", "maximum", "minimum"}
-# These read nothing, so they are rebuilt wherever they are needed.
-GENERATED = {"constant", "arange", "length"}
-ELEMENTWISE = {"sqrt", "exp", "log", "where", "copy"} | COMPARISONS | LOGICAL | ARITHMETIC
-ELEMENTWISE |= GENERATED
-REDUCTIONS = {"sum", "max", "min", "any", "all", "argmax"}
+from lpx._fused.trace.operations import ELEMENTWISE, GENERATED, REDUCTIONS, Op
 
 
 @dataclass(eq=False)
@@ -31,7 +23,7 @@ class Region:
 class Node:
     """A vector of floats or of flags. Operands of size one broadcast."""
 
-    op: str
+    op: Op
     args: tuple[Node, ...]
     size: Length
     is_mask: bool
@@ -64,12 +56,12 @@ class Graph:
     _serials: count[int] = field(default_factory=count)
 
     def node(
-        self, op: str, args: Iterable[Node], size: Length, is_mask: bool = False, detail: Any = None
+        self, op: Op, args: Iterable[Node], size: Length, is_mask: bool = False, detail: Any = None
     ) -> Node:
         """A pure operation: built once, and placed as far out of loops as its operands allow."""
         args = tuple(args)
         # repr tells -0.0 from 0.0, and lets NaN equal itself.
-        key = (op, args, size, repr(detail) if op == "constant" else detail)
+        key = (op, args, size, repr(detail) if op == Op.CONSTANT else detail)
         if key not in self._known:
             self._known[key] = self.place(op, args, size, is_mask, self.home(args), detail)
         return self._known[key]
@@ -101,7 +93,7 @@ class Graph:
 
     def place(
         self,
-        op: str,
+        op: Op,
         args: Iterable[Node],
         size: Length,
         is_mask: bool,

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from lpx._core.primitives import FEW, Array, Factor, Matrix
 from lpx._core.sizes import Length
+from lpx._fused.trace.operations import Op
 from lpx._fused.trace.storage import Storage
 from lpx._fused.trace.vectors import Traced, TraceError
 
@@ -33,76 +34,80 @@ class TracedMatrix(Matrix):
     def nonzero(self) -> Matrix:
         return TracedMatrix(self.values, replace(self.storage, reading="nonzero"))
 
-    def _call(self, op: str, size: Length, *vectors: tuple[Array, Length]) -> Traced:
+    def _call(self, op: Op, size: Length, *vectors: tuple[Array, Length]) -> Traced:
         space = self.values.space
         operands = [space.broadcast_to(space.traced(v), (length,)) for v, length in vectors]
         return space.call(op, [self.values, *operands], size, self.storage)
 
     def __matmul__(self, vector: Array) -> Array:
-        return self._call("product", self.shape[0], (vector, self.shape[1]))
+        return self._call(Op.PRODUCT, self.shape[0], (vector, self.shape[1]))
 
-    def _entrywise(self, op: str, rows: Array, columns: Array) -> Matrix:
+    def _entrywise(self, op: Op, rows: Array, columns: Array) -> Matrix:
         m, n = self.shape
         values = self._call(op, self.storage.count, (rows, m), (columns, n))
         return TracedMatrix(values, replace(self.storage, reading="plain"))
 
     def scaled(self, rows: Array, columns: Array) -> Matrix:
-        return self._entrywise("scale", rows, columns)
+        return self._entrywise(Op.SCALE, rows, columns)
 
     def sifted(self, rows: Array, columns: Array) -> Matrix:
-        return self._entrywise("sift", rows, columns)
+        return self._entrywise(Op.SIFT, rows, columns)
 
     def patched(self, rows: Array, columns: Array, values: Array) -> Matrix:
         operands = [self.values, rows, columns, values]
         return self.with_values(
-            self.values.space.call("patch", operands, self.storage.count, self.storage)
+            self.values.space.call(Op.PATCH, operands, self.storage.count, self.storage)
         )
 
     def dense(self) -> TracedMatrix:
         if not self.storage.sparse:
             return self
         storage = self.storage.dense()
-        return TracedMatrix(self._call("expand", storage.count), storage)
+        return TracedMatrix(self._call(Op.EXPAND, storage.count), storage)
 
     def _by_columns(self) -> TracedMatrix:
         """With each column along a line. The copy is made once, outside any loop."""
         if self.storage.sparse or self.storage.flipped or not self.storage.padding:
             return self
         storage = self.storage.dense(by_columns=True)
-        return TracedMatrix(self._call("turn", storage.count), storage)
+        return TracedMatrix(self._call(Op.TURN, storage.count), storage)
 
     def for_few_changes(self) -> Matrix:
         space, storage = self.values.space, self.storage
         if not storage.padding or self.values.node.region is not space.graph.shared:
             return self
         other = storage.dense(not storage.flipped)
-        both_ways = self, TracedMatrix(self._call("turn", other.count), other)
-        shared = [v for A in both_ways for v in (A.values, A._call("index_lines", A.storage.count))]
+        both_ways = self, TracedMatrix(self._call(Op.TURN, other.count), other)
+        shared = [
+            v for A in both_ways for v in (A.values, A._call(Op.INDEX_LINES, A.storage.count))
+        ]
         size = storage.padding + FEW * sum(map(storage.padded, storage.shape))
-        log = space.graph.place("no_changes", [], size, False, space.graph.group, storage)
+        log = space.graph.place(Op.NO_CHANGES, [], size, False, space.graph.group, storage)
         return ChangedMatrix(Traced(space, log), storage, shared)
 
     def row(self, index: Array) -> Array:
-        return self._call("row", self.shape[1], (index, 1))
+        return self._call(Op.ROW, self.shape[1], (index, 1))
 
     def rows_at(self, indices: Array) -> Matrix:
         source = self.dense()
         chosen = replace(source.storage.dense(False), stored_shape=(*indices.shape, self.shape[1]))
         operands, storages = [source.values, indices], (source.storage, chosen)
-        return TracedMatrix(indices.space.call("rows_at", operands, chosen.count, storages), chosen)
+        return TracedMatrix(
+            indices.space.call(Op.ROWS_AT, operands, chosen.count, storages), chosen
+        )
 
     def minus_outer(self, column: Array, row: Array) -> Matrix:
         m, n = self.shape
         return self.with_values(
-            self._call("minus_outer", self.storage.count, (column, m), (row, n))
+            self._call(Op.MINUS_OUTER, self.storage.count, (column, m), (row, n))
         )
 
     def factor_gram(self, weights: Array, diagonal: Array) -> Factor:
         (m, n), matrix = self.shape, self._by_columns()
-        factor = matrix._call("factor", matrix.storage.factor_size, (weights, n), (diagonal, m))
+        factor = matrix._call(Op.FACTOR, matrix.storage.factor_size, (weights, n), (diagonal, m))
 
         def solve(rhs: Array) -> Array:
-            return factor.space.call("solve", [factor, rhs], m, matrix.storage)
+            return factor.space.call(Op.SOLVE, [factor, rhs], m, matrix.storage)
 
         # A factor starts with its inverse pivots, which are zero where one was dropped.
         return Factor(solve, factor.space.all(factor[..., :m] > 0.0, axis=-1, keepdims=True))
@@ -124,20 +129,20 @@ class ChangedMatrix(TracedMatrix):
     def for_few_changes(self) -> Matrix:
         return self
 
-    def _read(self, op: str, size: Length, vector: Array, length: Length) -> Traced:
+    def _read(self, op: Op, size: Length, vector: Array, length: Length) -> Traced:
         space = self.values.space
         vector, log = space.broadcast_to(space.traced(vector), (length,)), self.values
-        if log.node.op == "no_changes":
+        if log.node.op == Op.NO_CHANGES:
             # Any empty log will do, and this one lets work that members share be done once.
-            log = space.call("no_changes", [], self.storage.padding, self.storage)
+            log = space.call(Op.NO_CHANGES, [], self.storage.padding, self.storage)
         return space.call(op, [log, *self.shared, vector], size, self.storage)
 
     def __matmul__(self, vector: Array) -> Array:
-        return self._read("changed_product", self.shape[0], vector, self.shape[1])
+        return self._read(Op.CHANGED_PRODUCT, self.shape[0], vector, self.shape[1])
 
     def row(self, index: Array) -> Array:
-        return self._read("changed_row", self.shape[1], index, 1)
+        return self._read(Op.CHANGED_ROW, self.shape[1], index, 1)
 
     def minus_outer(self, column: Array, row: Array) -> Matrix:
         (m, n), size = self.shape, self.values.node.size
-        return self.with_values(self._call("one_more_change", size, (column, m), (row, n)))
+        return self.with_values(self._call(Op.ONE_MORE_CHANGE, size, (column, m), (row, n)))

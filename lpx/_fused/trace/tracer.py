@@ -6,6 +6,7 @@ from typing import Any
 from lpx._core.primitives import Array, Mask, Ops, State, arrays_of, both, with_arrays
 from lpx._core.sizes import Length, Size
 from lpx._fused.trace.graph import Loop, Node, Region, read_from_outside
+from lpx._fused.trace.operations import Op
 from lpx._fused.trace.storage import Storage
 from lpx._fused.trace.vectors import Namespace, Traced, TraceError
 
@@ -25,50 +26,50 @@ class TracingOps(Ops):
         """A matrix's entries, or a vector of that length."""
         region = self.graph.shared if shared else self.graph.group
         size = storage.count if isinstance(storage, Storage) else storage
-        node = self.graph.place("input", [], size, False, region, (slot, storage))
+        node = self.graph.place(Op.INPUT, [], size, False, region, (slot, storage))
         return Traced(self.namespace, node)
 
     def output(self, slot: int, vector: Traced) -> None:
-        node = self.graph.place("output", [vector.node], 0, False, self.graph.group, slot)
+        node = self.graph.place(Op.OUTPUT, [vector.node], 0, False, self.graph.group, slot)
         self.graph.outputs.append(node)
 
     def number(self, length: Length) -> Array:
         if isinstance(length, Size):
-            return self.namespace.call("length", [], 1, length)
+            return self.namespace.call(Op.LENGTH, [], 1, length)
         return float(length)
 
     def full(self, size: Length, value: float | bool) -> Array:
         return self.namespace.constant(size, value)
 
     def arange(self, size: Length) -> Array:
-        return self.full(1, 0.0) if size == 1 else self.namespace.call("arange", [], size)
+        return self.full(1, 0.0) if size == 1 else self.namespace.call(Op.ARANGE, [], size)
 
     def argmax(self, vector: Array) -> Array:
         return self.namespace.argmax(vector, axis=-1, keepdims=True)
 
     def concat(self, vectors: Sequence[Array]) -> Array:
-        return self.namespace.moved("concat", vectors, sum(v.node.size for v in vectors))
+        return self.namespace.moved(Op.CONCAT, vectors, sum(v.node.size for v in vectors))
 
     def take(self, vector: Array, indices: Array) -> Array:
-        return self.namespace.call("take", [vector, indices], indices.node.size)
+        return self.namespace.call(Op.TAKE, [vector, indices], indices.node.size)
 
     def put(self, vector: Array, place: Array, value: Array) -> Array:
         if self._masked:
             return super().put(vector, place, value)
-        return self.namespace.call("put", [vector, place, value], vector.node.size)
+        return self.namespace.call(Op.PUT, [vector, place, value], vector.node.size)
 
     def placed(self, values: Array, places: Array) -> Array:
-        return self.namespace.call("place", [values, places], places.node.size)
+        return self.namespace.call(Op.PLACE, [values, places], places.node.size)
 
     def running_total(self, vector: Array) -> Array:
-        return self.namespace.call("running_total", [vector], vector.node.size)
+        return self.namespace.call(Op.RUNNING_TOTAL, [vector], vector.node.size)
 
     def loop(
         self, running: Callable[[State], Mask], step: Callable[[State], State], state: State
     ) -> State:
         graph, region = self.graph, Region(self._regions[-1].depth + 1)
         initial = _nodes(state)
-        carried = [graph.place("carried", [], v.size, v.is_mask, region) for v in initial]
+        carried = [graph.place(Op.CARRIED, [], v.size, v.is_mask, region) for v in initial]
         before = self._rebuild(state, carried)
         self._regions.append(region)
         live = both(self.live, running(before))
@@ -84,11 +85,11 @@ class TracingOps(Ops):
         captured = read_from_outside([live.node, *updated], region)
         parent = graph.home([*captured, *initial])
         # The loop overwrites its first operands, so each is a copy of its own.
-        copies = [graph.place("copy", [v], v.size, v.is_mask, parent) for v in initial]
+        copies = [graph.place(Op.COPY, [v], v.size, v.is_mask, parent) for v in initial]
         within = None if isinstance(self.live, bool) else self.live.node
         body = Loop(region, carried, live.node, updated, self._masked, within)
-        loop = graph.place("loop", [*copies, *captured], 0, False, parent, body)
-        results = [graph.place("result", [loop], v.size, v.is_mask, parent, v) for v in copies]
+        loop = graph.place(Op.LOOP, [*copies, *captured], 0, False, parent, body)
+        results = [graph.place(Op.RESULT, [loop], v.size, v.is_mask, parent, v) for v in copies]
         return self._rebuild(state, results)
 
     def when(self, condition: Mask, step: Callable[[State], State], state: State) -> State:
@@ -106,10 +107,10 @@ def _each_its_own(xp: TracingOps, carried: list[Node], updated: list[Node]) -> l
     """Updates that the step itself writes, so that none is overwritten while they are moved."""
     own: list[Node] = []
     for old, new in zip(carried, updated, strict=True):
-        fresh = new.region is old.region and new.op != "carried" and new not in own
+        fresh = new.region is old.region and new.op != Op.CARRIED and new not in own
         if new is not old and not (fresh and new.size == old.size):
             size = old.size if new.size == 1 else new.size
-            new = xp.graph.place("copy", [new], size, new.is_mask, old.region)
+            new = xp.graph.place(Op.COPY, [new], size, new.is_mask, old.region)
         own.append(new)
     return own
 

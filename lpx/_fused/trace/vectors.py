@@ -8,19 +8,15 @@ from functools import partial
 from typing import Any, NoReturn
 
 from lpx._core.sizes import Length
-from lpx._fused.trace.graph import (
-    COMPARISONS,
-    LOGICAL,
-    Graph,
-    Node,
-)
+from lpx._fused.trace.graph import Graph, Node
+from lpx._fused.trace.operations import COMPARISONS, LOGICAL, Op
 
 
 class TraceError(TypeError):
     """Traced code did something that the fused engine cannot compile."""
 
 
-def _operator(op: str, reflected: bool = False) -> Callable[..., Any]:
+def _operator(op: Op, reflected: bool = False) -> Callable[..., Any]:
     def method(self: Traced, *others: Any) -> Traced:
         operands = (*others, self) if reflected else (self, *others)
         return self.space.elementwise(op, *operands)
@@ -38,26 +34,26 @@ class Traced:
         self.node = node
         self.shape = (node.size,)
 
-    __add__, __radd__ = _operator("add"), _operator("add", True)
-    __sub__, __rsub__ = _operator("subtract"), _operator("subtract", True)
-    __mul__, __rmul__ = _operator("multiply"), _operator("multiply", True)
-    __truediv__, __rtruediv__ = _operator("divide"), _operator("divide", True)
-    __lt__, __gt__ = _operator("less"), _operator("less", True)
-    __le__, __ge__ = _operator("less_equal"), _operator("less_equal", True)
-    __eq__, __ne__ = _operator("equal"), _operator("not_equal")
-    __and__, __or__, __invert__ = _operator("and"), _operator("or"), _operator("not")
-    __neg__, __abs__ = _operator("negative"), _operator("abs")
+    __add__, __radd__ = _operator(Op.ADD), _operator(Op.ADD, True)
+    __sub__, __rsub__ = _operator(Op.SUBTRACT), _operator(Op.SUBTRACT, True)
+    __mul__, __rmul__ = _operator(Op.MULTIPLY), _operator(Op.MULTIPLY, True)
+    __truediv__, __rtruediv__ = _operator(Op.DIVIDE), _operator(Op.DIVIDE, True)
+    __lt__, __gt__ = _operator(Op.LESS), _operator(Op.LESS, True)
+    __le__, __ge__ = _operator(Op.LESS_EQUAL), _operator(Op.LESS_EQUAL, True)
+    __eq__, __ne__ = _operator(Op.EQUAL), _operator(Op.NOT_EQUAL)
+    __and__, __or__, __invert__ = _operator(Op.AND), _operator(Op.OR), _operator(Op.NOT)
+    __neg__, __abs__ = _operator(Op.NEGATIVE), _operator(Op.ABS)
 
     def __pow__(self, power: float) -> Traced:
         if power != 0.5:
             raise TraceError("the fused engine's only power is the square root")
-        return self.space.elementwise("sqrt", self)
+        return self.space.elementwise(Op.SQRT, self)
 
     def __getitem__(self, key: Any) -> Traced:
         match key:
             case (first, slice(step=None) as part) if first is Ellipsis:
                 start, stop = part.start or 0, self.node.size if part.stop is None else part.stop
-                return self.space.moved("slice", [self], stop - start, start)
+                return self.space.moved(Op.SLICE, [self], stop - start, start)
         raise TraceError("the fused engine can only index a vector as v[..., start:stop]")
 
     def __bool__(self) -> NoReturn:
@@ -68,9 +64,9 @@ class Namespace:
     def __init__(self, along_axes: bool) -> None:
         self.graph = Graph()
         self._along_axes = along_axes
-        for op in ("abs", "sqrt", "exp", "log", "maximum", "minimum", "where"):
+        for op in (Op.ABS, Op.SQRT, Op.EXP, Op.LOG, Op.MAXIMUM, Op.MINIMUM, Op.WHERE):
             setattr(self, op, partial(self.elementwise, op))
-        for op in ("sum", "max", "min", "any", "all", "argmax"):
+        for op in (Op.SUM, Op.MAX, Op.MIN, Op.ANY, Op.ALL, Op.ARGMAX):
             setattr(self, op, partial(self._reduce, op))
 
     def __getattr__(self, name: str) -> NoReturn:
@@ -78,14 +74,14 @@ class Namespace:
 
     def constant(self, size: Length, value: float | bool) -> Traced:
         is_mask = isinstance(value, bool)
-        return self.call("constant", [], size, value if is_mask else float(value), is_mask)
+        return self.call(Op.CONSTANT, [], size, value if is_mask else float(value), is_mask)
 
     def traced(self, value: Traced | float) -> Traced:
         return value if isinstance(value, Traced) else self.constant(1, value)
 
     def call(
         self,
-        op: str,
+        op: Op,
         operands: Sequence[Traced],
         size: Length,
         detail: Any = None,
@@ -93,23 +89,21 @@ class Namespace:
     ) -> Traced:
         return Traced(self, self.graph.node(op, (v.node for v in operands), size, mask, detail))
 
-    def moved(
-        self, op: str, operands: Sequence[Traced], size: Length, detail: Any = None
-    ) -> Traced:
+    def moved(self, op: Op, operands: Sequence[Traced], size: Length, detail: Any = None) -> Traced:
         is_mask = operands[0].node.is_mask
         if is_mask and self._along_axes:
             # A mask along a member's axes is bits, which do not move one at a time.
-            floats = [self.elementwise("where", v, 1.0, 0.0) for v in operands]
+            floats = [self.elementwise(Op.WHERE, v, 1.0, 0.0) for v in operands]
             return self.call(op, floats, size, detail) > 0.0
         return self.call(op, operands, size, detail, is_mask)
 
-    def elementwise(self, op: str, *values: Any) -> Traced:
+    def elementwise(self, op: Op, *values: Any) -> Traced:
         operands = list(map(self.traced, values))
         size = next((v.node.size for v in operands if v.node.size != 1), 1)
         if any(v.node.size not in (1, size) for v in operands):
             raise TraceError(f"{op} of vectors with sizes {[v.node.size for v in operands]}")
         masks = [v.node.is_mask for v in operands]
-        expected = [True, masks[-1], masks[-1]] if op == "where" else [op in LOGICAL] * len(masks)
+        expected = [True, masks[-1], masks[-1]] if op == Op.WHERE else [op in LOGICAL] * len(masks)
         if masks != expected:
             raise TraceError(f"{op} cannot mix masks and floats like this: use where")
         simpler = _without_identity(op, operands)
@@ -123,32 +117,32 @@ class Namespace:
     def broadcast_to(self, vector: Traced, shape: tuple[Length]) -> Traced:
         if vector.shape == shape:
             return vector
-        if vector.node.op == "constant":
+        if vector.node.op == Op.CONSTANT:
             return self.constant(shape[0], vector.node.detail)
-        return self.call("copy", [vector], shape[0], mask=vector.node.is_mask)
+        return self.call(Op.COPY, [vector], shape[0], mask=vector.node.is_mask)
 
-    def _reduce(self, op: str, vector: Traced, *, axis: int, keepdims: bool) -> Traced:
+    def _reduce(self, op: Op, vector: Traced, *, axis: int, keepdims: bool) -> Traced:
         if axis != -1 or not keepdims:
             raise TraceError("the fused engine reduces with axis=-1 and keepdims=True only")
         if vector.node.size == 1:
-            return self.constant(1, 0.0) if op == "argmax" else vector
+            return self.constant(1, 0.0) if op == Op.ARGMAX else vector
         return self.call(op, [vector], 1, mask=vector.node.is_mask)
 
 
-def _without_identity(op: str, operands: list[Traced]) -> Traced | None:
+def _without_identity(op: Op, operands: list[Traced]) -> Traced | None:
     """The operand that an operation would return unchanged, if there is one."""
-    if op == "where":
+    if op == Op.WHERE:
         condition, chosen, otherwise = (v.node for v in operands)
         # A loop changes only the members that are live, and so keeps a choice made by that mask.
-        if chosen.op == "result" and chosen.args[0].detail.within is condition:
+        if chosen.op == Op.RESULT and chosen.args[0].detail.within is condition:
             (chosen,) = chosen.detail.args
-        repeated = chosen.op == "where" and chosen.args[::2] == (condition, otherwise)
+        repeated = chosen.op == Op.WHERE and chosen.args[::2] == (condition, otherwise)
         return operands[1] if repeated else None
-    identity = {"add": 0.0, "subtract": 0.0, "multiply": 1.0, "divide": 1.0}.get(op)
+    identity = {Op.ADD: 0.0, Op.SUBTRACT: 0.0, Op.MULTIPLY: 1.0, Op.DIVIDE: 1.0}.get(op)
     if identity is not None:
         left, right = operands
-        if right.node.op == "constant" and right.node.detail == identity:
+        if right.node.op == Op.CONSTANT and right.node.detail == identity:
             return left
-        if op in ("add", "multiply") and left.node.op == "constant":
+        if op in (Op.ADD, Op.MULTIPLY) and left.node.op == Op.CONSTANT:
             return right if left.node.detail == identity else None
     return None

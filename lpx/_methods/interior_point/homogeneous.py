@@ -34,6 +34,7 @@ from lpx._methods.interior_point.starting_point import starting_point
 _SOLVES = 2
 _PROJECTIONS = 2
 _STEP_FRACTION = 0.99
+_MOST_STALLS = 5.0
 
 
 class Data(NamedTuple):
@@ -50,6 +51,8 @@ class State(NamedTuple):
     infeasible: Mask
     # With a ray in hand, the method starts again without costs, to find a feasible point.
     has_ray: Mask
+    # Steps in a row, close to an optimum, that have not halved the error.
+    stalls: Array
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,7 @@ class Homogeneous(Stepwise[Data, State]):
         path = Path.of(xp, scaled.lp)
         start, no = starting_point(xp, path), xp.full(1, False)
         best = Answer(start.x, start.y, 0.0 * start.y, 0.0 * start.x)
-        state = State(start, xp.full(1, 1.0), best, xp.full(1, xp.huge), no, no)
+        state = State(start, xp.full(1, 1.0), best, xp.full(1, xp.huge), no, no, xp.full(1, 0.0))
         return Data(path, scaled.tolerances, start), state
 
     def step(self, xp: Ops, data: Data, state: State) -> State:
@@ -84,14 +87,17 @@ class Homogeneous(Stepwise[Data, State]):
         found_ray = is_ray & ~state.has_ray
 
         better = error < state.error
+        closed = inner(xp, point.t, point.z) <= tolerances.tol * tolerances.objective_floor
+        stalls = xp.where(closed & ~(error < 0.5 * state.error), state.stalls + 1.0, 0.0)
         x, y = xp.select(better, (point.x, point.y), (state.best.x, state.best.y))
         best = Answer(x, y, farkas, xp.where(found_ray, ray, state.best.ray))
         point, kappa = xp.select(found_ray, (data.start, xp.full(1, 1.0)), (point, kappa))
         error = xp.where(found_ray, xp.huge, xp.where(better, error, state.error))
-        return State(point, kappa, best, error, infeasible, state.has_ray | is_ray)
+        return State(point, kappa, best, error, infeasible, state.has_ray | is_ray, stalls)
 
     def done(self, xp: Ops, data: Data, state: State) -> Mask:
         workable = (state.kappa < 1.0 / xp.eps) & (state.kappa > xp.huge**-1.5)
+        workable = workable & (state.stalls < _MOST_STALLS)
         return (state.error <= 0.5 * data.tolerances.tol) | state.infeasible | ~workable
 
     def answer(self, xp: Ops, data: Data, state: State) -> Answer:

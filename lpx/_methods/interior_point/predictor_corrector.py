@@ -7,7 +7,7 @@ from lpx._core.primitives import Array, Mask, Ops, both
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled, Style
 from lpx._lp.tolerances import rounding, runaway
-from lpx._methods.base import Algorithm, Judge, Options, Snapshot, Stepwise, Verdict
+from lpx._methods.base import AnyAlgorithm, Judge, Options, Snapshot, Stepwise, Verdict
 from lpx._methods.interior_point.central_path import (
     Iterate,
     Path,
@@ -34,7 +34,7 @@ _SPARE_STEPS = 5.0
 class InteriorPoint(Options):
     """A primal-dual predictor-corrector, followed by its homogeneous form where that fails."""
 
-    def _algorithms(self) -> tuple[Algorithm, ...]:
+    def _algorithms(self) -> tuple[AnyAlgorithm, ...]:
         return PredictorCorrector(), Homogeneous()
 
 

@@ -14,7 +14,7 @@ from lpx._lp.scaling import Scaled
 from lpx._methods.algebra.projection import Projection
 from lpx._methods.algebra.slack_form import SlackForm
 from lpx._methods.algebra.working_tolerances import WorkingTolerances
-from lpx._methods.base import Algorithm, Options, Snapshot, Stepwise
+from lpx._methods.base import AnyAlgorithm, Options, Snapshot, Stepwise
 from lpx._methods.papers.bounded_least_squares import Fit, bounded_fit
 from lpx._methods.papers.line_search import long_step, negligible
 
@@ -36,7 +36,7 @@ class ActiveSet(Options):
     def __post_init__(self) -> None:
         self._require_choice("strategy", ("A", "B"))
 
-    def _algorithms(self) -> tuple[Algorithm, ...]:
+    def _algorithms(self) -> tuple[AnyAlgorithm, ...]:
         return (Dax(self.strategy),)
 
 

@@ -14,7 +14,7 @@ from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled
 from lpx._methods.algebra.breakpoints import minimising_breakpoint
 from lpx._methods.algebra.slack_form import LeastSquares, SlackForm
-from lpx._methods.base import Algorithm, Options, Snapshot, Stepwise
+from lpx._methods.base import AnyAlgorithm, Options, Snapshot, Stepwise
 from lpx._methods.papers.finishing import Best
 
 _FIRST_RADIUS, _GROWTH = 10.0, 30.0
@@ -52,7 +52,7 @@ class AffineScaling(Options):
         if self.gamma is not None:
             self._require_range("gamma", zero=True)
 
-    def _algorithms(self) -> tuple[Algorithm, ...]:
+    def _algorithms(self) -> tuple[AnyAlgorithm, ...]:
         return (ColemanLi(replace(self, start=None)),)
 
 

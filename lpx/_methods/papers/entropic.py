@@ -13,7 +13,7 @@ from lpx._core.primitives import Array, Mask, Ops
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled
 from lpx._methods.algebra.slack_form import LeastSquares, SlackForm
-from lpx._methods.base import Algorithm, Options, Snapshot, Stepwise
+from lpx._methods.base import AnyAlgorithm, Options, Snapshot, Stepwise
 from lpx._methods.papers.entropy import balance_error, respond, without_free_rows
 from lpx._methods.papers.finishing import Best
 
@@ -66,7 +66,7 @@ class Entropic(Options):
             raise ValueError("epsilon, columns and radius must all be positive")
         return epsilon / (2 * columns * max(1 / math.e, abs(radius * math.log(radius))))
 
-    def _algorithms(self) -> tuple[Algorithm, ...]:
+    def _algorithms(self) -> tuple[AnyAlgorithm, ...]:
         return (FangTsao(replace(self, start=None)),)
 
 

@@ -19,7 +19,7 @@ from lpx._lp.scaling import Scaled
 from lpx._methods.algebra.projection import NO_ENTRY, Projection, WorkingSet
 from lpx._methods.algebra.slack_form import SlackForm
 from lpx._methods.algebra.working_tolerances import WorkingTolerances
-from lpx._methods.base import Algorithm, Options, Snapshot, Stepwise
+from lpx._methods.base import AnyAlgorithm, Options, Snapshot, Stepwise
 from lpx._methods.papers.line_search import Stop, long_step
 from lpx._methods.papers.vertex import Vertex
 
@@ -47,7 +47,7 @@ class Penalty(Options):
         self._require_choice("algorithm", (None, 1, 2))
         self._require_range("mu", zero=True)
 
-    def _algorithms(self) -> tuple[Algorithm, ...]:
+    def _algorithms(self) -> tuple[AnyAlgorithm, ...]:
         return (Conn(self.algorithm, self.mu),)
 
 

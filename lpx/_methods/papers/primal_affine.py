@@ -12,7 +12,7 @@ from lpx._core.primitives import Array, Mask, Ops
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled
 from lpx._methods.algebra.slack_form import LeastSquares, SlackForm
-from lpx._methods.base import Algorithm, Options, Snapshot, Stepwise
+from lpx._methods.base import AnyAlgorithm, Options, Snapshot, Stepwise
 from lpx._methods.papers.finishing import Best
 
 
@@ -34,7 +34,7 @@ class PrimalAffine(Options):
     def __post_init__(self) -> None:
         self._require_range("alpha", below=1)
 
-    def _algorithms(self) -> tuple[Algorithm, ...]:
+    def _algorithms(self) -> tuple[AnyAlgorithm, ...]:
         return (VanderbeiMeketonFreedman(replace(self, start=None)),)
 
 

@@ -6,7 +6,7 @@ from lpx._core.effort import Effort
 from lpx._core.primitives import Array, Mask, Ops
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled, Style
-from lpx._methods.base import Algorithm, Judge, Options, Snapshot, Verdict
+from lpx._methods.base import Algorithm, AnyAlgorithm, Judge, Options, Snapshot, Verdict
 from lpx._methods.simplex import phases, primal
 from lpx._methods.simplex.answers import SimplexData, answer_at
 from lpx._methods.simplex.refine.rounds import refine
@@ -25,7 +25,7 @@ class DualSimplex(Options):
     from the basis of one reference member.
     """
 
-    def _algorithms(self) -> tuple[Algorithm, ...]:
+    def _algorithms(self) -> tuple[AnyAlgorithm, ...]:
         return (Simplex(SlackBasis()),)
 
 

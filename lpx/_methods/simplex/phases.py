@@ -13,15 +13,15 @@ from lpx._methods.simplex.state import CycleCheck, Edge, SimplexState
 
 def begin(xp: Ops, tolerances: WorkingTolerances, solution: BasicSolution) -> SimplexState:
     _, nonbasics, basics, z = solution
-    weights = [xp.full(part.value.shape[-1], 1.0) for part in (basics, nonbasics)]
-    violation = dual.choose_row(xp, basics, weights[0], tolerances.primal)
+    rows, columns = (xp.full(part.value.shape[-1], 1.0) for part in (basics, nonbasics))
+    violation = dual.choose_row(xp, basics, rows, tolerances.primal)
     infeasible, zero = violation.excess != 0.0, xp.full(1, 0.0)
     shifted = infeasible & xp.some(primal.dual_infeasible(xp, nonbasics, z, tolerances.dual))
     z = xp.where(infeasible, dual.dual_feasible(xp, nonbasics, z, tolerances.dual), z)
     # No column has been chosen yet.
     edge, no = Edge(zero, zero, xp.full(1, math.nan)), xp.full(1, False)
     solution, cycle = solution._replace(z=z), CycleCheck.fresh(xp)
-    return SimplexState(solution, violation, edge, *weights, shifted, cycle, zero, no)
+    return SimplexState(solution, violation, edge, rows, columns, shifted, cycle, zero, no)
 
 
 def _needs_dual(state: SimplexState) -> Mask:

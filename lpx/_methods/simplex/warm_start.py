@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from lpx._core.primitives import FEW, Array, Ops
 from lpx._lp.model import BASIC, Start
 from lpx._lp.scaling import Scaled
-from lpx._methods.base import Algorithm
+from lpx._methods.base import AnyAlgorithm
 from lpx._methods.simplex import dual, phases
 from lpx._methods.simplex.answers import Anchor, SimplexData, corrected_x, corrected_y
 from lpx._methods.simplex.basic_solution import BasicSolution
@@ -30,7 +30,7 @@ class Reference:
     """How the reference member is solved."""
 
     # Thousands of pivots would wear a factor out, so on a large model this method finds the basis.
-    guide: Algorithm | None = None
+    guide: AnyAlgorithm | None = None
     # Whether members' x and y are found as changes to the reference's.
     anchored: bool = False
 
@@ -80,14 +80,14 @@ def _exact_answer(xp: Ops, data: SimplexData, solution: BasicSolution) -> list[A
 
 def _warm(xp: Ops, data: SimplexData, basis: Basis, sides: Array, to_vertex: bool) -> BasicSolution:
     """If it is infeasible, variables flip to the bounds that their costs prefer, for dual steps."""
-    bounds = [xp.take(side, basis.nonbasic) for side in (data.form.lower, data.form.upper)]
+    lower, upper = (xp.take(side, basis.nonbasic) for side in (data.form.lower, data.form.upper))
     solution = basic_solution(
-        xp, data, basis, value := resting_values(xp, *bounds, sides, to_vertex)
+        xp, data, basis, value := resting_values(xp, lower, upper, sides, to_vertex)
     )
     feasible = dual.choose_row(xp, solution.basics, 1.0, data.working.primal).excess == 0.0
     sides = cheaper_sides(xp, solution.z, data.working.dual, sides)
     return solution.moved_to(
-        xp, xp.where(feasible, value, resting_values(xp, *bounds, sides, to_vertex))
+        xp, xp.where(feasible, value, resting_values(xp, lower, upper, sides, to_vertex))
     )
 
 

@@ -14,22 +14,23 @@ from lpx._fused.lower.memory import Memory
 from lpx._fused.lower.schedule import Call, Pass, Schedule, Step, While
 from lpx._fused.run.compiler import traced
 from lpx._fused.run.signature import in_lanes
-from lpx._fused.trace.graph import ELEMENTWISE, GENERATED, REDUCTIONS, Node, Region, reachable
+from lpx._fused.trace.graph import Node, Region, reachable
 from lpx._fused.trace.graph import read_from_outside as needed_by
+from lpx._fused.trace.operations import ELEMENTWISE, GENERATED, REDUCTIONS, Op
 from lpx._fused.trace.storage import Storage
 from lpx._fused.trace.vectors import TraceError
 
 FILES = VECTORS, MATRICES, ROW_FACTORS, COLUMN_FACTORS = range(4)
 HALT = len(FILES)
 MOST_OPERANDS = 4
-_GIVE_MATRICES = {"scale", "sift", "patch", "minus_outer"}
+_GIVE_MATRICES = {Op.SCALE, Op.SIFT, Op.PATCH, Op.MINUS_OUTER}
 # These share one compiled operation, and an instruction's `mode` tells them apart.
-CHEAP = ["copy", "where", "join", "add", "subtract", "multiply", "negative", "abs", "not"]
-CHEAP += ["maximum", "minimum", "less", "less_equal", "equal", "not_equal"]
+CHEAP = [Op.COPY, Op.WHERE, "join", Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.NEGATIVE, Op.ABS, Op.NOT]
+CHEAP += [Op.MAXIMUM, Op.MINIMUM, Op.LESS, Op.LESS_EQUAL, Op.EQUAL, Op.NOT_EQUAL]
 READINGS = ("plain", "abs", "nonzero")
 # Likewise for a matrix with a number for each row and column. The readings stand for scaling them.
-ENTRYWISE = (*READINGS, "sift", "minus_outer")
-_ALIKE = {"and": "multiply", "or": "maximum", "any": "max", "all": "min"}
+ENTRYWISE = (*READINGS, Op.SIFT, Op.MINUS_OUTER)
+_ALIKE: dict[str, str] = {Op.AND: Op.MULTIPLY, Op.OR: Op.MAXIMUM, Op.ANY: Op.MAX, Op.ALL: Op.MIN}
 
 
 class Register(NamedTuple):
@@ -46,7 +47,7 @@ class Operation(NamedTuple):
     transposed: bool = False
 
 
-_TAKE = Operation("take", ((VECTORS, 0), (VECTORS, 0)))
+_TAKE = Operation(Op.TAKE, ((VECTORS, 0), (VECTORS, 0)))
 
 
 class Instruction(NamedTuple):
@@ -85,26 +86,26 @@ def _unfused(roots: list[Node], region: Region, files: dict[Node, int]) -> list[
         if node in files or node.op in GENERATED:
             continue
         files[node] = _file(node, files)
-        if node.op == "loop":
+        if node.op == Op.LOOP:
             loop = node.detail
             files |= {old: files[copy] for old, copy in zip(loop.carried, node.args, strict=False)}
             parts = (_unfused(own, loop.region, files) for own in ([loop.running], loop.updated))
             steps.append(While(node, *parts))
         elif node.op in ELEMENTWISE:
             steps.append(Pass(node.size, [v for v in node.args if v in files], [node], [], [node]))
-        elif node.op != "result":
+        elif node.op != Op.RESULT:
             steps.append(Call(node))
     return steps
 
 
 def _file(node: Node, files: dict[Node, int]) -> int:
-    if node.op == "factor":
+    if node.op == Op.FACTOR:
         return COLUMN_FACTORS if node.detail.flipped else ROW_FACTORS
-    if node.op == "result":
+    if node.op == Op.RESULT:
         return files[node.detail]
     if node.op in ELEMENTWISE:
         return max(files.get(arg, VECTORS) for arg in node.args)
-    is_matrix = node.op == "input" and isinstance(node.detail[1], Storage)
+    is_matrix = node.op == Op.INPUT and isinstance(node.detail[1], Storage)
     return MATRICES if is_matrix or node.op in _GIVE_MATRICES else VECTORS
 
 
@@ -119,7 +120,7 @@ class _Assembler:
         self._memory = Memory(graph, self._order, self._files.__getitem__)
         vectors = [node.size for node, file in self._files.items() if file == VECTORS]
         code.width = max(code.width, *vectors)
-        self.constants = [v for node in self._files for v in node.args if v.op == "constant"]
+        self.constants = [v for node in self._files for v in node.args if v.op == Op.CONSTANT]
 
     def assemble(self) -> None:
         code = self._code
@@ -131,7 +132,7 @@ class _Assembler:
 
     def _register(self, node: Node) -> Register:
         if node.op in GENERATED:
-            return self._code.named(node.op if node.op == "arange" else repr(float(node.detail)))
+            return self._code.named(node.op if node.op == Op.ARANGE else repr(float(node.detail)))
         file, number = self._memory.places[self._memory.owner(node)]
         return Register(file, self._first.get(file, 0) + number)
 
@@ -177,60 +178,60 @@ class _Assembler:
         loop, instructions = step.node.detail, self._code.instructions
         head, spare = len(instructions), self._code.named("spare")
         self._run(step.test)
-        leave = self._elementwise("copy", spare, self._register(loop.running))
+        leave = self._elementwise(Op.COPY, spare, self._register(loop.running))
         self._run(step.body)
         for pair in zip(loop.carried, loop.updated, strict=True):
             old, new = map(self._register, pair)
             if old != new:
-                self._elementwise("copy", old, new)
-        self._go(self._elementwise("copy", spare, spare), head)
+                self._elementwise(Op.COPY, old, new)
+        self._go(self._elementwise(Op.COPY, spare, spare), head)
         self._go(leave, len(instructions))
 
     def _call(self, node: Node) -> None:
         """One operation stands in for another where it can, since each takes time to compile."""
         named, operands = self._code.named, list(map(self._register, node.args))
-        if node.op == "output":
-            self._elementwise("copy", named(self._slots[node.detail]), *operands)
+        if node.op == Op.OUTPUT:
+            self._elementwise(Op.COPY, named(self._slots[node.detail]), *operands)
             return
         if lacking := self._lacking(node):
             raise TraceError(f"a stage that XLA interprets cannot {lacking}")
-        result, spare, places = self._register(node), named("spare"), named("arange")
+        result, spare, places = self._register(node), named("spare"), named(Op.ARANGE)
         size = node.args[0].size if node.args else 0
         match node.op:
-            case "input":
-                self._elementwise("copy", result, named(self._slots[node.detail[0]]))
-            case "take":
+            case Op.INPUT:
+                self._elementwise(Op.COPY, result, named(self._slots[node.detail[0]]))
+            case Op.TAKE:
                 self._emit(_TAKE, result, operands, 0, size)
-            case "slice":
+            case Op.SLICE:
                 self._emit(_TAKE, result, [*operands, places], node.detail, node.detail + node.size)
-            case "concat":
+            case Op.CONCAT:
                 first, second = operands
                 self._emit(_TAKE, spare, [second, places], -size, node.size - size)
                 self._elementwise("join", result, first, spare, size=size)
-            case "row":
-                self._elementwise("equal", spare, places, operands[1])
-                self._routine("product", node.detail.transposed(), result, operands[0], spare)
+            case Op.ROW:
+                self._elementwise(Op.EQUAL, spare, places, operands[1])
+                self._routine(Op.PRODUCT, node.detail.transposed(), result, operands[0], spare)
             case op if op in REDUCTIONS:
-                op = _ALIKE.get(op, op)
-                operation = Operation("max" if op == "min" else op, ((VECTORS, 0),))
-                self._emit(operation, result, operands, op == "min", size)
-            case op if op in ("place", "patch", "solve"):
+                alike = _ALIKE.get(op, op)
+                operation = Operation(Op.MAX if alike == Op.MIN else alike, ((VECTORS, 0),))
+                self._emit(operation, result, operands, alike == Op.MIN, size)
+            case op if op in (Op.PLACE, Op.PATCH, Op.SOLVE):
                 sizes = tuple((r.file, v.size) for r, v in zip(operands, node.args, strict=True))
                 self._emit(Operation(op, sizes), result, operands)
             case op:
                 self._routine(op, node.detail, result, *operands)
 
     def _lacking(self, node: Node) -> str | None:
-        if node.op == "concat" and len(node.args) != 2:
+        if node.op == Op.CONCAT and len(node.args) != 2:
             return "join other than two vectors"
-        if node.op == "slice" and self._files.get(node.args[0], VECTORS) != VECTORS:
+        if node.op == Op.SLICE and self._files.get(node.args[0], VECTORS) != VECTORS:
             return "read a factor's `ok`"
         return f"use {node.op}" if node.op in ("rows_at", "running_total") else None
 
     def _routine(self, op: str, storage: Storage, result: Register, *operands: Register) -> None:
         (m, n), flipped, mode = storage.shape, storage.flipped, READINGS.index(storage.reading)
         if result.file == MATRICES:
-            mode = mode if op == "scale" else ENTRYWISE.index(op)
+            mode = mode if op == Op.SCALE else ENTRYWISE.index(op)
             operands = (operands[0], operands[2], operands[1]) if flipped else operands
             op, sizes, flipped = "entrywise", storage.stored_shape, False
         else:
@@ -241,11 +242,12 @@ class _Assembler:
 
 def assembled(programs: tuple[Program, ...], batch: Batch, results: dict[str, Any]) -> Bytecode:
     vectors = [name for name in (*batch.arrays, *batch.numbers, *results) if name != "A"]
-    code = Bytecode(["arange", "spare", *dict.fromkeys(vectors)])
+    code = Bytecode([Op.ARANGE, "spare", *dict.fromkeys(vectors)])
     assemblers = {
         program: _Assembler(code, program, batch.including({k: results[k] for k in program.reads}))
         for program in dict.fromkeys(programs)
     }
+    code.width = max(code.width, *(values.shape[-1] for values in results.values()))
     values = (float(node.detail) for own in assemblers.values() for node in own.constants)
     code.constants = {repr(value): value for value in values}
     code.names += code.constants

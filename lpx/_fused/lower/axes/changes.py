@@ -8,6 +8,7 @@ from lpx._core.primitives import FEW
 from lpx._fused.lower.axes import dense
 from lpx._fused.lower.axes.vectors import across, elements, positions
 from lpx._fused.lower.ir import Buffer, Function, Index, Value
+from lpx._fused.trace.operations import Op
 from lpx._fused.trace.storage import Storage
 
 _LINES_AT_ONCE = 4
@@ -42,7 +43,7 @@ def _dot(f: Function, first: Buffer, second: Buffer, size: Index) -> Value:
     end = f.real("fmul", f.load(first, last), f.load(second, last))
     with f.loop(0, last, carry=[f.select(inside, end, f.module.constant(0.0))]) as j:
         j.values = [f.add_product(j.values[0], f.load(first, j.index), f.load(second, j.index))]
-    return across(f, "sum", j.values[0])
+    return across(f, Op.SUM, j.values[0])
 
 
 def _subtract(f: Function, out: Buffer, multiple: Value, vector: Buffer, size: Index) -> None:

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from lpx._fused.lower.axes.vectors import across, elements, positions, store_sums
 from lpx._fused.lower.entries import ENTRYWISE, Product, entry
 from lpx._fused.lower.ir import Buffer, Counter, Function, Index, Value
+from lpx._fused.trace.operations import Op
 from lpx._fused.trace.storage import Storage
 
 # Independent sums that keep the multipliers busy.
@@ -163,7 +164,7 @@ def products(f: Function, storages: tuple[Storage, ...], matrix: Buffer, *buffer
 def entrywise(
     f: Function,
     storage: Storage,
-    op: str,
+    op: Op,
     out: Buffer,
     matrix: Buffer,
     rows: Buffer,

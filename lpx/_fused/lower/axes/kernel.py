@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 from lpx._core.sizes import Length, Size
 from lpx._fused.lower import elementwise
 from lpx._fused.lower.axes import changes, dense, factor, transfer
 from lpx._fused.lower.axes.vectors import across, elements
+from lpx._fused.lower.entries import ENTRYWISE
 from lpx._fused.lower.ir import Buffer, Index, Module, Value
-from lpx._fused.lower.kernel import Lowering
+from lpx._fused.lower.kernel import Lowering, Routines
 from lpx._fused.lower.schedule import Pass
 from lpx._fused.lower.workspace import ALIGNMENT
 from lpx._fused.trace.graph import Graph, Node
+from lpx._fused.trace.operations import Op
 from lpx._fused.trace.storage import Storage
 
 
@@ -21,6 +23,22 @@ def padding(lanes: int) -> int:
 
 
 class AlongAxes(Lowering):
+    routines: ClassVar[Routines] = {
+        Op.PRODUCT: dense.products,
+        **dict.fromkeys(ENTRYWISE, dense.entrywise),
+        Op.MINUS_OUTER: dense.minus_outer,
+        Op.ROW: dense.row,
+        Op.ROWS_AT: dense.rows_at,
+        Op.FACTOR: factor.factor,
+        Op.SOLVE: factor.solve,
+        Op.TURN: dense.turn,
+        Op.INDEX_LINES: changes.index_lines,
+        Op.NO_CHANGES: changes.no_changes,
+        Op.ONE_MORE_CHANGE: changes.one_more_change,
+        Op.CHANGED_PRODUCT: changes.changed_product,
+        Op.CHANGED_ROW: changes.changed_row,
+    }
+
     def __init__(self, graph: Graph, module: Module) -> None:
         super().__init__(graph, module, 1)
 
@@ -61,15 +79,15 @@ class AlongAxes(Lowering):
 
     def _across_lanes(self, node: Node, totals: Sequence[Value]) -> list[Value]:
         f, module = self._f, self._module
-        if node.op == "all":
+        if node.op == Op.ALL:
             failed = f.any_lane(f.value(f"xor {module.mask} {totals[0]}, {module.constant(True)}"))
             return [f.value(f"xor i1 {failed}, true")]
-        if node.op == "any":
+        if node.op == Op.ANY:
             return [f.any_lane(totals[0])]
-        if node.op == "argmax":
-            best = f.compare("oeq", totals[0], across(f, "max", totals[0]))
+        if node.op == Op.ARGMAX:
+            best = f.compare("oeq", totals[0], across(f, Op.MAX, totals[0]))
             places = f.select(best, totals[1], module.constant(math.inf))
-            return [f.lane(across(f, "min", places), 0)]
+            return [f.lane(across(f, Op.MIN, places), 0)]
         return [f.lane(across(f, node.op, totals[0]), 0), *map(f.any_lane, totals[1:])]
 
     def _any(self, flag: Buffer) -> Value:
@@ -104,7 +122,8 @@ class AlongAxes(Lowering):
         f.call(transfer.write, (), elements(vector), slot, self._coordinates, f.size(size))
 
     def _index(self, out: Buffer, source: Buffer, indices: Buffer, node: Node) -> None:
-        f, routine = self._f, getattr(transfer, node.op)
+        routine: Callable[..., None] = transfer.take if node.op is Op.TAKE else transfer.place
+        f = self._f
         operands = *map(elements, (out, source, indices)), f.size(node.size)
         last = f.size(node.args[0].size - 1)
         if node.size != 1:
@@ -118,7 +137,7 @@ class AlongAxes(Lowering):
             super()._running_total(out, vector, size)
 
     def _call(self, node: Node) -> None:
-        if node.op != "put":
+        if node.op != Op.PUT:
             super()._call(node)
             return
         f, (out, source, place, value) = self._f, map(self._buffer, (node, *node.args))
@@ -128,9 +147,6 @@ class AlongAxes(Lowering):
             at = f.load(place)
             with f.branch(f.compare("ord", at, at)):
                 f.store(out, f.as_indices(at, f.size(node.size - 1))[0], f.load(value))
-
-    def _dense_routine(self, name: str) -> Callable[..., None]:
-        return next(getattr(home, name) for home in (dense, factor, changes) if hasattr(home, name))
 
     def _call_sparse(
         self, routine: Callable[..., None], fixed: tuple[Any, ...], *args: Any

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 
 from lpx._fused.lower.elementwise import combined
 from lpx._fused.lower.ir import Buffer, Function, Index, Value
+from lpx._fused.trace.operations import Op
 
 
 def elements(vector: Buffer) -> Buffer:
@@ -25,7 +26,7 @@ def shuffled(f: Function, first: Value, second: Value, order: Iterable[int]) -> 
     return f.value(f"shufflevector {real} {first}, {real} {second}, {selection}")
 
 
-def across(f: Function, op: str, value: Value) -> Value:
+def across(f: Function, op: Op, value: Value) -> Value:
     """The sum, max or min of the lanes, in every lane."""
     lanes = distance = f.module.lanes
     while distance := distance // 2:

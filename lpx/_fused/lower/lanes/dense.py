@@ -3,6 +3,7 @@
 from lpx._fused.lower.entries import ENTRYWISE, Product, entry
 from lpx._fused.lower.ir import Buffer, Function
 from lpx._fused.lower.lanes.transfer import own_entries
+from lpx._fused.trace.operations import Op
 from lpx._fused.trace.storage import Storage
 
 # Independent sums that keep the multipliers busy.
@@ -34,7 +35,7 @@ def products(f: Function, storages: tuple[Storage, ...], matrix: Buffer, *buffer
 def entrywise(
     f: Function,
     storage: Storage,
-    op: str,
+    op: Op,
     out: Buffer,
     matrix: Buffer,
     rows: Buffer,

@@ -1,18 +1,30 @@
 """A kernel that solves a group of members at once, one in each lane."""
 
-from collections.abc import Callable
+from typing import ClassVar
 
 from lpx._core.sizes import Length, Size
 from lpx._fused.lower import elementwise
+from lpx._fused.lower.entries import ENTRYWISE
 from lpx._fused.lower.ir import Buffer, Module, Value
-from lpx._fused.lower.kernel import Lowering
+from lpx._fused.lower.kernel import Lowering, Routines
 from lpx._fused.lower.lanes import dense, factor, transfer
 from lpx._fused.lower.schedule import Pass
 from lpx._fused.trace.graph import Graph, Node
+from lpx._fused.trace.operations import Op
 from lpx._fused.trace.storage import Storage
 
 
 class InLanes(Lowering):
+    routines: ClassVar[Routines] = {
+        Op.PRODUCT: dense.products,
+        **dict.fromkeys(ENTRYWISE, dense.entrywise),
+        Op.MINUS_OUTER: dense.minus_outer,
+        Op.ROW: dense.row,
+        Op.ROWS_AT: dense.rows_at,
+        Op.FACTOR: factor.factor,
+        Op.SOLVE: factor.solve,
+    }
+
     def __init__(self, graph: Graph, module: Module) -> None:
         super().__init__(graph, module, module.lanes)
 
@@ -52,8 +64,5 @@ class InLanes(Lowering):
         self._f.call(transfer.write, (), vector, slot, self._coordinates, size)
 
     def _index(self, out: Buffer, source: Buffer, indices: Buffer, node: Node) -> None:
-        routine = getattr(transfer, node.op)
+        routine = transfer.take if node.op is Op.TAKE else transfer.place
         self._f.call(routine, (), out, source, indices, node.size, node.args[0].size - 1)
-
-    def _dense_routine(self, name: str) -> Callable[..., None]:
-        return getattr(factor if hasattr(factor, name) else dense, name)

@@ -63,7 +63,9 @@ def refine(
         correction = BasicSolution.of(xp, basis, variables, xp.take(z.high, basis.nonbasic))
         # Primal steps would stall where the model is degenerate, so bounds flip where they can.
         sides = cheaper_sides(xp, correction.z, working.dual, BASIC)
-        flips = resting_values(xp, *correction.nonbasics[1:], sides, False)
+        flips = resting_values(
+            xp, correction.nonbasics.lower, correction.nonbasics.upper, sides, False
+        )
         state = phases.begin(xp, working, correction.moved_to(xp, flips))
         limit = xp.where(fails, xp.minimum(_MOST_STEPS - before.steps, _STEPS_IN_A_ROUND), 0.0)
         state = phases.run(xp, working, form.cost, state, limit, to_vertex)
