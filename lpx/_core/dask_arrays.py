@@ -19,8 +19,8 @@ def astype(array: Array, dtype: Any, copy: bool = True) -> Array:
     return array.astype(dtype)
 
 
-def _where(*blocks: Array, as_type: Any) -> Array:
-    return np.where(*blocks).astype(as_type, copy=False)
+def _where(condition: Array, chosen: Array, otherwise: Array, as_type: Any) -> Array:
+    return np.where(condition, chosen, otherwise).astype(as_type, copy=False)
 
 
 def where(condition: Array, chosen: Array, otherwise: Array) -> Array:

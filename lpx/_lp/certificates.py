@@ -1,9 +1,9 @@
 """The proofs behind INFEASIBLE and UNBOUNDED. Every comparison is one that NaN fails.
 
-A sum that must vanish does so to ρ of its own terms, with no floor, and what is left of it is paid
-for out to a distance. So is what its own rounding may hide, since small terms are lost between
-large ones that cancel. An ordinary certificate must also hold by a wide margin. Closer cases are
-left to refinement, whose certificates come with their `low` parts.
+Aᵀy must be zero for a free variable, and so must a ray's change in a limited row, to within ρ of
+the sum's own terms. What is left of it, and what its rounding may hide, is multiplied by a bound on
+x or y and taken from the margin. An unrefined certificate must also hold by a wide margin. Closer
+cases are left to refinement, whose certificates come with their `low` parts.
 """
 
 from lpx._core import doubled
@@ -23,7 +23,7 @@ def _far(xp: Ops) -> float:
 
 
 def _reaches(xp: Ops, least: Array, small: Array, is_refined: bool) -> tuple[Array, Array | float]:
-    """How far a vanishing sum is paid for, and how far its rounding, which is seldom all there."""
+    """The bounds on x or y that multiply a sum's residual, and its possible rounding."""
     if is_refined:
         return least, 0.0
     return xp.maximum(least, small * _far(xp)), xp.maximum(least, small * (_far(xp) / 16.0))
@@ -106,4 +106,5 @@ def check_ray(
 
 def without_noise(xp: Ops, certificate: Array) -> Array:
     """A sum in a certificate is judged by its own terms, so a rounded zero must be a true one."""
-    return xp.where(xp.abs(certificate) > xp.eps**0.6 * xp.max_norm(certificate), certificate, 0.0)
+    rounded_zero = xp.eps**0.6 * xp.max_norm(certificate)
+    return xp.where(xp.abs(certificate) > rounded_zero, certificate, 0.0)

@@ -13,16 +13,22 @@ from lpx._methods.simplex.start import SlackBasis
 from lpx._methods.simplex.warm_start import Reference, WarmStart
 from lpx._pipeline.structure import REFERENCE_FIELDS, REFERENCE_PREFIX, START_PREFIX
 
-# Fewer members than this repay neither solving a reference nor filling lanes.
-_FEWEST_TOGETHER, _FEWEST_LARGE = 8, 4
-# In entries of the matrix.
+# Fewer members than this repay neither solving a reference, nor filling lanes, nor a second loop.
+_FEWEST_TOGETHER = 8
+# The sizes below are in entries of the matrix. Under the first, a reference saves less than its
+# kernel takes to compile. Over the second, it wins even if both costs and bounds vary.
 _LEAST_FOR_A_REFERENCE, _MOST_WITHOUT_A_REFERENCE = 100, 1000
-_MOST_COPIED, _MOST_FOR_PIVOTS_ALONE = 2500, 100_000
-_SAMPLE, _THIN = 15, 16
+# A larger tableau costs more to copy than a member's updates cost to apply.
+_MOST_COPIED = 2500
+# Past this, pivots from the slack basis wear a tableau out.
+_MOST_FOR_PIVOTS_ALONE = 100_000
+# With so short a side, a few pivots are all that any member needs.
+_THIN = 16
 # For each column, or for each row of a tall matrix. An arc has two.
 _NETWORK_ENTRIES = 2.5
-# Dropping columns takes so many members, entries, and columns for each row.
-_FEWEST_TO_DROP, _LEAST_TO_DROP, _LEAST_WIDTH_TO_DROP = 32, 700, 2.25
+# Below these, a core of the columns saves less than its kernel takes to compile.
+_LEAST_TO_DROP, _LEAST_WIDTH_TO_DROP = 700, 2
+_SAMPLE = 15
 
 
 def tableau_fits(shape: tuple[int, int]) -> bool:
@@ -33,10 +39,14 @@ def is_large(shape: tuple[int, int]) -> bool:
     return math.prod(shape) > _MOST_FOR_PIVOTS_ALONE
 
 
+def _is_very_thin(shape: tuple[int, int]) -> bool:
+    """Pivots then beat the interior-point method even where that fills its lanes."""
+    return min(shape) <= _THIN // 2 and max(shape) >= 100
+
+
 def pivots_pay(shape: tuple[int, int], count: int) -> bool:
     """Whether the dual simplex method from nothing beats the interior-point method."""
-    short, long = sorted(shape)
-    return (short <= 8 and long >= 100) or (short <= _THIN and count < _FEWEST_TOGETHER)
+    return _is_very_thin(shape) or (min(shape) <= _THIN and count < _FEWEST_TOGETHER)
 
 
 def is_wide_and_dense(batch: Batch) -> bool:
@@ -52,10 +62,10 @@ def wants_reference(batch: Batch, vertex: bool, named: bool) -> bool:
         return False
     if basis in batch.arrays:
         return not batch.is_shared(basis)
-    if batch.count < (_FEWEST_LARGE if is_large(shape) else _FEWEST_TOGETHER):
+    if batch.count < _FEWEST_TOGETHER:
         # Such a model needs the reference's way to its first vertex, even alone.
         return named and is_large(shape)
-    if named or vertex or (min(shape) <= 8 and max(shape) >= 50):
+    if named or vertex or _is_very_thin(shape):
         return True
     if (entries := math.prod(shape)) > _MOST_WITHOUT_A_REFERENCE:
         return entries <= _MOST_COPIED or not _is_network(batch)
@@ -121,4 +131,4 @@ def simplex_first(batch: Batch, vertex: bool, named: bool) -> Simplex | None:
 
 
 def repays_dropping(batch: Batch) -> bool:
-    return batch.on_cpu and batch.count >= _FEWEST_TO_DROP
+    return batch.on_cpu and batch.count >= _FEWEST_TOGETHER

@@ -135,11 +135,11 @@ def test_nearby_members_take_few_pivots():
         ((40, 60), 3, False, {}, "PredictorCorrector"),
         ((20, 60), 100, False, {}, "Dropping"),
         ((20, 60), 100, False, {"max_iter": 30}, "PredictorCorrector"),
-        ((20, 60), 10, False, {}, "PredictorCorrector"),
+        ((20, 60), 7, False, {}, "PredictorCorrector"),
         ((4, 300), 100, False, {}, "Simplex"),
         ((10, 30), 100, True, {}, "PredictorCorrector"),
         ((40, 60), 100, True, {}, "reference"),
-        ((60, 6), 100, True, {}, "reference"),
+        ((100, 6), 100, True, {}, "reference"),
     ],
 )
 def test_the_documented_rule(shape, count, shared, options, first):

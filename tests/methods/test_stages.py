@@ -8,12 +8,25 @@ import pytest
 
 import lpx
 from bench import job_workloads, workloads
+from lpx._api.batching import to_batch
+from lpx._api.settings import Settings
+from lpx._api.solver import Solver
 from lpx._backends.numpy import host
+from lpx._backends.numpy.ops import NumpyOps
+from lpx._backends.registry import choose_backend
+from lpx._fused.run.compiler import traced
+from lpx._fused.run.signature import along_axes
+from lpx._fused.trace.graph import reachable
+from lpx._fused.trace.operations import Op
 from lpx._methods.interior_point.homogeneous import Homogeneous
 from lpx._methods.interior_point.predictor_corrector import Persistent, PredictorCorrector
+from lpx._methods.simplex.basis import Basis
 from lpx._methods.simplex.method import Simplex
 from lpx._methods.simplex.refine.method import Refinement
 from lpx._methods.simplex.start import Crash
+from lpx._methods.simplex.state import CycleCheck
+from lpx._methods.simplex.tableau import Pivot
+from lpx._pipeline import attempts
 from tests.support.checks import assert_agrees, assert_vertices
 from tests.support.stages import Only, first_stage_alone, first_stages_alone, logged
 
@@ -100,3 +113,54 @@ def test_large_results_reuse_their_memory():
     lpx.solve(problem, engine="fused")
     with mock.patch.object(np, "empty", lambda *given: made.append(empty(*given)) or made[-1]):
         assert lpx.solve(problem, engine="fused").x.nbytes > max(v.nbytes for v in made)
+
+
+def test_a_large_model_takes_further_steps_when_its_answer_just_fails():
+    problem, verdicts = lpx.Problem(**workloads.grid_paths(16, 1)), []
+
+    def failing_once(*given, judge=attempts.judge):
+        verdicts.append(judge(*given))
+        return verdicts[-1] | {"status": verdicts[-1]["status"] + 4.0 * (len(verdicts) == 1)}
+
+    plain = lpx.solve(problem, engine="array")
+    with first_stage_alone(), mock.patch.object(attempts, "judge", failing_once):
+        solution = lpx.solve(problem, engine="array")
+    assert solution.success.all() and solution.iterations == plain.iterations + 1
+
+
+def test_a_large_model_is_tried_with_damping_before_any_dense_stage():
+    problem = lpx.Problem(**workloads.grid_paths(16, 1))
+    with logged() as stages:
+        lpx.solve(replace(problem, upper=0.01))
+    assert [stage.method for stage in stages[:2]] == ["interior point"] * 2
+
+
+def test_members_keep_only_their_own_updates_of_a_large_tableau():
+    batch = to_batch(
+        lpx.Problem(**workloads.support_function(90, 40, 16)), choose_backend("numpy"), {}
+    )
+    batch.numbers.update(Settings().numbers(is_double=True))
+    batch = (plan := Solver(Settings()).plan(False, (90, 40))).completed(batch)
+    graph = traced(along_axes(plan.programs(batch)[0], batch, False, 4, True))[0].graph
+    assert Op.NO_CHANGES in {node.op for node in reachable(graph.outputs, graph.group)[0]}
+
+
+def test_a_round_that_made_no_progress_is_not_run_again():
+    """No vertex can meet this tolerance, and pivots from the optimal one lead nowhere."""
+    with logged() as stages:
+        solution = lpx.solve(lpx.random_problem(6, 14), tol=1e-40)
+    methods = [stage.method for stage in stages]
+    assert not solution.success and methods.count("crossover") == methods.count("refinement") == 1
+
+
+@pytest.mark.parametrize("length", [2, 3, 7, 20])
+def test_a_repeated_basis_is_noticed(length):
+    """Variables take turns in one place of the basis."""
+    xp, zero, noticed = NumpyOps(np.dtype(float)), np.zeros((1, 1)), []
+    check = CycleCheck.fresh(xp)
+    for k in [*range(100, 130), *(4 * [*range(length)] * 4)]:
+        leaving = noticed[-1][0] if noticed else 99
+        basis = Basis(None, zero + leaving, zero + k)
+        check, repeats = check.after(xp, basis, Pivot(zero, zero, None, None), False)
+        noticed.append((k, repeats.item()))
+    assert not any(seen for _, seen in noticed[: 30 + length]) and any(seen for _, seen in noticed)

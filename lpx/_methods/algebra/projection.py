@@ -10,6 +10,8 @@ from lpx._core.primitives import Array, Mask, Ops
 from lpx._methods.algebra.slack_form import SlackForm
 
 _SOLVES = 3
+# A power of eps.
+_REGULARISATION = 0.7
 NO_ENTRY = -1.0
 
 
@@ -19,7 +21,7 @@ class Projection:
         self._active_x, self._active_s = form.x_of(active), form.s_of(active)
         self._loose = xp.where(self._active_x, 0.0, 1.0)
         self._factor = form.A.factor_gram(
-            self._loose, xp.where(self._active_s, xp.eps**0.7, xp.huge)
+            self._loose, xp.where(self._active_s, xp.eps**_REGULARISATION, xp.huge)
         )
 
     def _solve(self, xp: Ops, rhs: Array) -> Array:

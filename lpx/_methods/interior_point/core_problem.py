@@ -7,7 +7,7 @@ from lpx._core.primitives import Array, Mask, Ops, both
 from lpx._core.sizes import Length, shortened
 from lpx._lp.model import Bounds
 from lpx._methods.interior_point.central_path import Iterate, Path
-from lpx._methods.interior_point.last_step import Data
+from lpx._methods.interior_point.last_step import PathData
 
 
 def _pressures(point: Iterate) -> tuple[Array, ...]:
@@ -53,7 +53,7 @@ class Selection(NamedTuple):
 
 
 class Core(NamedTuple):
-    data: Data
+    data: PathData
     point: Iterate
     selection: Selection
     # Of a dropped column: positive at its lower bound and negative at its upper, and that bound.
@@ -61,7 +61,7 @@ class Core(NamedTuple):
     resting: Array | float
 
     @classmethod
-    def of(cls, xp: Ops, data: Data, point: Iterate, wanted: Mask) -> "Core":
+    def of(cls, xp: Ops, data: PathData, point: Iterate, wanted: Mask) -> "Core":
         path, lp = data.path, data.path.lp
         selection = Selection.of(xp, wanted, shortened(lp.A.shape))
         side, resting = path.gathered(xp, False, _pressures(point)), 0.0

@@ -15,8 +15,8 @@ from lpx._lp.scaling import Scaled
 from lpx._methods.algebra.breakpoints import minimising_breakpoint
 from lpx._methods.base import Snapshot, Stepwise
 from lpx._methods.interior_point.core_problem import Core, idleness
-from lpx._methods.interior_point.last_step import Data
-from lpx._methods.interior_point.predictor_corrector import PredictorCorrector, State, assess
+from lpx._methods.interior_point.last_step import PathData
+from lpx._methods.interior_point.predictor_corrector import PathState, PredictorCorrector, assess
 
 # Columns are dropped once the gap is down to this share of the first, and a basis's worth of
 # entries are each so many times less idle than any that would go.
@@ -27,7 +27,7 @@ _MOST_CORE_STEPS = 20.0
 class Leg(NamedTuple):
     """The steps up to a drop and on its core, or else those that follow a drop that failed."""
 
-    state: State
+    state: PathState
     steps: Array
     # The gap below which columns may be dropped. Zero once that has been tried.
     ripe_gap: Array
@@ -36,7 +36,7 @@ class Leg(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Dropping(Stepwise[Data, Leg]):
+class Dropping(Stepwise[PathData, Leg]):
     """Each of its steps is a whole leg, so that members which share a group drop together."""
 
     method: PredictorCorrector
@@ -46,12 +46,12 @@ class Dropping(Stepwise[Data, Leg]):
     def iteration_limit(self, rows: Array, columns: Array) -> Array:
         return self.method.iteration_limit(rows, columns)
 
-    def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, Leg]:
+    def init(self, xp: Ops, scaled: Scaled) -> tuple[PathData, Leg]:
         (data, state), zero = self.method.init(xp, scaled), xp.full(1, 0.0)
         return data, Leg(state, zero, _GAP_SHARE * state.complementarity, zero)
 
-    def step(self, xp: Ops, data: Data, leg: Leg) -> Leg:
-        def running(data: Data, leg: Leg) -> Mask:
+    def step(self, xp: Ops, data: PathData, leg: Leg) -> Leg:
+        def running(data: PathData, leg: Leg) -> Mask:
             limit = self.iteration_limit(*data.path.lp.A.shape)
             return ~self.done(xp, data, leg) & (leg.steps < limit) & (leg.threshold == 0.0)
 
@@ -59,13 +59,13 @@ class Dropping(Stepwise[Data, Leg]):
         leg = xp.iterate(running, partial(self._on_all_columns, xp), data, leg)
         return xp.when(leg.threshold > 0.0, partial(self._on_the_core, xp, data), leg)
 
-    def _on_all_columns(self, xp: Ops, data: Data, leg: Leg) -> Leg:
+    def _on_all_columns(self, xp: Ops, data: PathData, leg: Leg) -> Leg:
         state = self.method.step(xp, data, leg.state)
         ripe = (state.complementarity < leg.ripe_gap) & ~self.method.done(xp, data, state)
         threshold = xp.when(ripe, lambda _: _threshold(xp, data, state), leg.threshold)
         return Leg(state, leg.steps + 1.0, leg.ripe_gap, threshold)
 
-    def _on_the_core(self, xp: Ops, data: Data, leg: Leg) -> Leg:
+    def _on_the_core(self, xp: Ops, data: PathData, leg: Leg) -> Leg:
         method, before, zero = self.method, leg.state, xp.full(1, 0.0)
         wanted = idleness(xp, data.path, before.point) < leg.threshold
         core = Core.of(xp, data, before.point, wanted)
@@ -87,17 +87,17 @@ class Dropping(Stepwise[Data, Leg]):
     def iterations(self, xp: Ops, leg: Leg) -> Array:
         return leg.steps
 
-    def done(self, xp: Ops, data: Data, leg: Leg) -> Mask:
+    def done(self, xp: Ops, data: PathData, leg: Leg) -> Mask:
         return self.method.done(xp, data, leg.state)
 
-    def answer(self, xp: Ops, data: Data, leg: Leg) -> Answer:
+    def answer(self, xp: Ops, data: PathData, leg: Leg) -> Answer:
         return self.method.answer(xp, data, leg.state)
 
-    def snapshot(self, xp: Ops, data: Data, leg: Leg) -> Snapshot:
+    def snapshot(self, xp: Ops, data: PathData, leg: Leg) -> Snapshot:
         return self.method.snapshot(xp, data, leg.state)
 
 
-def _threshold(xp: Ops, data: Data, state: State) -> Array:
+def _threshold(xp: Ops, data: PathData, state: PathState) -> Array:
     path, (m, n) = data.path, data.path.lp.A.shape
     columns = xp.clip(idleness(xp, path, state.point), 1.0 / xp.huge, xp.huge)
     # The first idleness, in rising order, for which the core has no room.

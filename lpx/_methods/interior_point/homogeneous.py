@@ -37,13 +37,13 @@ _STEP_FRACTION = 0.99
 _MOST_STALLS = 5.0
 
 
-class Data(NamedTuple):
+class HomogeneousData(NamedTuple):
     path: Path
     tolerances: Tolerances
     start: Iterate
 
 
-class State(NamedTuple):
+class HomogeneousState(NamedTuple):
     point: Iterate
     kappa: Array
     best: Answer
@@ -56,20 +56,22 @@ class State(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Homogeneous(Stepwise[Data, State]):
+class Homogeneous(Stepwise[HomogeneousData, HomogeneousState]):
     title = "homogeneous interior point"
 
     def iteration_limit(self, rows: Array, columns: Array) -> Array:
         return 40 + 4 * (rows + columns) ** 0.5
 
-    def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
+    def init(self, xp: Ops, scaled: Scaled) -> tuple[HomogeneousData, HomogeneousState]:
         path = Path.of(xp, scaled.lp)
         start, no = starting_point(xp, path), xp.full(1, False)
         best = Answer(start.x, start.y, 0.0 * start.y, 0.0 * start.x)
-        state = State(start, xp.full(1, 1.0), best, xp.full(1, xp.huge), no, no, xp.full(1, 0.0))
-        return Data(path, scaled.tolerances, start), state
+        state = HomogeneousState(
+            start, xp.full(1, 1.0), best, xp.full(1, xp.huge), no, no, xp.full(1, 0.0)
+        )
+        return HomogeneousData(path, scaled.tolerances, start), state
 
-    def step(self, xp: Ops, data: Data, state: State) -> State:
+    def step(self, xp: Ops, data: HomogeneousData, state: HomogeneousState) -> HomogeneousState:
         lp = data.path.lp
         path = data.path._replace(lp=lp._replace(c=xp.where(state.has_ray, 0.0, lp.c)))
         newton = linearise(xp, path, state.point, _SOLVES)
@@ -93,21 +95,23 @@ class Homogeneous(Stepwise[Data, State]):
         best = Answer(x, y, farkas, xp.where(found_ray, ray, state.best.ray))
         point, kappa = xp.select(found_ray, (data.start, xp.full(1, 1.0)), (point, kappa))
         error = xp.where(found_ray, xp.huge, xp.where(better, error, state.error))
-        return State(point, kappa, best, error, infeasible, state.has_ray | is_ray, stalls)
+        return HomogeneousState(
+            point, kappa, best, error, infeasible, state.has_ray | is_ray, stalls
+        )
 
-    def done(self, xp: Ops, data: Data, state: State) -> Mask:
+    def done(self, xp: Ops, data: HomogeneousData, state: HomogeneousState) -> Mask:
         workable = (state.kappa < 1.0 / xp.eps) & (state.kappa > xp.huge**-1.5)
         workable = workable & (state.stalls < _MOST_STALLS)
         return (state.error <= 0.5 * data.tolerances.tol) | state.infeasible | ~workable
 
-    def answer(self, xp: Ops, data: Data, state: State) -> Answer:
+    def answer(self, xp: Ops, data: HomogeneousData, state: HomogeneousState) -> Answer:
         lp, best, tolerances = data.path.lp, state.best, data.tolerances
         lp = lp._replace(c=xp.where(state.has_ray, 0.0, lp.c))
         near = state.error <= xp.sqrt(tolerances.tol)
         x, y = polished(xp, lp, tolerances, best.x, best.y, near)
         return best._replace(x=x, y=y)
 
-    def snapshot(self, xp: Ops, data: Data, state: State) -> Snapshot:
+    def snapshot(self, xp: Ops, data: HomogeneousData, state: HomogeneousState) -> Snapshot:
         point = state.point
         return Snapshot(point.x, point.y, inner(xp, point.t, point.z) * data.path.mean)
 

@@ -11,7 +11,7 @@ from lpx._methods.interior_point.central_path import Iterate, Newton, Path, Resi
 _ACTIVE = 1e-4
 
 
-class Data(NamedTuple):
+class PathData(NamedTuple):
     path: Path
     tolerances: Tolerances
     # The costs that were cut down.
@@ -26,7 +26,9 @@ class Finish(NamedTuple):
     reached: Mask
 
 
-def without_residuals(xp: Ops, data: Data, newton: Newton, point: Iterate, r: Residuals) -> Finish:
+def without_residuals(
+    xp: Ops, data: PathData, newton: Newton, point: Iterate, r: Residuals
+) -> Finish:
     """The iterate as it was, unless the step that removes the residuals stays within the bounds."""
     lp = data.path.lp
     dx, ds, dy = newton.rough_solve(-r.dual, r.primal, 0.0 * point.y)
@@ -51,7 +53,7 @@ def _outside(xp: Ops, bounds: Bounds, value: Array) -> Array:
     return xp.max_norm(value - bounds.clip(xp, value))
 
 
-def _on_face(xp: Ops, data: Data, newton: Newton, point: Iterate) -> tuple[Array, Mask]:
+def _on_face(xp: Ops, data: PathData, newton: Newton, point: Iterate) -> tuple[Array, Mask]:
     """With no room inside, put the active entries on their bounds and let the others move."""
     path, lp = data.path, data.path.lp
     active = tuple(xp.as_float(t < _ACTIVE * z) for t, z in zip(point.t, point.z, strict=True))
@@ -66,6 +68,6 @@ def _on_face(xp: Ops, data: Data, newton: Newton, point: Iterate) -> tuple[Array
     return x, _is_balanced(xp, data, x)
 
 
-def _is_balanced(xp: Ops, data: Data, x: Array) -> Mask:
+def _is_balanced(xp: Ops, data: PathData, x: Array) -> Mask:
     lp, size = data.path.lp, data.tolerances.bounds.small + xp.max_norm(x)
     return _outside(xp, lp.rows, lp.A @ x) <= 0.5 * rounding(xp) * size

@@ -9,6 +9,8 @@ from lpx._methods.interior_point.central_path import Iterate, Path
 from lpx._methods.interior_point.newton_system import factorise
 
 _CORRECTIONS = 2
+# As a power of eps, the residual that shows a basis to be singular.
+_SINGULAR = 0.4
 
 
 def named_vertex(xp: Ops, path: Path, point: Iterate, converged: Mask) -> Answer:
@@ -50,7 +52,7 @@ def named_vertex(xp: Ops, path: Path, point: Iterate, converged: Mask) -> Answer
     # A singular basis cannot reach an arbitrary right-hand side.
     probe = xp.where(nonbasic_s, 1.0 / xp.sqrt(xp.arange(m) + 1.3), 0.0)
     reached = lp.A @ solve(no_x, probe, no_y).dx
-    regular = xp.max_norm(xp.where(nonbasic_s, reached - probe, 0.0)) < xp.eps**0.4
+    regular = xp.max_norm(xp.where(nonbasic_s, reached - probe, 0.0)) < xp.eps**_SINGULAR
     count = xp.total(xp.as_float(nonbasic_x)) + xp.total(xp.as_float(nonbasic_s))
     found = converged & regular & (count == xp.number(n))
     codes = []

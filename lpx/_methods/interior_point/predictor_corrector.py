@@ -19,7 +19,7 @@ from lpx._methods.interior_point.central_path import (
     residuals,
 )
 from lpx._methods.interior_point.homogeneous import Homogeneous
-from lpx._methods.interior_point.last_step import Data, Finish, without_residuals
+from lpx._methods.interior_point.last_step import Finish, PathData, without_residuals
 from lpx._methods.interior_point.named_vertex import named_vertex
 from lpx._methods.interior_point.starting_point import starting_point
 
@@ -28,6 +28,8 @@ _SHORT_STEP, _MOST_SHORT_STEPS = 0.01, 3.0
 # A step that leaves a residual once the gap is closed counts as this much of a short one.
 _WAITING = 0.3
 _SPARE_STEPS = 5.0
+# Powers of eps: the damping, a step's distance from the boundary, and a residual worth noticing.
+_FIRST_DAMPING, _MOST_DAMPING, _LEAST_CLEARANCE, _LOST_RESIDUAL = -0.32, -0.38, 1 / 3, 0.8
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class InteriorPoint(Options):
         return PredictorCorrector(), Homogeneous()
 
 
-class State(NamedTuple):
+class PathState(NamedTuple):
     point: Iterate
     residuals: Residuals
     complementarity: Array
@@ -50,7 +52,7 @@ class State(NamedTuple):
 
 
 @dataclass(frozen=True)
-class PredictorCorrector(Stepwise[Data, State]):
+class PredictorCorrector(Stepwise[PathData, PathState]):
     # Whether steps are damped from the start, and not only after progress stalls.
     damped: bool = False
     to_vertex: bool = False
@@ -60,13 +62,13 @@ class PredictorCorrector(Stepwise[Data, State]):
     def iteration_limit(self, rows: Array, columns: Array) -> Array:
         return 60
 
-    def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
-        data = Data(Path.of(xp, scaled.lp), scaled.tolerances, scaled.capped)
+    def init(self, xp: Ops, scaled: Scaled) -> tuple[PathData, PathState]:
+        data = PathData(Path.of(xp, scaled.lp), scaled.tolerances, scaled.capped)
         state = assess(xp, data, starting_point(xp, data.path), xp.full(1, 0.0))
-        damping, no = xp.full(1, xp.eps**-0.32 if self.damped else 1.0), xp.full(1, False)
+        damping, no = xp.full(1, xp.eps**_FIRST_DAMPING if self.damped else 1.0), xp.full(1, False)
         return data, state._replace(damping=damping, converged=no, hopeful=~no)
 
-    def step(self, xp: Ops, data: Data, state: State) -> State:
+    def step(self, xp: Ops, data: PathData, state: PathState) -> PathState:
         path, point, gap = data.path, state.point, state.complementarity
         newton = linearise(xp, path, point, 1, state.damping)
 
@@ -86,7 +88,9 @@ class PredictorCorrector(Stepwise[Data, State]):
         trust = xp.minimum(2.5 * xp.minimum(primal, dual), 1.0)
         d = newton.direction(state.residuals, corrected(newton, point, target, affine, trust))
         # The better the prediction, the nearer the step may go to the boundary.
-        fraction = 1.0 - xp.maximum((0.004 + 0.05 * shrink * shrink) * shrink, xp.eps ** (1 / 3))
+        fraction = 1.0 - xp.maximum(
+            (0.004 + 0.05 * shrink * shrink) * shrink, xp.eps**_LEAST_CLEARANCE
+        )
         whole = xp.maximum(fraction, 1.0 - 0.1 * centring)
         primal, dual = (
             xp.where(ratio > whole, fraction / ratio, 1.0)
@@ -100,8 +104,10 @@ class PredictorCorrector(Stepwise[Data, State]):
         after = assess(xp, data, point, short_steps)
         # Weights that span too much round away the rows with small ones, whose residuals then stay.
         before, left = (xp.max_norm(s.residuals.primal) for s in (state, after))
-        lost = left - (1.0 - primal) * before > xp.maximum(0.01 * primal * before, xp.eps**0.8)
-        damping = xp.minimum(xp.where(lost, 30.0, 1.0) * state.damping, xp.eps**-0.38)
+        lost = left - (1.0 - primal) * before > xp.maximum(
+            0.01 * primal * before, xp.eps**_LOST_RESIDUAL
+        )
+        damping = xp.minimum(xp.where(lost, 30.0, 1.0) * state.damping, xp.eps**_MOST_DAMPING)
         state = xp.select(xp.live, after._replace(damping=damping), state)
 
         def finish(start: Finish) -> Finish:
@@ -112,17 +118,17 @@ class PredictorCorrector(Stepwise[Data, State]):
         x, y, converged = xp.when(state.converged, finish, start)
         return state._replace(point=state.point._replace(x=x, y=y), converged=converged)
 
-    def done(self, xp: Ops, data: Data, state: State) -> Mask:
+    def done(self, xp: Ops, data: PathData, state: PathState) -> Mask:
         return state.converged | ~state.hopeful
 
-    def answer(self, xp: Ops, data: Data, state: State) -> Answer:
+    def answer(self, xp: Ops, data: PathData, state: PathState) -> Answer:
         if not self.to_vertex:
             return Answer(state.point.x, state.point.y)
         # With penalties cut down, the basis would be that of other costs.
         exact = both(state.converged, data.capped is False or ~xp.some(data.capped))
         return named_vertex(xp, data.path, state.point, exact)
 
-    def snapshot(self, xp: Ops, data: Data, state: State) -> Snapshot:
+    def snapshot(self, xp: Ops, data: PathData, state: PathState) -> Snapshot:
         return Snapshot(state.point.x, state.point.y, state.complementarity * data.path.mean)
 
 
@@ -130,14 +136,16 @@ class Persistent(PredictorCorrector):
     """Among thousands of rows, the worst one's rounding may fail one iterate and pass the next."""
 
     def resume(
-        self, xp: Ops, data: Data, state: State, judge: Judge[Verdict], failure: Verdict
+        self, xp: Ops, data: PathData, state: PathState, judge: Judge[Verdict], failure: Verdict
     ) -> tuple[Verdict, Array]:
-        def step(own: tuple[State, Array, Verdict, Mask]) -> tuple[State, Array, Verdict, Mask]:
+        def step(
+            own: tuple[PathState, Array, Verdict, Mask],
+        ) -> tuple[PathState, Array, Verdict, Mask]:
             state = own[0]._replace(residuals=residuals(xp, data.path, own[0].point))
             state = self.step(xp, data, state)
             return state, own[1] + 1.0, *judge(self.answer(xp, data, state))
 
-        def hopeful(own: tuple[State, Array, Verdict, Mask]) -> Mask:
+        def hopeful(own: tuple[PathState, Array, Verdict, Mask]) -> Mask:
             state, steps, _, fails = own
             return fails & (state.complementarity <= state.allowed_gap) & (steps < _SPARE_STEPS)
 
@@ -145,7 +153,7 @@ class Persistent(PredictorCorrector):
         return end[2], end[1]
 
 
-def assess(xp: Ops, data: Data, point: Iterate, short_steps: Array) -> State:
+def assess(xp: Ops, data: PathData, point: Iterate, short_steps: Array) -> PathState:
     """Stop at a cheap test that promises certification, or as soon as there is little hope."""
     tolerances, lp = data.tolerances, data.path.lp
     tol, level, bounds, costs = (
@@ -171,4 +179,4 @@ def assess(xp: Ops, data: Data, point: Iterate, short_steps: Array) -> State:
     hopeful = hopeful & (short_steps < _MOST_SHORT_STEPS)
     # With no bounds there is no gap, and the steps only refine the solution of a linear system.
     hopeful = hopeful & ((gap > tol * allowed_gap) | (gap == 0.0))
-    return State(point, r, gap, allowed_gap, short_steps, xp.full(1, 1.0), converged, hopeful)
+    return PathState(point, r, gap, allowed_gap, short_steps, xp.full(1, 1.0), converged, hopeful)

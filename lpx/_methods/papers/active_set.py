@@ -40,12 +40,12 @@ class ActiveSet(Options):
         return (Dax(self.strategy),)
 
 
-class Data(NamedTuple):
+class DaxData(NamedTuple):
     form: SlackForm
     tolerances: WorkingTolerances
 
 
-class State(NamedTuple):
+class DaxState(NamedTuple):
     v: Array
     active: Mask
     y: Array
@@ -57,7 +57,7 @@ class State(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Dax(Stepwise[Data, State]):
+class Dax(Stepwise[DaxData, DaxState]):
     strategy: str
 
     title = "active set"
@@ -68,15 +68,15 @@ class Dax(Stepwise[Data, State]):
     def effort(self, rows: int, columns: int) -> Effort:
         return Effort(factorisations=2.0 * (rows + columns))
 
-    def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
+    def init(self, xp: Ops, scaled: Scaled) -> tuple[DaxData, DaxState]:
         form, tolerances = SlackForm.of(xp, scaled.lp), WorkingTolerances.of(scaled.tolerances)
         v, zero = form.first_point(xp, scaled.start.x), xp.full(1, 0.0)
         active = xp.abs(form.distance(xp, v)) <= tolerances.primal_at(xp, v)
         steepness = xp.max_norm(form.cost)
-        state = State(v, active, 0.0 * form.s_of(v), 0.0 * v, steepness, zero, xp.full(1, False))
-        return Data(form, tolerances), state
+        state = DaxState(v, active, 0.0 * form.s_of(v), 0.0 * v, steepness, zero, xp.full(1, False))
+        return DaxData(form, tolerances), state
 
-    def step(self, xp: Ops, data: Data, state: State) -> State:
+    def step(self, xp: Ops, data: DaxData, state: DaxState) -> DaxState:
         form, v, active = data.form, state.v, state.active
         projection, slack = Projection(xp, form, active), data.tolerances.primal_at(xp, v)
         bound = form.nearer_bound(xp, v)
@@ -114,21 +114,21 @@ class Dax(Stepwise[Data, State]):
         v = xp.where(moves, v + stop.length * u, v)
         blocking = moves & (xp.arange(form.size) == stop.blocking)
         active = staying | blocking | (xp.abs(form.distance(xp, v)) <= slack)
-        return State(
+        return DaxState(
             v, active, form.s_of(y - violations), u, xp.max_norm(r), minor_iterations, ~moves
         )
 
-    def iterations(self, xp: Ops, state: State) -> Array:
+    def iterations(self, xp: Ops, state: DaxState) -> Array:
         return xp.as_float(~state.finished)
 
-    def done(self, xp: Ops, data: Data, state: State) -> Mask:
+    def done(self, xp: Ops, data: DaxData, state: DaxState) -> Mask:
         return state.finished
 
-    def answer(self, xp: Ops, data: Data, state: State) -> Answer:
+    def answer(self, xp: Ops, data: DaxData, state: DaxState) -> Answer:
         ray = without_noise(xp, data.form.x_of(state.direction))
         return Answer(data.form.x_of(state.v), state.y, without_noise(xp, state.y), ray)
 
-    def snapshot(self, xp: Ops, data: Data, state: State) -> Snapshot:
+    def snapshot(self, xp: Ops, data: DaxData, state: DaxState) -> Snapshot:
         return Snapshot(data.form.x_of(state.v), state.y, state.steepness)
 
 

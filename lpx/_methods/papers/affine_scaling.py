@@ -56,7 +56,7 @@ class AffineScaling(Options):
         return (ColemanLi(replace(self, start=None)),)
 
 
-class Data(NamedTuple):
+class ColemanLiData(NamedTuple):
     scaled: Scaled
     form: SlackForm
 
@@ -71,13 +71,13 @@ class Iterate(NamedTuple):
     first_size: Array
 
 
-class State(NamedTuple):
+class ColemanLiState(NamedTuple):
     point: Iterate
     best: Best
 
 
 @dataclass(frozen=True)
-class ColemanLi(Stepwise[Data, State]):
+class ColemanLi(Stepwise[ColemanLiData, ColemanLiState]):
     options: AffineScaling
 
     title = "affine scaling"
@@ -88,10 +88,10 @@ class ColemanLi(Stepwise[Data, State]):
     def effort(self, rows: int, columns: int) -> Effort:
         return Effort(factorisations=30.0)
 
-    def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
-        data = Data(scaled, SlackForm.of(xp, scaled.lp))
+    def init(self, xp: Ops, scaled: Scaled) -> tuple[ColemanLiData, ColemanLiState]:
+        data = ColemanLiData(scaled, SlackForm.of(xp, scaled.lp))
         point = self._start(xp, data.form, xp.full(1, _FIRST_RADIUS), scaled.start.row_dual)
-        return data, State(point, Best.at_first(xp, *_pair(data.form, point)))
+        return data, ColemanLiState(point, Best.at_first(xp, *_pair(data.form, point)))
 
     def _start(self, xp: Ops, form: SlackForm, radius: Array, y: Array | None) -> Iterate:
         """Section 4's starting point, in a box of this radius."""
@@ -122,7 +122,7 @@ class ColemanLi(Stepwise[Data, State]):
             distance = xp.sqrt(xp.dot(slackness, slackness)) / point.first_size + xp.total(excess)
         return distance / (self.options.rho + distance)
 
-    def step(self, xp: Ops, data: Data, state: State) -> State:
+    def step(self, xp: Ops, data: ColemanLiData, state: ColemanLiState) -> ColemanLiState:
         form, (radius, centre, half, z, mu, _) = data.form, state.point
         r, sign = half * z, xp.where(z >= 0.0, 1.0, -1.0)
 
@@ -158,16 +158,16 @@ class ColemanLi(Stepwise[Data, State]):
             lambda _: self._start(xp, form, _GROWTH * radius, None),
             point,
         )
-        return State(grown, found)
+        return ColemanLiState(grown, found)
 
-    def done(self, xp: Ops, data: Data, state: State) -> Mask:
+    def done(self, xp: Ops, data: ColemanLiData, state: ColemanLiState) -> Mask:
         workable = (state.point.radius < xp.eps**-0.5) & (self._theta(xp, state.point) > xp.eps**2)
         return state.best.suffices(data.scaled) | (~workable & (state.best.error < xp.huge))
 
-    def answer(self, xp: Ops, data: Data, state: State) -> Answer:
+    def answer(self, xp: Ops, data: ColemanLiData, state: ColemanLiState) -> Answer:
         return state.best.answer(xp, data.scaled)
 
-    def snapshot(self, xp: Ops, data: Data, state: State) -> Snapshot:
+    def snapshot(self, xp: Ops, data: ColemanLiData, state: ColemanLiState) -> Snapshot:
         theta = self._theta(xp, state.point)
         return state.best.snapshot(xp, data.scaled, *_pair(data.form, state.point), theta)
 

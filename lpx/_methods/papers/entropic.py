@@ -70,7 +70,7 @@ class Entropic(Options):
         return (FangTsao(replace(self, start=None)),)
 
 
-class Data(NamedTuple):
+class EntropicData(NamedTuple):
     scaled: Scaled
     form: SlackForm
     # Each entry's μ is `mu` over this, and its distances are counted in `unit`.
@@ -79,7 +79,7 @@ class Data(NamedTuple):
     least_mu: Array
 
 
-class State(NamedTuple):
+class EntropicState(NamedTuple):
     z: Array
     mu: Array
     v: Array
@@ -89,7 +89,7 @@ class State(NamedTuple):
 
 
 @dataclass(frozen=True)
-class FangTsao(Stepwise[Data, State]):
+class FangTsao(Stepwise[EntropicData, EntropicState]):
     options: Entropic
 
     title = "entropic"
@@ -104,15 +104,15 @@ class FangTsao(Stepwise[Data, State]):
     def _is_steepest(self) -> bool:
         return self.options.search == "steepest" or self.options.beta == 0
 
-    def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
+    def init(self, xp: Ops, scaled: Scaled) -> tuple[EntropicData, EntropicState]:
         # Counted in the units of a loose bound, every ln t would act as a large cost of its own.
         unit = scaled.tolerances.bounds.small
         return self._begin(xp, scaled, xp.full(1, 1.0), unit, xp.full(1, xp.eps**0.7))
 
     def _begin(
         self, xp: Ops, scaled: Scaled, weight: Array, unit: Array, least_mu: Array
-    ) -> tuple[Data, State]:
-        data = Data(
+    ) -> tuple[EntropicData, EntropicState]:
+        data = EntropicData(
             scaled, SlackForm.of(xp, without_free_rows(xp, scaled.lp)), weight, unit, least_mu
         )
         form, y = data.form, scaled.start.row_dual
@@ -120,7 +120,7 @@ class FangTsao(Stepwise[Data, State]):
         mu = xp.maximum(self.options.first_mu * xp.max_norm(form.cost * weight), least_mu)
         return data, _evaluate(xp, data, z, mu, Best.at_first(xp, 0.0 * form.x_of(z), form.s_of(z)))
 
-    def step(self, xp: Ops, data: Data, state: State) -> State:
+    def step(self, xp: Ops, data: EntropicData, state: EntropicState) -> EntropicState:
         form, g, per_z = data.form, state.gradient, data.weight / state.mu
         weights = state.slope * per_z  # (16)
         hessian = LeastSquares(xp, form, weights)
@@ -144,7 +144,13 @@ class FangTsao(Stepwise[Data, State]):
         )
 
     def _improved(
-        self, xp: Ops, data: Data, state: State, newton: Array, z: Array, centred: Mask
+        self,
+        xp: Ops,
+        data: EntropicData,
+        state: EntropicState,
+        newton: Array,
+        z: Array,
+        centred: Mask,
     ) -> Best:
         form = data.form
         v = state.v + state.slope / state.mu * form.prices(xp, newton)
@@ -155,13 +161,13 @@ class FangTsao(Stepwise[Data, State]):
             xp, data.scaled, form, v, z, centred & (state.mu < _WORTH_FINISHING)
         )
 
-    def done(self, xp: Ops, data: Data, state: State) -> Mask:
+    def done(self, xp: Ops, data: EntropicData, state: EntropicState) -> Mask:
         return state.best.suffices(data.scaled) | ~(xp.max_norm(state.z) < 1.0 / xp.eps)
 
-    def answer(self, xp: Ops, data: Data, state: State) -> Answer:
+    def answer(self, xp: Ops, data: EntropicData, state: EntropicState) -> Answer:
         return state.best.answer(xp, data.scaled)
 
-    def snapshot(self, xp: Ops, data: Data, state: State) -> Snapshot:
+    def snapshot(self, xp: Ops, data: EntropicData, state: EntropicState) -> Snapshot:
         return state.best.snapshot(xp, data.scaled, *_own_snapshot(xp, data.form, state))
 
 
@@ -169,34 +175,40 @@ class FangTsao(Stepwise[Data, State]):
 class Smoothing(FangTsao):
     """Program P_μ itself, with μ and the entropy in the caller's units."""
 
-    def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
+    def init(self, xp: Ops, scaled: Scaled) -> tuple[EntropicData, EntropicState]:
         unit = xp.concat([scaled.units.x, scaled.units.rows])
         return self._begin(
             xp, scaled, unit / (scaled.mu * scaled.units.objective), unit, xp.full(1, 1.0)
         )
 
     def _improved(
-        self, xp: Ops, data: Data, state: State, newton: Array, z: Array, centred: Mask
+        self,
+        xp: Ops,
+        data: EntropicData,
+        state: EntropicState,
+        newton: Array,
+        z: Array,
+        centred: Mask,
     ) -> Best:
         """This judges the iterate before the step, so the answer is one step better than `tol`."""
         residual = balance_error(xp, data.form, data.scaled.tolerances, state.v)
         return state.best._replace(error=xp.where(state.mu > 1.0, xp.huge, residual))
 
-    def snapshot(self, xp: Ops, data: Data, state: State) -> Snapshot:
+    def snapshot(self, xp: Ops, data: EntropicData, state: EntropicState) -> Snapshot:
         return _own_snapshot(xp, data.form, state)
 
 
-def _own_snapshot(xp: Ops, form: SlackForm, state: State) -> Snapshot:
+def _own_snapshot(xp: Ops, form: SlackForm, state: EntropicState) -> Snapshot:
     size = xp.sqrt(xp.dot(state.gradient, state.gradient))
     return Snapshot(form.x_of(state.v), form.s_of(state.z), size)
 
 
-def _evaluate(xp: Ops, data: Data, z: Array, mu: Array, best: Best) -> State:
+def _evaluate(xp: Ops, data: EntropicData, z: Array, mu: Array, best: Best) -> EntropicState:
     v, slope, _, _ = respond(xp, data.form, data.unit, -z * (data.weight / mu))
-    return State(z, mu, v, slope, data.form.imbalance(v), best)
+    return EntropicState(z, mu, v, slope, data.form.imbalance(v), best)
 
 
-def _is_centred(xp: Ops, data: Data, state: State) -> Mask:
+def _is_centred(xp: Ops, data: EntropicData, state: EntropicState) -> Mask:
     """Each row is judged by its own entries, since a loose bound's slack dwarfs them all."""
     form = data.form
     room = _CENTRED * state.slope + xp.eps**0.6 * (
@@ -208,7 +220,7 @@ def _is_centred(xp: Ops, data: Data, state: State) -> Mask:
 
 
 def _with_smaller_mu(
-    xp: Ops, data: Data, state: State, z: Array, estimate: Array, mu: Array
+    xp: Ops, data: EntropicData, state: EntropicState, z: Array, estimate: Array, mu: Array
 ) -> tuple[Array, Array]:
     """z and μ, as far towards this one as the estimate can be trusted.
 
@@ -231,7 +243,9 @@ def _with_smaller_mu(
     return z_at(mu), mu
 
 
-def _search(xp: Ops, data: Data, state: State, first_slope: Array, d: Array, bend: Array) -> Array:
+def _search(
+    xp: Ops, data: EntropicData, state: EntropicState, first_slope: Array, d: Array, bend: Array
+) -> Array:
     """(17) by bisection on the slope, from Newton's own step. The curve is given as prices."""
     per_z = data.weight / state.mu
 

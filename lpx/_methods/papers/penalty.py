@@ -51,12 +51,12 @@ class Penalty(Options):
         return (Conn(self.algorithm, self.mu),)
 
 
-class Data(NamedTuple):
+class ConnData(NamedTuple):
     form: SlackForm
     tolerances: WorkingTolerances
 
 
-class State(NamedTuple):
+class ConnState(NamedTuple):
     v: Array
     face: Vertex | WorkingSet
     mu: Array
@@ -91,7 +91,7 @@ class Release(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Conn(Stepwise[Data, State]):
+class Conn(Stepwise[ConnData, ConnState]):
     algorithm: int | None
     mu: float
 
@@ -103,7 +103,7 @@ class Conn(Stepwise[Data, State]):
     def effort(self, rows: int, columns: int) -> Effort:
         return Effort(pivots=rows + columns)
 
-    def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
+    def init(self, xp: Ops, scaled: Scaled) -> tuple[ConnData, ConnState]:
         form = SlackForm.of(xp, scaled.lp)
         v = form.first_point(xp, scaled.start.x)
         is_x = xp.arange(form.size) < xp.number(form.A.shape[1])
@@ -116,12 +116,12 @@ class Conn(Stepwise[Data, State]):
 
     def _begin(
         self, xp: Ops, scaled: Scaled, form: SlackForm, v: Array, face: Vertex | WorkingSet
-    ) -> tuple[Data, State]:
+    ) -> tuple[ConnData, ConnState]:
         zeros, no = xp.full(form.size, 0.0), xp.full(1, False)
-        state = State(v, face, xp.full(1, self.mu), xp.full(1, 0.5), zeros, zeros, no, no)
-        return Data(form, WorkingTolerances.of(scaled.tolerances)), state
+        state = ConnState(v, face, xp.full(1, self.mu), xp.full(1, 0.5), zeros, zeros, no, no)
+        return ConnData(form, WorkingTolerances.of(scaled.tolerances)), state
 
-    def step(self, xp: Ops, data: Data, state: State) -> State:
+    def step(self, xp: Ops, data: ConnData, state: ConnState) -> ConnState:
         # Step 1: the multipliers, and the constraint whose multiplier's sign is most wrong.
         # None is dropped before the face's own minimiser, which stops zigzags.
         slope = _slope(xp, data, state)
@@ -147,7 +147,7 @@ class Conn(Stepwise[Data, State]):
         # Step 1(b) and Remark 3: μ is too large at an infeasible minimiser, or along a ray.
         smaller = xp.where(state.mu > 10.0 * _NEGLIGIBLE_MU, 0.1 * state.mu, 0.0)
         finished = ~moves & (walls | (slope.feasible & ~descends))
-        return State(
+        return ConnState(
             v=xp.where(moves, state.v + stop.length * p, state.v),
             face=state.face.exchanged(xp, dropped, stop.blocking, moves),
             mu=xp.where(moves | finished, state.mu, smaller),
@@ -158,19 +158,19 @@ class Conn(Stepwise[Data, State]):
             finished=finished,
         )
 
-    def _release(self, xp: Ops, form: SlackForm, state: State, slope: Slope) -> Release:
+    def _release(self, xp: Ops, form: SlackForm, state: ConnState, slope: Slope) -> Release:
         v, u, slack = state.v, slope.multipliers, slope.slack
         can_move = xp.where(u < 0.0, v < form.upper - slack, v > form.lower + slack)
         gain = xp.where(state.face.active & can_move & (xp.abs(u) > slope.noise), xp.abs(u), 0.0)
         return Release(gain, xp.where(u < 0.0, 1.0, -1.0), form)
 
-    def iterations(self, xp: Ops, state: State) -> Array:
+    def iterations(self, xp: Ops, state: ConnState) -> Array:
         return xp.as_float(state.moved)
 
-    def done(self, xp: Ops, data: Data, state: State) -> Mask:
+    def done(self, xp: Ops, data: ConnData, state: ConnState) -> Mask:
         return state.finished
 
-    def answer(self, xp: Ops, data: Data, state: State) -> Answer:
+    def answer(self, xp: Ops, data: ConnData, state: ConnState) -> Answer:
         """Put the active entries exactly on their bounds, and refine against A itself."""
         form, v, active = data.form, state.v, state.face.active
         face, slack = (
@@ -196,14 +196,14 @@ class Conn(Stepwise[Data, State]):
         ray = xp.when(xp.dot(form.cost, state.direction) < 0.0, as_ray, 0.0 * x)
         return Answer(x, y, farkas, ray)
 
-    def snapshot(self, xp: Ops, data: Data, state: State) -> Snapshot:
+    def snapshot(self, xp: Ops, data: ConnData, state: ConnState) -> Snapshot:
         form = data.form
         violation = xp.total(xp.maximum(-form.distance(xp, state.v), 0.0))
         y = form.s_of(state.face.factorised(xp, form).multipliers(xp, form.cost))
         return Snapshot(form.x_of(state.v), y, state.mu * xp.dot(form.cost, state.v) + violation)
 
 
-def _slope(xp: Ops, data: Data, state: State) -> Slope:
+def _slope(xp: Ops, data: ConnData, state: ConnState) -> Slope:
     form, slack = data.form, state.width * data.tolerances.primal_at(xp, state.v)
     violations = form.violations(xp, state.v, slack, exempt=state.face.active)
     feasible = xp.max_norm(violations) == 0.0

@@ -38,12 +38,12 @@ class PrimalAffine(Options):
         return (VanderbeiMeketonFreedman(replace(self, start=None)),)
 
 
-class Data(NamedTuple):
+class AffineData(NamedTuple):
     scaled: Scaled
     form: SlackForm
 
 
-class State(NamedTuple):
+class AffineState(NamedTuple):
     v: Array
     y: Array
     # Σ distance · |reduced cost|, which tends to the duality gap.
@@ -52,7 +52,7 @@ class State(NamedTuple):
 
 
 @dataclass(frozen=True)
-class VanderbeiMeketonFreedman(Stepwise[Data, State]):
+class VanderbeiMeketonFreedman(Stepwise[AffineData, AffineState]):
     options: PrimalAffine
 
     title = "primal affine"
@@ -63,16 +63,16 @@ class VanderbeiMeketonFreedman(Stepwise[Data, State]):
     def effort(self, rows: int, columns: int) -> Effort:
         return Effort(factorisations=40.0)
 
-    def init(self, xp: Ops, scaled: Scaled) -> tuple[Data, State]:
+    def init(self, xp: Ops, scaled: Scaled) -> tuple[AffineData, AffineState]:
         form, depth = SlackForm.of(xp, scaled.lp), 1.0 if scaled.start.x is None else 1e-3
         margin = xp.minimum(0.5 * (form.upper - form.lower), 1.0) * depth
         lower, upper = form.lower + margin, form.upper - margin
         x = form.x_of(xp.clip(form.first_point(xp, scaled.start.x), lower, upper))
         v, y = xp.clip(form.stack(xp, x), lower, upper), xp.full(form.A.shape[0], 0.0)
         gap = xp.dot(_scales(xp, form, v), xp.abs(form.cost))
-        return Data(scaled, form), State(v, y, gap, Best.at_first(xp, x, y))
+        return AffineData(scaled, form), AffineState(v, y, gap, Best.at_first(xp, x, y))
 
-    def step(self, xp: Ops, data: Data, state: State) -> State:
+    def step(self, xp: Ops, data: AffineData, state: AffineState) -> AffineState:
         form, v, alpha = data.form, state.v, self.options.alpha
         d = _scales(xp, form, v)
         squares = LeastSquares(xp, form, d * d)
@@ -99,15 +99,15 @@ class VanderbeiMeketonFreedman(Stepwise[Data, State]):
             # The method gets this far alone, but on degenerate problems loses the last digits.
             near = gap < 10.0 * data.scaled.tolerances.tol * (1.0 + xp.abs(xp.dot(form.cost, v)))
             best = best.or_finished(xp, data.scaled, form, v, z, feasible & near)
-        return State(v, y, gap, best)
+        return AffineState(v, y, gap, best)
 
-    def done(self, xp: Ops, data: Data, state: State) -> Mask:
+    def done(self, xp: Ops, data: AffineData, state: AffineState) -> Mask:
         return state.best.suffices(data.scaled) | ~(xp.max_norm(state.v) < 1.0 / xp.eps)
 
-    def answer(self, xp: Ops, data: Data, state: State) -> Answer:
+    def answer(self, xp: Ops, data: AffineData, state: AffineState) -> Answer:
         return state.best.answer(xp, data.scaled)
 
-    def snapshot(self, xp: Ops, data: Data, state: State) -> Snapshot:
+    def snapshot(self, xp: Ops, data: AffineData, state: AffineState) -> Snapshot:
         return state.best.snapshot(xp, data.scaled, data.form.x_of(state.v), state.y, state.gap)
 
 

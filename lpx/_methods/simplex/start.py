@@ -16,6 +16,8 @@ from lpx._methods.simplex.basis import Basis
 _NEAR = 1e-2
 # An anchor more than this many times a member's own values would pass on its rounding.
 _LARGEST_ANCHOR = 4.0
+# As a power of eps, how far from zero a variable may start.
+_REACH = -0.2
 
 
 class FirstBasis(ABC):
@@ -37,7 +39,7 @@ class FirstBasis(ABC):
 
 def resting_values(xp: Ops, lower: Array, upper: Array, sides: Array, to_vertex: bool) -> Array:
     """On the bounds that `sides` names. A far one would bring rounding, so zero stands in."""
-    value, reach = xp.clip(xp.full(1, 0.0), lower, upper), xp.eps**-0.2
+    value, reach = xp.clip(xp.full(1, 0.0), lower, upper), xp.eps**_REACH
     near_lower, near_upper = value - lower <= reach, upper - value <= reach
     if to_vertex:
         value = xp.where(near_lower, lower, xp.where(near_upper, upper, value))

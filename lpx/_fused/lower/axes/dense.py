@@ -43,7 +43,7 @@ def count_in_use(f: Function, vector: Buffer, size: Index) -> Value:
     with f.loop(0, f.quotient(size, f.module.lanes), carry=[zero]) as j:
         used = f.select(f.compare("une", f.load(vector, j.index), zero), one, zero)
         j.values = [f.real("fadd", j.values[0], used)]
-    return f.value(f"fptosi {f.module.scalar} {f.lane(across(f, 'sum', j.values[0]), 0)} to i64")
+    return f.value(f"fptosi {f.module.scalar} {f.lane(across(f, Op.SUM, j.values[0]), 0)} to i64")
 
 
 @contextmanager

@@ -11,6 +11,9 @@ from lpx._core.tree import tree_map
 from lpx._methods.algebra.slack_form import SlackForm
 from lpx._methods.simplex.basis import Basis
 
+# As a power of eps, a correction that doubled precision cannot hold.
+_BEYOND_DOUBLED = 2.2
+
 
 class Refined(NamedTuple):
     value: Doubled
@@ -33,7 +36,7 @@ class RefinedSolves:
 
         def shrinking(state: tuple[Doubled, Array, Array, Array]) -> Mask:
             value, size, before, count = state
-            matters = size > xp.eps**2.2 * xp.max_norm(value.high)
+            matters = size > xp.eps**_BEYOND_DOUBLED * xp.max_norm(value.high)
             return matters & (size <= 0.5 * before) & (count < self._most)
 
         def correct(
