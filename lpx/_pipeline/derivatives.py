@@ -70,7 +70,9 @@ def linearise_optimum(
     own = SlackForm.of(xp, statement.lp)
     form, v = own._replace(A=own.A.scaled(units.rows, 1.0 / units.x)), own.stack(xp, x)
     at_lower = xp.where(own.lower == own.upper, z >= 0.0, v - own.lower <= own.upper - v)
-    active = (own.lower == own.upper) | (own.distance(xp, v) * unit < xp.abs(z) * per_cost)
+    # The rounding of x alone may take a row off its limit.
+    distance = own.distance(xp, v) - xp.concat([0.0 * x, xp.eps * (abs(own.A) @ xp.abs(x))])
+    active = (own.lower == own.upper) | (xp.maximum(distance, 0.0) * unit < xp.abs(z) * per_cost)
     if "basis" in results:
         active = xp.where(results["pivoted"] > 0.0, xp.abs(results["basis"]) == 1.0, active)
     if (found := results.get("active")) is not None:

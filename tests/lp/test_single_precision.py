@@ -1,11 +1,13 @@
 """A float32 claim is within 1e-3 of the optimum of the numbers that were given."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 from itertools import product
 from unittest import mock
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import lpx
 from lpx._backends.portable import precision
@@ -102,3 +104,59 @@ def test_gap_counts_what_rounding_of_the_data_adds():
     problem = lpx.Problem([1, -1], [[1, 0], [0, 1]], [1e9 + 1, 0], [np.inf, 1e9])
     solution = lpx.solve(problem)
     assert solution.success and solution.objective == 1 and 1e-7 < solution.gap < 1e-5
+
+
+def _held_in(form, problem):
+    """With a block of idle columns, so that the matrix is sparse."""
+    A = np.c_[problem.A, np.zeros((72, 300), np.float32)]
+    c, last = np.r_[problem.c, np.zeros(300, np.float32)], np.float32([[-1], [-1]])
+    matrices = {
+        "dense": A,
+        "sparse": sparse.csr_array(A),
+        "patched": lpx.Patched(A, [0], [4], last),
+        "patched sparse": lpx.Patched(sparse.csr_array(A), [0], [4], last),
+    }
+    return replace(problem, c=c, A=matrices[form], row_upper=np.stack([problem.row_upper] * 2))
+
+
+@pytest.mark.parametrize("jitted", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("form", ["dense", "sparse", "patched", "patched sparse"])
+def test_any_form_of_matrix_reaches_float64(form, jitted):
+    problem = _held_in(form, minimax_trend(1990.0, 3, 6))
+
+    def optimum(limits):
+        return lpx.solve(replace(problem, row_upper=limits)).objective
+
+    with need("jax").enable_x64(False) if jitted else nullcontext():
+        found = (need("jax").jit(optimum) if jitted else optimum)(problem.row_upper)
+    np.testing.assert_allclose(found, 0.091673, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"keep": ()}, {"vertex": True}, {"history": True}, {"max_iter": 500}],
+    ids=lambda options: next(iter(options)),
+)
+def test_options_hold_in_float64(options):
+    problem = stacked([minimax_trend(year, 3, 6) for year in (-18.0, 1990.0, 1990.0)])
+    solution = lpx.solve(problem, **options)
+    assert solution.success.all() and (solution.x is None) == ("keep" in options)
+    np.testing.assert_allclose(solution.objective[1:], 0.091673, rtol=1e-4)
+    if "vertex" in options:
+        assert ((solution.basis == 0).sum(axis=1) == 72).all()
+
+
+def test_a_chunk_of_a_dask_array_reaches_float64():
+    problem = stacked([minimax_trend(year, 3, 6) for year in (-18.0, 1990.0, 1990.0)])
+    A = need("dask.array").from_array(problem.A, chunks=(2, -1, -1))
+    objective = lpx.solve(replace(problem, A=A)).objective.compute()
+    np.testing.assert_allclose(objective[1:], 0.091673, rtol=1e-4)
+
+
+@pytest.mark.slow
+def test_gradients_of_a_member_that_needed_float64():
+    jax, problem = need("jax"), minimax_trend(1990.0, 3, 6)
+    with jax.enable_x64(False):
+        gradient = jax.grad(lambda b: lpx.solve(replace(problem, row_upper=b)).objective)
+        found = jax.jit(jax.vmap(gradient))(np.stack([problem.row_upper] * 3))
+    np.testing.assert_allclose(found[2], lpx.solve(problem).row_dual, atol=1e-4)

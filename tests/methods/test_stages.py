@@ -158,7 +158,7 @@ def test_a_repeated_basis_is_noticed(length):
     """Variables take turns in one place of the basis."""
     xp, zero, noticed = NumpyOps(np.dtype(float)), np.zeros((1, 1)), []
     check = CycleCheck.fresh(xp)
-    for k in [*range(100, 130), *(4 * [*range(length)] * 4)]:
+    for k in [*range(100, 130), *([*range(length)] * 30)]:
         leaving = noticed[-1][0] if noticed else 99
         basis = Basis(None, zero + leaving, zero + k)
         check, repeats = check.after(xp, basis, Pivot(zero, zero, None, None), False)

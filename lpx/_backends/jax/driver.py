@@ -114,6 +114,8 @@ def _interpreted(
 ) -> Results:
     batch = Batch.of(arrays, numbers)
     xp, code = JaxOps(batch.dtype), assembled(programs, batch, earlier)
+    # A result that these programs never touch must still fit in a register.
+    code.width = max(code.width, *(values.shape[-1] for values in earlier.values()))
     interpreter = Interpreter(xp, code)
     # Its registers are all that it holds, so they may fill a whole chunk's room.
     floats = interpreter.floats_per_member(batch.matrix_shape) // RETRY_CHUNK_SHARE + 1

@@ -1,4 +1,4 @@
 """The papers' methods, each to be read with its paper open.
 
-They may import `algebra`, `base`, `_lp` and `_core`.
+They may import `simplex`, `algebra`, `base`, `_lp` and `_core`.
 """

@@ -247,7 +247,6 @@ def assembled(programs: tuple[Program, ...], batch: Batch, results: dict[str, An
         program: _Assembler(code, program, batch.including({k: results[k] for k in program.reads}))
         for program in dict.fromkeys(programs)
     }
-    code.width = max(code.width, *(values.shape[-1] for values in results.values()))
     values = (float(node.detail) for own in assemblers.values() for node in own.constants)
     code.constants = {repr(value): value for value in values}
     code.names += code.constants
