@@ -6,6 +6,7 @@ import os
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
+from enum import Enum
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -49,6 +50,8 @@ def _is_own_code(value: Any) -> bool:
         parts = value if isinstance(value, tuple) else vars(value).values()
         home = type(value).__module__.partition(".")[0]
         return home in ("lpx", "builtins") and all(map(_is_own_code, parts))
+    if isinstance(value, Enum):
+        return type(value).__module__.startswith("lpx.")
     return value is None or type(value) in (bool, int, float, str)
 
 
