@@ -18,6 +18,8 @@ from tests.support.reference import FIELDS, fields_of
 from tests.support.stages import logged
 
 TRENDS = [*product([0.0, 10.0, 100.0, 1990.0], [2, 3], [4, 6, 9])]
+# On these the bound is small at a wrong answer, which a lost reduced cost alone gives away.
+TRENDS += [(1e4, 2, 2), (1e4, 2, 8), (1e4, 3, 8), (1990.0, 3, 12)]
 
 
 def exact_optimum(problem):
