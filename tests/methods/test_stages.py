@@ -67,15 +67,17 @@ def test_crossover_leaves_an_optimal_face_in_a_few_pivots(engine):
     assert_vertices(solution, problem)
 
 
-@pytest.mark.parametrize("task", ["deletions", "variability"])
+@pytest.mark.parametrize("task", ["deletions", "variability", "variability at the optimum"])
 def test_pivots_from_the_reference_finish_a_genome_scale_batch(data, task):
     if task == "deletions":
         fields = job_workloads.deletions(job_workloads.E_COLI, 2583)
     else:
-        fields = job_workloads.variability(job_workloads.E_COLI, 1000, 0.9)
+        share = 0.9 if task == "variability" else 1 + 1e-13
+        fields = job_workloads.variability(job_workloads.E_COLI, 1000, share)
     with first_stage_alone():
         solution = lpx.solve(lpx.Problem(**fields), keep=())
-    assert np.isin(solution.status, (0, 2)).all() and solution.iterations.mean() < 50
+    assert np.isin(solution.status, (0, 2) if task == "deletions" else 0).all()
+    assert solution.iterations.mean() < 50
 
 
 @pytest.mark.parametrize(

@@ -38,6 +38,7 @@ _CASES = """
     test_a_general_kernel_at_every_size*[64]  test_matrix_operations_at_every_size*-float32]
     test_a_vertex_is_found_where_a_penalty*[1e+20]  test_autocast*[array]
     test_second_derivatives.py::*[jax*  test_each_stage_giv*[jax]  test_a_jitted_function_i*[array]
+    test_a_trend_over*[jax]  test_a_trend_over*[strict]  test_under_jit_with_x64_off*
     test_forward_derivatives[plain]  test_forward_derivatives[vertex]
 """
 SLOW_CASES = re.compile("|".join(re.escape(case).replace(r"\*", ".*") for case in _CASES.split()))

@@ -4,13 +4,14 @@ At an optimum it can push the superbasic variables to their bounds, which is cro
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops
 from lpx._methods.algebra.working_tolerances import WorkingTolerances
 from lpx._methods.simplex.basic_solution import BasicSolution, Update, Variables
 from lpx._methods.simplex.basis import Basis
-from lpx._methods.simplex.state import Edge, SimplexState, devex, noise_in
+from lpx._methods.simplex.state import Edge, SimplexState, devex, noise_in, pivot_tolerance
 from lpx._methods.simplex.tableau import Pivot
 
 
@@ -81,7 +82,10 @@ def step(
     solution, edge, factor = state.solution, state.edge, state.solution.basis.factor
     column = factor.column(edge.j)
     noise = noise_in(xp, column)
-    leaving = ratio_test(xp, solution.basics, column, edge.move, tolerances.primal, noise)
+    test = partial(ratio_test, xp, solution.basics, column, edge.move, tolerances.primal)
+    # The first look need not wait for the column's norm, which seldom matters.
+    leaving = test(pivot_tolerance(xp))
+    leaving = xp.when(xp.abs(xp.take(column, leaving.i)) <= noise, lambda _: test(noise), leaving)
     pivot = Pivot(leaving.i, edge.j, factor.row(leaving.i), column)
     progress = ~leaving.exists | (leaving.length > tolerances.primal)
     cycle, repeats = state.cycle.after(xp, solution.basis, pivot, progress)
