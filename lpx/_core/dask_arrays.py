@@ -20,7 +20,7 @@ def astype(array: Array, dtype: Any, copy: bool = True) -> Array:
 
 
 def _where(condition: Array, chosen: Array, otherwise: Array, as_type: Any) -> Array:
-    return np.where(condition, chosen, otherwise).astype(as_type, copy=False)
+    return np.asarray(np.where(condition, chosen, otherwise), as_type)
 
 
 def where(condition: Array, chosen: Array, otherwise: Array) -> Array:
