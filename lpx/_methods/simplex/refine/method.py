@@ -41,13 +41,14 @@ _STRICTER, _LEAST_EXCUSED = 1 / 64, 1e-4
 
 class RefinementState(NamedTuple):
     position: Position
-    # The last vertex that was assessed, its x, and the edge that left it.
-    vertex: Vertex
+    # As of the last call of `iterate`.
     x: Doubled
-    edge: Doubled
+    y: Doubled
     # After a dual step, the reduced costs of the shifted costs. Otherwise NaN.
     shifted_z: Array
+    # The last variable that was to enter, and by how much a primal step would have moved it.
     entered: Array
+    move: Array
     cycle: CycleCheck
     repeats: Array
     finished: Mask
@@ -56,11 +57,10 @@ class RefinementState(NamedTuple):
 class _Step(NamedTuple):
     """A dual step on the correction if the vertex is infeasible, and otherwise a primal one."""
 
-    before: BasicSolution
     after: BasicSolution
     pivot: Pivot
-    # The primal step's edge, like v, or zeros if there is none. Then the variables that it moves.
-    edge: Doubled
+    # How far a primal step's edge goes, and the variables that it moves.
+    move: Array
     moving: Mask
     moves: Mask
     pivots: Mask
@@ -88,26 +88,40 @@ class Refinement(Stepwise[SimplexData, RefinementState]):
         sides = Variables(v, form.lower, form.upper).at(xp, basis.nonbasic).sides(xp)
         bounds = ShiftedBounds.unshifted(xp, basis.joined(xp, sides, BASIC))
         ceiling = scaled.tolerances.costs.small / noise_share(xp)
-        position, none = Position(basis, bounds, ceiling, no, zero + 1.0), Doubled(zeros, zeros)
-        vertex = Vertex.unassessed(xp, _rough_point(xp, data, position))
-        x, z = tree_map(form.x_of, vertex.v), xp.full(form.A.shape[1], math.nan)
-        cycle = CycleCheck.fresh(xp)
-        return data, RefinementState(position, vertex, x, none, z, zero, cycle, zero, no)
+        position, cycle = Position(basis, bounds, ceiling, no, zero + 1.0), CycleCheck.fresh(xp)
+        x, y = (Doubled(of(zeros), of(zeros)) for of in (form.x_of, form.s_of))
+        z = xp.full(form.A.shape[1], math.nan)
+        return data, RefinementState(position, x, y, z, zero, zero, cycle, zero, no)
 
     def iterate(
         self, xp: Ops, data: SimplexData, state: RefinementState, limit: Array
     ) -> tuple[RefinementState, Array]:
+        """Steps go on after a conflict is forgiven, or if their point fails its check."""
+
         def run(own: tuple[RefinementState, Array, Mask]) -> tuple[RefinementState, Array, Mask]:
             state, steps = Stepwise.iterate(self, xp, data, own[0], limit - own[1])
-            (position, vertex), form = state[:2], data.form
-            solves = RefinedSolves(xp, form, position.basis)
+            # The vertex is found again, since carrying it would take too much of a GPU's room.
+            position, form = state.position, data.form
+            vertex = Vertex.at(
+                xp, data, position, solves := RefinedSolves(xp, form, position.basis)
+            )
             x = tree_map(form.x_of, vertex.point(xp, form, position, solves))
+            y = vertex.duals(xp, form, solves)
+            ended, feasible = state.finished & vertex.sound, vertex.violation.excess == 0.0
+            bounds, forgiven = xp.when(
+                ended & ~feasible & (state.repeats < _MOST_REPEATS),
+                lambda _: _forgiven(xp, data, position, vertex, y),
+                (position.bounds, xp.full(1, False)),
+            )
             fails = measure_point(xp, data.lp, data.tolerances, *x).residual > data_rounding(xp)
-            again = fails & state.finished & vertex.sound & (vertex.violation.excess == 0.0)
-            again = again & (position.excused > _LEAST_EXCUSED)
-            position = position._replace(excused=xp.where(again, _STRICTER, 1.0) * position.excused)
-            state = state._replace(position=position, x=x, finished=state.finished & ~again)
-            return state, own[1] + steps, again
+            stricter = ended & feasible & fails & (position.excused > _LEAST_EXCUSED)
+            excused, again = (
+                xp.where(stricter, _STRICTER, 1.0) * position.excused,
+                forgiven | stricter,
+            )
+            position = position._replace(bounds=bounds, excused=excused)
+            state = state._replace(position=position, x=x, y=y, finished=state.finished & ~again)
+            return state, own[1] + steps + xp.as_float(forgiven), again
 
         return xp.loop(lambda own: own[2], run, (state, xp.full(1, 0.0), xp.full(1, True)))[:2]
 
@@ -118,28 +132,22 @@ class Refinement(Stepwise[SimplexData, RefinementState]):
         cycle, repeats = state.cycle.after(xp, basis, step.pivot, step.progress)
         repeats = state.repeats + xp.as_float(repeats)
 
-        # Where there is no step, the problem may have to be amended.
+        # Where there is no primal step, the costs may have to be amended.
         feasible, stuck = vertex.violation.excess == 0.0, vertex.sound & ~step.moves
         cut, has_edge = feasible & position.cut(xp, form), xp.some(step.moving)
         paid = cut & (xp.abs(vertex.to_cheapest(xp, form)) > vertex.error)
         raises = stuck & xp.some((cut & step.moving) | (paid & ~has_edge))
         on_ray = stuck & has_edge & ~raises
-        bounds, forgiven = xp.when(
-            stuck & ~feasible,
-            lambda _: _forgiven(xp, data, position, vertex, step.before, solves),
-            (position.bounds.following(xp, step.after), xp.full(1, False)),
-        )
-        amended = forgiven | raises | (on_ray & ~position.lenient)
+        amended = raises | (on_ray & ~position.lenient)
         factor = basis.factor.dense().rewritten(xp, step.pivot, step.pivots)
         return state._replace(
             position=position._replace(
                 basis=step.after.basis._replace(factor=factor),
-                bounds=bounds,
+                bounds=position.bounds.following(xp, step.after),
                 ceiling=xp.where(raises, runaway(xp), 1.0) * position.ceiling,
                 lenient=position.lenient | on_ray,
             ),
-            vertex=vertex,
-            edge=step.edge,
+            move=step.move,
             shifted_z=xp.where(step.moves & ~feasible, step.after.z, math.nan),
             entered=xp.take(basis.nonbasic, step.pivot.j),
             cycle=cycle,
@@ -166,8 +174,9 @@ class Refinement(Stepwise[SimplexData, RefinementState]):
         shifted = before._replace(z=_shifted_z(xp, data, state, before, tolerances.dual))
         row = xp.where(feasible, 0.0, xp.where(excess > 0.0, z, -z))
         entering = dual.ratio_test(xp, shifted, row, excess, tolerances, 0.0, 0.0)
+        entering = entering._replace(exists=entering.exists & vertex.sound)
         edge = self._choose_column(xp, state, before)
-        edge = edge._replace(move=xp.where(feasible, edge.move, 0.0))
+        edge = edge._replace(move=xp.where(feasible & vertex.sound, edge.move, 0.0))
         j = xp.where(feasible, edge.j, entering.j)
 
         # Its column, the leaving variable, and that one's row.
@@ -181,20 +190,21 @@ class Refinement(Stepwise[SimplexData, RefinementState]):
         row = solves.btran(xp.as_float(numbers == xp.take(basis.basic, i))).value.high
         pivot, relabel = Pivot(i, j, xp.take(row, basis.nonbasic), column), Basis.relabelled
 
-        by_dual = dual.pivoted(xp, shifted, pivot, excess, entering, tolerances.dual, relabel)
-        by_primal, moves = primal.moved(xp, before, pivot, edge, leaving, relabel)
-        moves, pivots = (vertex.sound & (own | entering.exists) for own in (moves, leaving.exists))
-        after = xp.select(moves, xp.select(feasible, by_primal, by_dual), before)
+        # At most one of the two moves.
+        after = dual.pivoted(xp, shifted, pivot, excess, entering, tolerances.dual, relabel)
+        after, moves = primal.moved(xp, after, pivot, edge, leaving, relabel)
+        moves, pivots = moves | entering.exists, leaving.exists | entering.exists
         far = leaving.length * xp.abs(xp.take(column, i)) > xp.take(error, i)
-        sign = xp.as_float(edge.move > 0.0) - xp.as_float(edge.move < 0.0)
-        direction = Doubled(sign * direction.high, sign * direction.low)
-        return _Step(
-            before, after, pivot, direction, moving, moves, pivots, ~pivots | (feasible & far)
-        )
+        progress = ~pivots | (feasible & far)
+        return _Step(after, pivot, edge.move, moving, moves, pivots, progress)
 
     def _choose_column(self, xp: Ops, state: RefinementState, correction: BasicSolution) -> Edge:
         """Dantzig's rule, until a basis has repeated."""
-        numbers, z, size = correction.basis.nonbasic, correction.z, state.edge.high.shape[-1]
+        numbers, z, size = (
+            correction.basis.nonbasic,
+            correction.z,
+            state.position.bounds.side.shape[-1],
+        )
         turn = xp.where(numbers > state.entered, 2.0, 1.0) * xp.number(size) - numbers
         z = xp.where((state.repeats > 0.0) & (z != 0.0), xp.where(z > 0.0, turn, -turn), z)
         return primal.choose_column(xp, correction.nonbasics, z, 1.0, 0.0, self.to_vertex)
@@ -206,16 +216,22 @@ class Refinement(Stepwise[SimplexData, RefinementState]):
         return state.finished
 
     def answer(self, xp: Ops, data: SimplexData, state: RefinementState) -> Answer:
-        form, bounds, (position, vertex, x) = data.form, state.position.bounds, state[:3]
-        solves = RefinedSolves(xp, form, position.basis)
-        y, ray = vertex.duals(xp, form, solves), ray_along(xp, data, solves, state.edge)
-        codes, settled = bounds.codes(xp, form, vertex.z.high), state.repeats < _MOST_REPEATS
-        complete = not self.to_vertex or state.finished & settled & bounds.is_vertex(xp, form)
+        form, (basis, bounds, *_), x, y = data.form, *state[:3]
+        sign = xp.as_float(state.move > 0.0) - xp.as_float(state.move < 0.0)
+        unit, solves = (
+            xp.where(xp.arange(form.size) == state.entered, sign, 0.0),
+            RefinedSolves(xp, form, basis),
+        )
+        ray = ray_along(xp, data, solves, solves.ftran(Doubled(unit, 0.0 * unit)).value)
+        codes = bounds.codes(xp, form, form.cost - form.prices(xp, y.high))
+        settled = state.finished & (state.repeats < _MOST_REPEATS)
+        complete = not self.to_vertex or settled & bounds.is_vertex(xp, form)
         return Answer(x.high, y.high, y.high, ray.high, codes, complete, x.low, y.low, ray.low)
 
     def snapshot(self, xp: Ops, data: SimplexData, state: RefinementState) -> Snapshot:
-        x, vertex = data.form.x_of(_rough_point(xp, data, state.position)), state.vertex
-        return Snapshot(x, data.form.s_of(vertex.z.high), xp.abs(vertex.violation.excess))
+        form, v = data.form, _rough_point(xp, data, state.position)
+        violation = xp.total(xp.maximum(-form.distance(xp, v), 0.0))
+        return Snapshot(form.x_of(v), state.y.high, violation)
 
 
 def _rough_point(xp: Ops, data: SimplexData, position: Position) -> Array:
@@ -234,20 +250,18 @@ def _shifted_z(
 
 
 def _forgiven(
-    xp: Ops,
-    data: SimplexData,
-    position: Position,
-    vertex: Vertex,
-    correction: BasicSolution,
-    solves: RefinedSolves,
+    xp: Ops, data: SimplexData, position: Position, vertex: Vertex, y: Doubled
 ) -> tuple[ShiftedBounds, Mask]:
     """Unless the conflict exceeds all its allowances, in which case its row is a certificate."""
-    form, (i, excess), bounds = data.form, vertex.violation, position.bounds
+    form, (i, excess), (basis, bounds, *_) = data.form, vertex.violation, position
+    _, proved = check_farkas(xp, data.lp, data.tolerances, y.high, y.low, form.x_of(vertex.v.high))
+    z = xp.take(vertex.significant_z(xp), basis.nonbasic)
+    correction, row = (
+        BasicSolution.of(xp, basis, vertex.correction, z),
+        xp.where(excess > 0.0, z, -z),
+    )
     spare = rounding.allowances(xp, data, vertex.v.high) - position.excused * vertex.rounding
-    row = xp.where(excess > 0.0, correction.z, -correction.z)
     shifted, left = bounds.forgiving(xp, form, correction, vertex.violation, row, spare)
-    y, x = vertex.duals(xp, form, solves), form.x_of(vertex.v.high)
-    _, proved = check_farkas(xp, data.lp, data.tolerances, y.high, y.low, x)
-    error = position.excused * xp.take(vertex.error, xp.take(position.basis.basic, i))
+    error = position.excused * xp.take(vertex.error, xp.take(basis.basic, i))
     forgiven = (left <= error) & ~proved
     return xp.select(forgiven, shifted, bounds), forgiven

@@ -74,18 +74,6 @@ class Vertex(NamedTuple):
             v, correction, own, error, violation, gradient, z, z_own, z_error, sound & priced
         )
 
-    @classmethod
-    def unassessed(cls, xp: Ops, v: Array) -> "Vertex":
-        zeros, zero = xp.full(v.shape[-1], 0.0), xp.full(1, 0.0)
-        primal = (
-            Doubled(v, zeros),
-            Variables(zeros, zeros, zeros),
-            zeros,
-            zeros,
-            Violation(zero, zero),
-        )
-        return cls(*primal, zeros, Doubled(zeros, zeros), zeros, zeros, xp.full(1, False))
-
     def significant_z(self, xp: Ops) -> Array:
         return xp.where(xp.abs(self.z.high) > self.z_error, self.z.high, 0.0)
 
