@@ -12,10 +12,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias, TypeVar
 
 from lpx._core.sizes import Length, Size
 from lpx._core.tree import tree_map
+
+if TYPE_CHECKING:
+    from lpx._core.sparse_factor import SparseFactor
 
 Array: TypeAlias = Any
 Mask: TypeAlias = Any
@@ -24,7 +27,6 @@ Data = TypeVar("Data")
 
 # Added to a Gram matrix's diagonal, relative to it and in units of eps, to outweigh rounding.
 DIAGONAL_SHIFT = 4.0
-FEW = 512
 
 
 class Factor(NamedTuple):
@@ -38,10 +40,19 @@ class Factor(NamedTuple):
     ok: Mask
 
 
-class Matrix(ABC):
-    """Each member's matrix. Its storage is the backend's business."""
+class Wrapped:
+    """Something that a loop carries as one array."""
 
     values: Array
+
+    def with_values(self, values: Array) -> Self:
+        twin = copy.copy(self)
+        twin.values = values
+        return twin
+
+
+class Matrix(Wrapped, ABC):
+    """Each member's matrix. Its storage is the backend's business."""
 
     @property
     @abstractmethod
@@ -96,24 +107,16 @@ class Matrix(ABC):
     def minus_outer(self, column: Array, row: Array) -> Matrix:
         """self − column · rowᵀ. Call it through `Ops.minus_outer`."""
 
-    def for_few_changes(self) -> Matrix:
-        """The same dense matrix, for a member that will call `minus_outer` at most `FEW` times.
-
-        If members share it, a backend may keep just their changes, and then has no `abs`.
-        """
-        return self
-
-    def with_values(self, values: Array) -> Self:
-        twin = copy.copy(self)
-        twin.values = values
-        return twin
+    def sparse_factor(self) -> SparseFactor:
+        """With no basis chosen yet. A program that calls this has an `Effort` that says so."""
+        raise NotImplementedError("only a processor's kernels have a sparse LU")
 
 
 def map_arrays(function: Callable[..., Array], tree: State, *others: Any) -> State:
     """`tree_map` that also reaches the array inside a matrix."""
 
     def apply(leaf: Any, *rest: Any) -> Any:
-        if isinstance(leaf, Matrix):
+        if isinstance(leaf, Wrapped):
             return leaf.with_values(function(leaf.values, *(other.values for other in rest)))
         return function(leaf, *rest)
 
@@ -221,7 +224,7 @@ class Ops(ABC):
         """`where` over two nests. A matrix is taken from `chosen`: see `minus_outer`."""
 
         def pick(new: Any, old: Any) -> Any:
-            return new if new is old or isinstance(new, Matrix) else self.where(condition, new, old)
+            return new if new is old or isinstance(new, Wrapped) else self.where(condition, new, old)
 
         return tree_map(pick, chosen, otherwise)
 

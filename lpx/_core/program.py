@@ -28,6 +28,8 @@ class Batch:
     arrays: dict[str, Array]
     numbers: dict[str, Any]
     on_cpu: bool = True
+    # Whether its programs will run in a processor's kernels, which have a sparse LU.
+    in_kernels: bool = False
 
     @classmethod
     def of(cls, arrays: dict[str, Array], numbers: dict[str, Any]) -> Self:
@@ -75,7 +77,7 @@ class Batch:
         return tuple(self.arrays[name].shape[-own_axes(name) :])
 
     def is_shared(self, name: str) -> bool:
-        return all(length == 1 for length in self.leading_shape(name))
+        return name in self.arrays and all(length == 1 for length in self.leading_shape(name))
 
     def with_full_rank(self) -> Self:
         """Every array gets all the batch's axes, so that one more can be put before them."""
@@ -84,6 +86,10 @@ class Batch:
         return self.including(
             {k: a[(None,) * (rank + own_axes(k) - a.ndim)] for k, a in arrays.items()}
         )
+
+    def of_one(self, arrays: dict[str, Array]) -> Self:
+        """One member, with no limit on its steps."""
+        return replace(self, shape=(), arrays=arrays, numbers=self.numbers | {"max_iter": math.inf})
 
     def including(self, arrays: Mapping[str, Array]) -> Self:
         return replace(self, arrays={**self.arrays, **arrays})
@@ -169,11 +175,14 @@ class Plan(Hashable, Protocol):
     def specialised(self, batch: Batch) -> "Plan":
         """The same plan, holding what can now be read of the values, for when they are hidden."""
 
-    def completed(self, batch: Batch) -> Batch:
-        """With any further inputs that its programs will want."""
+    def set_up(self, batch: Batch, run: "Run") -> Batch:
+        """With the further inputs that its programs will want, which `run` works out once."""
 
     def programs(self, batch: Batch) -> tuple[Program, ...]:
         """May specialise them on those of the batch's values that can be read."""
+
+
+Run = Callable[[Plan, Batch], Results]
 
 
 @runtime_checkable
@@ -202,6 +211,9 @@ class Widening(Plan, Protocol):
 
     def by_precision(self) -> tuple[Plan, Plan]:
         """What to run on every member, and then on those that it leaves, in float64."""
+
+    def skips_single(self, batch: Batch) -> bool:
+        """Whether every member had better go straight to float64."""
 
     def needs_double(self, results: Results, numbers: Mapping[str, Any]) -> Mask: ...
 
@@ -251,7 +263,7 @@ class SingleProgram(ABC):
     def specialised(self, batch: Batch) -> Plan:
         return self
 
-    def completed(self, batch: Batch) -> Batch:
+    def set_up(self, batch: Batch, run: Run) -> Batch:
         return batch
 
     def programs(self, batch: Batch) -> tuple[Program, ...]:

@@ -29,7 +29,7 @@ from lpx._pipeline.verdict import is_optimal, is_uncertified, judge
 
 SCALAR_RESULTS = ("objective", "status", "iterations", "primal_residual", "dual_residual", "gap")
 VECTOR_RESULTS = ("x", "row_dual", "reduced_cost", "farkas", "ray")
-_OF_AN_OPTIMUM = ("x", "row_dual", "reduced_cost", "objective", *SCALAR_RESULTS[3:])
+OF_AN_OPTIMUM = ("x", "row_dual", "reduced_cost", "objective", *SCALAR_RESULTS[3:])
 _SINGLE_EPS = 2.0**-23
 
 
@@ -41,6 +41,16 @@ class Members(Flag):
     # Of those, the ones that pivots have left at a basis.
     UNCERTIFIED_AT_A_BASIS = auto()
     OPTIMAL_WITHOUT_A_BASIS = auto()
+
+    def among(self, results: Results, numbers: Mapping[str, Any]) -> Mask:
+        if self is Members.EVERY:
+            return results["iterations"] >= 0
+        taken = is_uncertified(results["status"]) & (results["iterations"] < numbers["max_iter"])
+        if Members.UNCERTIFIED_AT_A_BASIS in self:
+            taken = taken & (results["pivoted"] > 0)
+        if Members.OPTIMAL_WITHOUT_A_BASIS in self:
+            taken = taken | (is_optimal(results["status"]) & (results["pivoted"] == 0))
+        return taken
 
 
 class Ending(NamedTuple):
@@ -98,7 +108,8 @@ class Attempt:
 
     @property
     def best_shared(self) -> tuple[str, ...]:
-        typical = (REFERENCE_PREFIX + name for name in REFERENCE_FIELDS)
+        known = *REFERENCE_FIELDS, *OF_AN_OPTIMUM, "status", "basis"
+        typical = (REFERENCE_PREFIX + name for name in known)
         start = "A", *PATCH, START_PREFIX + "basis", *typical
         return start if self.algorithm.shares_start else ()
 
@@ -115,14 +126,7 @@ class Attempt:
         return self.algorithm.iteration_limit(*shape)
 
     def selects(self, results: Results, numbers: Mapping[str, Any]) -> Mask:
-        taken = is_uncertified(results["status"]) & (results["iterations"] < numbers["max_iter"])
-        if self.takes is Members.EVERY:
-            return results["iterations"] >= 0
-        if Members.UNCERTIFIED_AT_A_BASIS in self.takes:
-            taken = taken & (results["pivoted"] > 0)
-        if Members.OPTIMAL_WITHOUT_A_BASIS in self.takes:
-            taken = taken | (is_optimal(results["status"]) & (results["pivoted"] == 0))
-        return taken
+        return self.takes.among(results, numbers)
 
     def __call__(self, xp: Ops, inputs: Mapping[str, Any]) -> Results:
         with xp.on_data(_SINGLE_EPS if self.structure.single_data else xp.eps):
@@ -134,6 +138,10 @@ class Attempt:
         scaled = scale(xp, statement.lp, inputs["tol"], inputs["atol"], style, reference)
         scaled = scaled.starting_from(xp, self._start(inputs), statement.sign)
         scaled = scaled._replace(mu=inputs.get("mu"))
+        if scaled.reference:
+            answer = Start(*(inputs.get(REFERENCE_PREFIX + name) for name in Start._fields))
+            typical = scaled.reference.starting_from(xp, answer, statement.sign)
+            scaled = scaled._replace(reference=typical)
 
         before = xp.full(1, 0.0) if self.takes is Members.EVERY else inputs["iterations"]
         own = algorithm.iteration_limit(*map(xp.number, statement.lp.A.shape))
@@ -166,7 +174,7 @@ class Attempt:
         if not (self.algorithm.shares_start and REFERENCE_PREFIX + "c" in inputs):
             return None
         typical = {name: inputs[REFERENCE_PREFIX + name] for name in REFERENCE_FIELDS}
-        return self._read(xp, {**inputs, **typical, "offset": xp.full(1, 0.0)}).lp
+        return self._read(xp, {**inputs, **typical}).lp
 
     def _start(self, inputs: Mapping[str, Any]) -> Start:
         return Start(*(inputs.get(START_PREFIX + name) for name in Start._fields))
@@ -189,8 +197,10 @@ def _resumed(
     xp: Ops, algorithm: Resumable, end: Ending, judged: Callable[[Answer], Results], old: Results
 ) -> Results:
     def judge(answer: Answer) -> tuple[Results, Mask]:
-        # It seeks no certificate.
-        new = judged(answer) | {name: old[name] for name in ("farkas", "ray", "iterations")}
+        new = judged(answer)
+        # An answer with no certificate has a plain NaN in its place.
+        new |= {name: old[name] for name in ("farkas", "ray") if isinstance(new[name], float)}
+        new |= {"iterations": old["iterations"]}
         return new, is_uncertified(new["status"])
 
     results, steps = algorithm.resume(xp, end.data, end.state, judge, old)
@@ -212,7 +222,7 @@ class Continuation(Attempt):
     @property
     def reads(self) -> tuple[str, ...]:
         takes_optimal = Members.OPTIMAL_WITHOUT_A_BASIS in self.takes
-        kept = ("status", *_OF_AN_OPTIMUM) if takes_optimal else _OF_AN_OPTIMUM[:3]
+        kept = ("status", *OF_AN_OPTIMUM) if takes_optimal else OF_AN_OPTIMUM[:3]
         return (*super().reads, *kept, "basis")
 
     def selects(self, results: Results, numbers: Mapping[str, Any]) -> Mask:
@@ -227,7 +237,7 @@ class Continuation(Attempt):
             return results
         # A certified answer is not given up for an uncertified vertex. The basis goes on.
         keeps = is_optimal(inputs["status"]) & is_uncertified(results["status"])
-        earlier = {name: inputs[name] for name in ("status", *_OF_AN_OPTIMUM)} | {"pivoted": 0.0}
+        earlier = {name: inputs[name] for name in ("status", *OF_AN_OPTIMUM)} | {"pivoted": 0.0}
         return results | {k: xp.where(keeps, old, results[k]) for k, old in earlier.items()}
 
     def _start(self, inputs: Mapping[str, Any]) -> Start:

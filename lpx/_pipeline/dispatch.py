@@ -1,17 +1,17 @@
 """Which method goes first. The rule reads only the batch's structure; docs/methods.md states it."""
 
 import math
-from typing import Any
 
 from lpx._core.coo import MOST_DENSITY, MOST_STORED, CooMatrix
 from lpx._core.libraries import namespace_of, readable
-from lpx._core.primitives import Array
 from lpx._core.program import Batch
-from lpx._methods.interior_point.predictor_corrector import PredictorCorrector
-from lpx._methods.simplex.method import RefiningSimplex, Simplex, SimplexWithEarlyExit
+from lpx._methods.simplex.method import Simplex, SimplexWithEarlyExit
+from lpx._methods.simplex.revised.method import RevisedSimplex
+from lpx._methods.simplex.revised.starts import ColdStart, KnownBasis
 from lpx._methods.simplex.start import SlackBasis
-from lpx._methods.simplex.warm_start import Reference, WarmStart
-from lpx._pipeline.structure import REFERENCE_FIELDS, REFERENCE_PREFIX, START_PREFIX
+from lpx._methods.simplex.warm_start import WarmStart
+from lpx._pipeline.reference import has_reference
+from lpx._pipeline.structure import REFERENCE_FIELDS, START_PREFIX
 
 # Fewer members than this repay neither solving a reference, nor filling lanes, nor a second loop.
 _FEWEST_TOGETHER = 8
@@ -19,7 +19,8 @@ _FEWEST_TOGETHER = 8
 # kernel takes to compile. Over the second, it wins even if both costs and bounds vary.
 _LEAST_FOR_A_REFERENCE, _MOST_WITHOUT_A_REFERENCE = 100, 1000
 # A larger tableau costs more to copy than a member's updates cost to apply.
-_MOST_COPIED = 2500
+_MOST_COPIED = int(__import__('os').environ.get('MC',2500))
+_MOST_IN_LANES = 20_000
 # Past this, pivots from the slack basis wear a tableau out.
 _MOST_FOR_PIVOTS_ALONE = 100_000
 # With so short a side, a few pivots are all that any member needs.
@@ -28,7 +29,6 @@ _THIN = 16
 _NETWORK_ENTRIES = 2.5
 # Below these, a core of the columns saves less than its kernel takes to compile.
 _LEAST_TO_DROP, _LEAST_WIDTH_TO_DROP = 700, 2
-_SAMPLE = 15
 
 
 def tableau_fits(shape: tuple[int, int]) -> bool:
@@ -56,8 +56,26 @@ def is_wide_and_dense(batch: Batch) -> bool:
     return bool(wide and batch.count and not _has_at_most(batch, MOST_DENSITY * m * n))
 
 
+def suits_lu(batch: Batch) -> bool:
+    """Whether pivots are on a sparse LU, and not on a tableau."""
+    entries = math.prod(batch.matrix_shape)
+    if not (batch.in_kernels and batch.count and entries > _MOST_COPIED):
+        return False
+    if not tableau_fits(batch.matrix_shape):
+        return True
+    if entries <= _MOST_IN_LANES and _is_network(batch):
+        return False
+    return _has_at_most(batch, MOST_DENSITY * entries)
+
+
+def lu_pivots_pay(batch: Batch) -> bool:
+    return True
+
+
 def wants_reference(batch: Batch, vertex: bool, named: bool) -> bool:
     basis, shape = START_PREFIX + "basis", batch.matrix_shape
+    if suits_lu(batch):
+        return batch.shares_matrix and batch.count > 1
     if not (batch.shares_matrix and tableau_fits(shape) and (batch.on_cpu or named)):
         return False
     if basis in batch.arrays:
@@ -74,7 +92,7 @@ def wants_reference(batch: Batch, vertex: bool, named: bool) -> bool:
 
 
 def _shares_bounds(batch: Batch) -> bool:
-    return all(map(batch.is_shared, REFERENCE_FIELDS[1:]))
+    return all(map(batch.is_shared, REFERENCE_FIELDS[1:5]))
 
 
 def _is_network(batch: Batch) -> bool:
@@ -91,43 +109,22 @@ def _has_at_most(batch: Batch, non_zeros: float) -> bool:
     return int(namespace_of(first).count_nonzero(first)) <= non_zeros
 
 
-def with_reference(batch: Batch) -> Batch:
-    """The reference is the entry-by-entry median of some evenly spaced members."""
-    typical = {REFERENCE_PREFIX + name: _median(batch.arrays[name]) for name in REFERENCE_FIELDS}
-    return batch.including(typical)
-
-
-def _median(array: Array) -> Array:
-    xp, leading = namespace_of(array), array.shape[:-1]
-    if max(leading, default=1) == 1:
-        return array[(*[0] * len(leading), ...)]
-    each = round(_SAMPLE ** (1 / sum(length > 1 for length in leading)))
-    key: Any = tuple(slice(None, None, -(-length // each)) for length in leading)
-    sample = xp.reshape(array[(*key, ...)], (-1, array.shape[-1]))
-    return xp.sort(sample, axis=0)[sample.shape[0] // 2, ...]
-
-
-def has_reference(batch: Batch) -> bool:
-    return REFERENCE_PREFIX + "c" in batch.arrays
-
-
 def simplex_first(batch: Batch, vertex: bool, named: bool) -> Simplex | None:
     """The simplex method that goes before the plan's own, if any does."""
     shape, given = batch.matrix_shape, START_PREFIX + "basis" in batch.arrays
+    if suits_lu(batch):
+        if has_reference(batch):
+            return RevisedSimplex(KnownBasis(), vertex)
+        if START_PREFIX + "x" in batch.arrays or given or named:
+            return None
+        return RevisedSimplex(ColdStart(), vertex) if lu_pivots_pay(batch) else None
     if not (given or has_reference(batch)):
         pivots = not named and batch.on_cpu and pivots_pay(shape, batch.count)
         return Simplex(SlackBasis(), vertex) if pivots else None
-    large, same_costs = is_large(shape), batch.is_shared("c")
-    # A few pivots' updates of a thin tableau take as much room as it does.
-    copied = math.prod(shape) <= _MOST_COPIED or (min(shape) <= _THIN and not large)
-    guide = PredictorCorrector(damped=True) if large else None
-    reference = Reference(guide, anchored=large or (same_costs and not copied))
-    start = WarmStart(reference if has_reference(batch) else None, copies_factor=copied)
-    if large:
-        return RefiningSimplex(start, vertex)
-    if min(shape) <= _THIN or given or same_costs or vertex or named or _shares_bounds(batch):
-        return Simplex(start, vertex)
-    return SimplexWithEarlyExit(start)
+    one_kind_varies = batch.is_shared("c") or _shares_bounds(batch)
+    if min(shape) <= _THIN or given or one_kind_varies or vertex or named or is_large(shape):
+        return Simplex(WarmStart(), vertex)
+    return SimplexWithEarlyExit(WarmStart())
 
 
 def repays_dropping(batch: Batch) -> bool:

@@ -4,12 +4,12 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from enum import Enum, auto
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 from lpx._core.coo import check_dense_size
-from lpx._core.primitives import Mask, Ops, either
-from lpx._core.program import Batch, Derivative, Program, Results
+from lpx._core.primitives import Mask, Ops
+from lpx._core.program import Batch, Derivative, Program, Results, Run
 from lpx._methods.base import AnyAlgorithm, Options
 from lpx._methods.interior_point.dropping import Dropping
 from lpx._methods.interior_point.predictor_corrector import (
@@ -24,15 +24,18 @@ from lpx._methods.papers.penalty import Penalty
 from lpx._methods.papers.primal_affine import PrimalAffine
 from lpx._methods.simplex.method import DualSimplex, Simplex
 from lpx._methods.simplex.refine.method import Refinement
+from lpx._methods.simplex.revised.method import RevisedSimplex
+from lpx._methods.simplex.revised.starts import ColdStart, Crossover
 from lpx._methods.simplex.start import Crash, SlackBasis
 from lpx._pipeline import dispatch
 from lpx._pipeline.active_set import ActiveSetAtVertex
 from lpx._pipeline.attempts import Attempt, Continuation, Members
 from lpx._pipeline.derivatives import DIFFERENTIABLE, linearise_optimum, linearise_smoothed
 from lpx._pipeline.history import MOST_DEFAULT_ENTRIES
+from lpx._pipeline.reference import AttemptUnlessKnown, as_reference, has_reference, typical_member
 from lpx._pipeline.smoothed import InfeasibilityProof, SmoothedAttempt
-from lpx._pipeline.structure import Structure
-from lpx._pipeline.verdict import is_optimal, is_uncertified
+from lpx._pipeline.structure import START_PREFIX, Structure
+from lpx._pipeline.verdict import is_optimal
 
 METHODS: dict[str, type[Options]] = {
     "auto": InteriorPoint,
@@ -75,18 +78,36 @@ class Stage(NamedTuple):
     takes: Members
 
 
-def stages(methods: Sequence[AnyAlgorithm], vertex: bool, fallback: bool) -> list[Stage]:
+class Choices(NamedTuple):
+    """What `dispatch` makes of a batch."""
+
+    first: AnyAlgorithm | None = None
+    large: bool = False
+    drops: bool = False
+    # Whether pivots are on a sparse LU. With neither that nor room for a tableau, there are none.
+    lu: bool = False
+    tableau: bool = True
+
+
+def _crossover(choices: Choices, vertex: bool) -> Simplex:
+    return RevisedSimplex(Crossover(), vertex) if choices.lu else Simplex(Crash(), vertex)
+
+
+def stages(
+    methods: Sequence[AnyAlgorithm], choices: Choices, vertex: bool, fallback: bool
+) -> list[Stage]:
     """The plan. Each method takes what the one before leaves, and then pivots take over.
 
     Without `fallback`, they only finish a vertex, or the simplex method's own work.
     """
     plan = [Stage(methods[0], Members.EVERY)]
     plan += [Stage(method, Members.UNCERTIFIED) for method in methods[1:]]
-    if vertex or fallback or isinstance(methods[-1], Simplex):
+    if (vertex or fallback or isinstance(methods[-1], Simplex)) and (choices.lu or choices.tableau):
         takes = Members.UNCERTIFIED if fallback else Members.UNCERTIFIED_AT_A_BASIS
         takes |= Members.OPTIMAL_WITHOUT_A_BASIS if vertex else takes
-        plan += [Stage(Simplex(Crash(), vertex), takes)] * _PIVOTING_ROUNDS
-        plan += [Stage(Refinement(vertex), takes)] * _PIVOTING_ROUNDS
+        plan += [Stage(_crossover(choices, vertex), takes)] * _PIVOTING_ROUNDS
+        if not (choices.lu and choices.large):
+            plan += [Stage(Refinement(vertex), takes)] * _PIVOTING_ROUNDS
     return plan
 
 
@@ -124,43 +145,52 @@ class Solve:
         structure = Structure.of(batch, self.maximize)
         return replace(self, structure=structure, wide_and_dense=dispatch.is_wide_and_dense(batch))
 
-    def completed(self, batch: Batch) -> Batch:
-        """With a reference member, if one is called for."""
+    def set_up(self, batch: Batch, run: Run) -> Batch:
+        """With a reference member and its answer, if one is called for."""
         named = self._names_simplex
         wanted = (self.chooses or named) and dispatch.wants_reference(batch, self.vertex, named)
-        return dispatch.with_reference(batch) if wanted else batch
+        if has_reference(batch) or not wanted:
+            return batch
+        return batch.including(self.reference_for(batch, run))
+
+    def reference_for(self, batch: Batch, run: Run) -> Results:
+        member = typical_member(batch)
+        structure = Structure(self.maximize, single_data=self.precision is Precision.DOUBLE)
+        return as_reference(member, run(SetUp(structure, self.vertex), member))
 
     def programs(self, batch: Batch) -> tuple[Program, ...]:
         plan, shape = self if self.structure else self.specialised(batch), batch.matrix_shape
-        if not dispatch.tableau_fits(shape):
+        lu, tableau = dispatch.suits_lu(batch), dispatch.tableau_fits(shape)
+        if not (lu or tableau):
             pivots = any(algorithm.effort(*shape).pivots for algorithm in self.algorithms)
             if self.vertex or self.warm_start or pivots:
-                check_dense_size(
-                    *shape, "a vertex, a warm start and any pivots need a dense tableau"
-                )
-            return _programs(
-                replace(plan, fallback=False, finds_active_set=False), None, True, False
-            )
+                check_dense_size(*shape, "this engine's pivots need a dense tableau")
+            return _programs(plan, Choices(large=True, tableau=False))
         first = None
         if self.chooses or self._names_simplex:
             first = dispatch.simplex_first(batch, self.vertex, self._names_simplex)
         drops = self.chooses and plan.wide_and_dense and dispatch.repays_dropping(batch)
-        return _programs(plan, first, dispatch.is_large(shape), drops)
+        return _programs(plan, Choices(first, dispatch.is_large(shape), drops, lu, tableau))
 
     def for_one(self, shape: tuple[int, int]) -> tuple[Program, ...]:
         """General programs for one problem on a processor, with no start."""
         pivots = self.chooses and dispatch.pivots_pay(shape, 1)
         first = Simplex(SlackBasis(), self.vertex) if pivots else None
-        return _programs(self, first, False, False)
+        return _programs(self, Choices(first))
 
     def by_precision(self) -> tuple["Solve", "Solve"]:
         wide = replace(self, precision=Precision.DOUBLE, chooses=False)
         return replace(self, precision=Precision.SINGLE), wide
 
+    def skips_single(self, batch: Batch) -> bool:
+        """The sparse LU is in float64 alone."""
+        return dispatch.suits_lu(batch)
+
     def needs_double(self, results: Results, numbers: Mapping[str, Any]) -> Mask:
-        left = is_uncertified(results["status"]) & (results["iterations"] < numbers["max_iter"])
-        no_vertex = self.vertex and is_optimal(results["status"]) & (results["pivoted"] == 0)
-        return either(left, no_vertex)
+        left = Members.UNCERTIFIED
+        return (left | Members.OPTIMAL_WITHOUT_A_BASIS if self.vertex else left).among(
+            results, numbers
+        )
 
     def with_every_result(self) -> "Solve":
         return replace(self, dropped=())
@@ -175,14 +205,13 @@ class Solve:
         return linearise_optimum(xp, Structure(self.maximize), inputs, results)
 
 
-def _methods(
-    plan: Solve, first: AnyAlgorithm | None, large: bool, drops: bool
-) -> list[AnyAlgorithm]:
-    methods = [*plan.algorithms]
+def _methods(plan: Solve, choices: Choices) -> list[AnyAlgorithm]:
+    methods, (first, large, drops, lu, _) = [*plan.algorithms], choices
     if plan._names_simplex:
-        methods = [Simplex(SlackBasis(), plan.vertex)]
+        start, kind = (ColdStart(), RevisedSimplex) if lu else (SlackBasis(), Simplex)
+        methods = [kind(start, plan.vertex)]
     if plan.warm_start and not (first and first.shares_start):
-        first = Simplex(Crash(), plan.vertex)
+        first = _crossover(choices, plan.vertex)
     if methods[:1] == [PredictorCorrector()]:
         own = (Persistent if large else PredictorCorrector)(to_vertex=plan.vertex and not first)
         retry = [Persistent(damped=True)] if large else []
@@ -191,16 +220,15 @@ def _methods(
 
 
 @lru_cache(maxsize=64)
-def _programs(
-    plan: Solve, first: AnyAlgorithm | None, large: bool, drops: bool
-) -> tuple[Program, ...]:
+def _programs(plan: Solve, choices: Choices) -> tuple[Program, ...]:
     structure = plan.structure or Structure(plan.maximize)
     structure = structure._replace(single_data=plan.precision is Precision.DOUBLE)
-    methods, entries = _methods(plan, first, large, drops), plan.history_entries
+    methods, entries = _methods(plan, choices), plan.history_entries
     programs: list[Program] = []
-    for k, (algorithm, takes) in enumerate(stages(methods, plan.vertex, plan.fallback)):
+    for k, (algorithm, takes) in enumerate(stages(methods, choices, plan.vertex, plan.fallback)):
         if k < len(methods):
-            program = Attempt(
+            reuses = choices.lu and algorithm.shares_start
+            program = (AttemptUnlessKnown if reuses else Attempt)(
                 algorithm,
                 takes,
                 structure=structure,
@@ -222,12 +250,44 @@ def _programs(
         programs.append(
             replace(program, history_entries=entries, is_rare=False) if entries else program
         )
-    if plan.finds_active_set and not plan.vertex:
-        vertex = Simplex(Crash(), to_vertex=True)
+    if plan.finds_active_set and not plan.vertex and (choices.lu or choices.tableau):
+        vertex = _crossover(choices, vertex=True)
         programs.append(
             ActiveSetAtVertex(vertex, Members.OPTIMAL_WITHOUT_A_BASIS, structure=structure)
         )
     return tuple(programs)
+
+
+@dataclass(frozen=True)
+class SetUp:
+    """The reference's solve, which must end at a basis."""
+
+    structure: Structure
+    vertex: bool
+
+    unreported = ()
+
+    def specialised(self, batch: Batch) -> "SetUp":
+        return self
+
+    def set_up(self, batch: Batch, run: Run) -> Batch:
+        return batch
+
+    def programs(self, batch: Batch) -> tuple[Program, ...]:
+        choices, first = Choices(lu=dispatch.suits_lu(batch)), []
+        if START_PREFIX + "basis" in batch.arrays:
+            first = [_crossover(choices, self.vertex)]
+        elif choices.lu and dispatch.lu_pivots_pay(batch):
+            first = [RevisedSimplex(ColdStart(), self.vertex)]
+        attempt = partial(Attempt, structure=self.structure, writes_basis=True)
+        if not (choices.lu or dispatch.is_large(batch.matrix_shape)):
+            return (attempt(Simplex(SlackBasis()), Members.EVERY),)
+        takes = Members.UNCERTIFIED | Members.OPTIMAL_WITHOUT_A_BASIS
+        return (
+            *(attempt(algorithm, Members.EVERY) for algorithm in first),
+            attempt(PredictorCorrector(damped=True), Members.UNCERTIFIED if first else Members.EVERY),
+            Continuation(_crossover(choices, True), takes, structure=self.structure, number=1),
+        )
 
 
 @dataclass(frozen=True)
@@ -243,7 +303,7 @@ class SolveSmoothed:
     def specialised(self, batch: Batch) -> "SolveSmoothed":
         return replace(self, structure=Structure.of(batch, self.maximize))
 
-    def completed(self, batch: Batch) -> Batch:
+    def set_up(self, batch: Batch, run: Run) -> Batch:
         return batch
 
     def programs(self, batch: Batch) -> tuple[Program, ...]:

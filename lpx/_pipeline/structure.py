@@ -16,7 +16,7 @@ from lpx._lp.model import INFINITE_BOUND, Form
 START_PREFIX = "start_"
 # The costs and bounds of a typical member come under these.
 REFERENCE_PREFIX = "reference_"
-REFERENCE_FIELDS = ("c", "row_lower", "row_upper", "lower", "upper")
+REFERENCE_FIELDS = ("c", "row_lower", "row_upper", "lower", "upper", "offset")
 _LENGTHS: dict[str, Length] = dict.fromkeys(
     ("c", "lower", "upper", "x", "reduced_cost", "ray"), COLUMNS
 )

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,8 @@ class CudaBackend(Backend):
         later stage that does not fit, which runs on the array engine.
         """
         device, xp = self.device(batch.arrays["A"]), self.ops(batch)
-        batch = plan.completed(replace(batch, on_cpu=False))
+        run = partial(self.run_as_given, options=replace(options, advance=None))
+        batch = plan.set_up(replace(batch, on_cpu=False), run)
         programs, views = plan.programs(batch), {k: self.view(a) for k, a in batch.arrays.items()}
         described = replace(batch, dtype=np.dtype(f"f{batch.dtype.itemsize}"), arrays=views)
 

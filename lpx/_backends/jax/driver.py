@@ -21,7 +21,8 @@ from lpx._core.program import Batch, Plan, Program, Results, all_outputs
 
 
 def run_in_xla(plan: Plan, batch: Batch, on_cpu: bool) -> Results:
-    batch = plan.completed(replace(batch.densified(), on_cpu=on_cpu))
+    batch = replace(batch.densified(), on_cpu=on_cpu, in_kernels=False)
+    batch = plan.set_up(batch, partial(run_in_xla, on_cpu=on_cpu))
     programs = plan.programs(batch)
     batch = batch.including(arrays := jax.tree.map(jnp.asarray, batch.arrays))
     results = _zeros(tuple(batch.sized(all_outputs(programs)).items()), arrays)

@@ -46,17 +46,22 @@ def _by_xla(call: Call, batch: Batch, on_cpu: bool = False) -> Results:
     return run_in_xla(call.plan, batch, on_cpu)
 
 
+def _again(engine: Any, call: Call, plan: Plan, batch: Batch) -> Results:
+    return engine(call._replace(plan=plan), batch)
+
+
 def _by_cpu_kernel(call: Call, batch: Batch) -> Results:
     from lpx._backends.jax import native
 
-    batch = call.plan.completed(batch)
+    batch = call.plan.set_up(replace(batch, in_kernels=True), partial(_again, _by_cpu_kernel, call))
     return native.on_cpu(call.plan.programs(batch), batch, call.options.threads)
 
 
 def _by_cuda_kernel(call: Call, batch: Batch) -> Results:
     from lpx._backends.jax import native
 
-    batch = call.plan.completed(replace(batch.densified(), on_cpu=False))
+    batch = replace(batch.densified(), on_cpu=False)
+    batch = call.plan.set_up(batch, partial(_again, _by_cuda_kernel, call))
     programs = call.plan.programs(batch)
     results = native.first_results(programs, batch)
     results = native.on_cuda(programs[0], batch, results, True)

@@ -57,14 +57,15 @@ def products(effort: Effort, shape: tuple[int, int], pattern: Pattern | None) ->
         terms = elimination.multiplications if elimination else math.inf
         factorising = _SPARSE_PENALTY * (terms + 6 * pattern.count)
     checking = 25 * (_SPARSE_PENALTY * pattern.count if pattern else small * large)
-    return effort.factorisations * factorising + effort.pivots * 4 * small * large + checking
+    pivoting = effort.pivots * 4 * small * large + effort.sparse_pivots * checking / 25
+    return effort.factorisations * factorising + pivoting + checking
 
 
 def seconds_for(signature: Signature, batch: Batch, pattern: Pattern | None, count: int) -> float:
     shape, general = batch.matrix_shape, signature.program == signature.program.general()
     effort, lanes = signature.program.effort(shape), signature.lanes
-    work = products(effort, shape, pattern)
-    passes = (1.6 if general else 1.0) * (effort.factorisations + 2) + 0.12 * effort.pivots
+    work, pivots = products(effort, shape, pattern), effort.pivots + effort.sparse_pivots
+    passes = (1.6 if general else 1.0) * (effort.factorisations + 2) + 0.12 * pivots
     if signature.shape:
         # Lanes wait for the slowest, and gather their pivots' rows one by one.
         passes += 0.1 * effort.pivots
@@ -91,7 +92,9 @@ def _candidates(program: Program, batch: Batch, pattern: Pattern | None) -> list
         along_axes(program.general(), batch, sparse, lanes, shares=False),
         along_axes(program, batch, sparse, lanes, batch.count > 1 and batch.is_shared("A")),
     ]
-    pivots = program.effort((m, n)).pivots
+    _, pivots, sparse_pivots = program.effort((m, n))
+    if sparse_pivots:
+        return candidates
     stored = pattern.count if pattern and not pivots else m * n
     if batch.count > 1 and stored <= (_MOST_TABLEAU_IN_LANES if pivots else _MOST_ENTRIES_IN_LANES):
         candidates.append(in_lanes(program, batch, sparse, lanes, processor.widest_tile))

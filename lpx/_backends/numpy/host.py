@@ -1,6 +1,8 @@
 """Run programs on NumPy arrays, by the fused engine or in chunks by NumPy itself."""
 
 import importlib
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from itertools import chain
 from typing import Any
@@ -9,7 +11,7 @@ import numpy as np
 
 from lpx._backends.numpy import engine_choice
 from lpx._backends.numpy.ops import NumpyOps, chunk_size
-from lpx._backends.numpy.sparsity import stored_for, useful_pattern
+from lpx._backends.numpy.sparsity import patterns_for, stored_for
 from lpx._backends.portable.ops import quiet_arithmetic
 from lpx._backends.portable.precision import in_two_precisions
 from lpx._backends.portable.stages import later_stages, run_in_place
@@ -34,13 +36,13 @@ def run_plan(plan: Plan, batch: Batch, options: EngineOptions) -> Results:
 
 
 def run_as_given(plan: Plan, batch: Batch, options: EngineOptions) -> Results:
-    batch = plan.completed(batch)
+    batch = replace(batch, in_kernels=uses_kernels(batch, options))
+    batch = plan.set_up(batch, partial(run_as_given, options=replace(options, advance=None)))
     programs = plan.programs(batch)
-    if not uses_kernels(batch, options):
+    if not batch.in_kernels:
         return run_in_place(plan, programs, batch.densified(), _fill_by_numpy, options)
-    pattern = useful_pattern(programs[0], batch)
-    batch = batch if pattern else batch.densified()
-    return run_in_place(plan, programs, batch, partial(_fill_by_kernel, pattern), options)
+    fill = partial(_fill_by_kernel, patterns_for(programs, batch))
+    return run_in_place(plan, programs, batch, fill, options)
 
 
 def suits_single(entries: int, engine: str, max_iter: int | None) -> bool:
@@ -92,7 +94,7 @@ def _single() -> Any:
 
 
 def _fill_by_kernel(
-    pattern: Pattern | None,
+    patterns: Callable[[Program], Pattern | None],
     options: EngineOptions,
     program: Program,
     batch: Batch,
@@ -101,6 +103,7 @@ def _fill_by_kernel(
 ) -> str:
     from lpx._fused.run import cpu
 
+    pattern = patterns(program)
     if options.engine == "auto" and engine_choice.suits_blas(program, batch, pattern):
         return _fill_by_numpy(options, program, batch, results, members)
     count = batch.count if members is None else len(members)

@@ -1,13 +1,14 @@
 """Whether a batch's kernels work on a sparsity pattern, and the batch as they then take it."""
 
-from functools import lru_cache
+from collections.abc import Callable
+from functools import cache, lru_cache
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
 
 from lpx._backends.numpy.engine_choice import products
 from lpx._core.coo import MOST_DENSITY, MOST_STORED, CooMatrix
-from lpx._core.effort import Effort
 from lpx._core.patching import PATCH_COLUMNS, PATCH_ROWS
 from lpx._core.program import Batch, Program
 from lpx._fused.trace.pattern import Indices, Pattern
@@ -22,31 +23,51 @@ def _patch_positions(batch: Batch) -> list[Indices]:
     ]
 
 
+def common_pattern(batch: Batch) -> Pattern:
+    if isinstance(A := batch.arrays["A"], CooMatrix):
+        A = _with_room(A, batch)
+        return Pattern(batch.matrix_shape, A.rows, A.columns)
+    mask = A.any(axis=tuple(range(A.ndim - 2)))
+    mask[(*_patch_positions(batch),)] = True
+    mask[0, 0] |= not mask.any()
+    return Pattern.of(mask)
+
+
+def patterns_for(programs: tuple[Program, ...], batch: Batch) -> Callable[[Program], Pattern | None]:
+    """A sparse LU needs the pattern. The other programs do as suits the first of them."""
+
+    def has_lu(program: Program) -> bool:
+        return bool(program.effort(batch.matrix_shape).sparse_pivots)
+
+    @cache
+    def pattern(for_lu: bool) -> Pattern | None:
+        if for_lu:
+            return _with_tables(common_pattern(batch))
+        return useful_pattern(next(filterfalse(has_lu, programs)), batch)
+
+    return lambda program: pattern(has_lu(program))
+
+
 def useful_pattern(program: Program, batch: Batch) -> Pattern | None:
     """The members' common sparsity pattern, if kernels should work on it."""
     shape, A = batch.matrix_shape, batch.arrays["A"]
     effort, most = program.effort(shape), MOST_DENSITY * shape[0] * shape[1]
     if 0.05e-9 * batch.count * products(effort, shape, None) < _LEAST_SECONDS_FOR_A_PATTERN:
         return None
-    if isinstance(A, CooMatrix):
-        A = _with_room(A, batch)
-        pattern = Pattern(shape, A.rows, A.columns)
-    elif np.count_nonzero(A[(0,) * (A.ndim - 2)]) > most:
+    if not isinstance(A, CooMatrix) and np.count_nonzero(A[(0,) * (A.ndim - 2)]) > most:
         return None
-    else:
-        mask = A.any(axis=tuple(range(A.ndim - 2)))
-        mask[(*_patch_positions(batch),)] = True
-        pattern = Pattern.of(mask)
+    pattern = _with_tables(common_pattern(batch))
     if shape[0] * shape[1] > MOST_STORED:
         return pattern
-    return _if_cheaper(pattern, effort) if 0 < pattern.count <= most else None
+    is_sparse = pattern.count <= most
+    cheaper = is_sparse and products(effort, shape, pattern) < products(effort, shape, None)
+    return pattern if cheaper else None
 
 
-@lru_cache(maxsize=16)
-def _if_cheaper(pattern: Pattern, effort: Effort) -> Pattern | None:
-    """Cached, so that an equal pattern's tables are worked out once."""
-    sparse, dense = (products(effort, pattern.shape, own) for own in (pattern, None))
-    return pattern if sparse < dense else None
+@lru_cache(maxsize=8)
+def _with_tables(pattern: Pattern) -> Pattern:
+    """An equal pattern's tables are worked out once."""
+    return pattern
 
 
 def listed_if_sparse(A: Any) -> CooMatrix | None:

@@ -1,6 +1,7 @@
 """A backend, and the eager driver that serves any Array API namespace."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import array_api_compat as compat
@@ -62,7 +63,8 @@ class Backend:
 
     def run_as_given(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
         """In the batch's own float type."""
-        batch = plan.completed(replace(batch, on_cpu=self.is_on_host(batch)))
+        run = partial(Backend.run_as_given, self, options=replace(options, advance=None))
+        batch = plan.set_up(replace(batch, on_cpu=self.is_on_host(batch)), run)
         programs = plan.programs(batch)
         xp = self.ops(batch)
         everyone = self.namespace.arange(batch.count, device=xp.device)

@@ -133,6 +133,12 @@ class Function:
         self._lines.append(f"{name} = {instruction}")
         return name
 
+    def local(self, kind: str) -> Value:
+        """Room on the stack, which the optimiser turns into registers."""
+        name = f"%v{next(self._numbers)}"
+        self._lines[0] += f"\n{name} = alloca {kind}"
+        return name
+
     def label(self) -> str:
         return f"b{next(self._numbers)}"
 

@@ -68,6 +68,7 @@ class Lowering(ABC):
             self.workspace.fill_table(f, self._base)
             self._run(order.once)
         with f.loop(start, stop, group) as first:
+            self._position = first.index
             f.call(members.locate, (group,), self._coordinates, first.index, stop)
             self._prefetch(group)
             self._run(order.per_group)

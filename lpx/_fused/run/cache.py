@@ -55,11 +55,15 @@ def _is_own_code(value: Any) -> bool:
     return value is None or type(value) in (bool, int, float, str)
 
 
-def _key(signature: Signature, target: Any = None) -> str | None:
-    if not (disk.folder() and _is_own_code(signature.program) and disk.source_digest()):
+def key_for(code: Any, target: Any = None) -> str | None:
+    if not (disk.folder() and disk.source_digest()):
         return None
     tools = llvmlite.__version__, llvm.llvm_version_info
-    return repr((disk.source_digest(), tools, target or processor.host(), signature))
+    return repr((disk.source_digest(), tools, target or processor.host(), code))
+
+
+def _key(signature: Signature, target: Any = None) -> str | None:
+    return key_for(signature, target) if _is_own_code(signature.program) else None
 
 
 def is_on_disk(signature: Signature) -> bool:
@@ -85,9 +89,12 @@ def store(
 
     For a target other than this processor, `build` takes its place.
     """
-    key = _key(signature, target)
+    return stored(_key(signature, target), build or partial(compiled, signature))
+
+
+def stored(key: str | None, build: Callable[[], bytes]) -> bytes:
     if not (content := key and disk.read(key)):
-        content = report.compiling(build or partial(compiled, signature))
+        content = report.compiling(build)
         if key:
             disk.write(key, content)
     return content

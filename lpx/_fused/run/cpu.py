@@ -9,7 +9,7 @@ from lpx._core.primitives import Array
 from lpx._core.program import Batch, Results
 from lpx._fused.lower.launch import CANCELLED
 from lpx._fused.run import cache
-from lpx._fused.run.launch import address, launch_words, symbol_values
+from lpx._fused.run.launch import address, block_size, launch_words, symbol_values
 from lpx._fused.run.signature import Signature
 from lpx._fused.run.threads import Work, share
 from lpx._fused.trace.pattern import Pattern
@@ -33,10 +33,12 @@ def run(
     """Write the results of the listed members, or of all."""
     kernel, program, shape = cache.kernel_for(signature), signature.program, batch.matrix_shape
     numbers = np.array(list(batch.numbers.values()), batch.dtype)
-    symbols = symbol_values(kernel.symbols, batch, signature.lanes, pattern)
+    count = batch.count if members is None else len(members)
+    block = block_size(kernel.symbols, batch.count)
+    symbols = symbol_values(kernel.symbols, batch, signature.lanes, pattern, block)
     words = np.array(launch_words(program, batch, symbols, numbers, results, members), "i8")
     needed = kernel.workspace_bytes(launch := address(words))
-    work = Work(batch.count if members is None else len(members), signature.group, threads)
+    work = Work(count, signature.group * block, threads)
 
     # The launch holds only addresses, so each thread keeps what they point into.
     def serve(_: object = (batch, results, members, numbers, symbols, words)) -> None:

@@ -10,8 +10,11 @@ from lpx._core.primitives import Array
 from lpx._core.program import Batch, Program, Results, own_axes
 from lpx._core.sizes import shortened
 from lpx._fused.lower.launch import ARRAY_HEADER, SHAPE, SYMBOLS
+from lpx._fused.lu.pool import pool_bytes
 from lpx._fused.trace.pattern import Pattern
 from lpx._fused.trace.tables import look_up
+
+_BLOCKS, _LEAST_BLOCK, _MOST_BLOCK = 8, 16, 256
 
 
 @dataclass(frozen=True)
@@ -39,13 +42,23 @@ def address(array: Array) -> Any:
     return array.address if isinstance(array, View) else array.__array_interface__["data"][0]
 
 
+def block_size(names: Sequence[str], count: int) -> int:
+    """Members learn from the earlier ones of their block, which threads therefore do not split."""
+    return min(max(count // _BLOCKS, _LEAST_BLOCK), _MOST_BLOCK) if "block" in names else 1
+
+
 def symbol_values(
-    names: Sequence[str], batch: Batch, lanes: int, pattern: Pattern | None
+    names: Sequence[str], batch: Batch, lanes: int, pattern: Pattern | None, block: int = 0
 ) -> list[Any]:
     """An integer for each size, and an array for each table."""
     sizes, multiple = batch.sizes | {"shortened": shortened(batch.matrix_shape)}, max(lanes, 8)
     sizes |= {f"padded {name}": size + -size % multiple for name, size in sizes.items()}
     sizes["listed"] = int(isinstance(batch.arrays["A"], CooMatrix))
+    if pattern and "routines" in names:
+        from lpx._fused.run import routines
+
+        sizes |= {"block": block, "pool": pool_bytes(*pattern.shape, pattern.count) // 8 + 1}
+        sizes["routines"] = address(routines.addresses())
     values = [
         look_up(pattern, name) if pattern and name not in sizes else sizes[name] for name in names
     ]

@@ -46,9 +46,14 @@ def parsed(text: str, machine: Any) -> Iterator[Any]:
 
 
 @uninterrupted
-def assemble(text: str) -> bytes:
-    """A module's object file. It is already fused and blocked, so no pass is run."""
+def assemble(text: str, optimise: bool = False) -> bytes:
+    """A module's object file. A kernel is already fused and blocked, and needs no pass."""
     with _target_machine() as machine, parsed(text, machine) as module:
+        if optimise:
+            tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+            tuning.loop_vectorization = True
+            builder = llvm.create_pass_builder(machine, tuning)
+            builder.getModulePassManager().run(module, builder)
         return bytes(machine.emit_object(module))
 
 

@@ -66,8 +66,9 @@ class Graph:
             self._known[key] = self.place(op, args, size, is_mask, self.home(args), detail)
         return self._known[key]
 
-    def home(self, operands: Iterable[Node]) -> Region:
-        region = max((node.region for node in operands), key=lambda r: r.depth, default=self.shared)
+    def home(self, operands: Iterable[Node], outermost: Region | None = None) -> Region:
+        regions = [outermost or self.shared, *(node.region for node in operands)]
+        region = max(regions, key=lambda own: own.depth)
         for branch in self._branches:
             if region.depth == branch.depth - 1:
                 region = branch

@@ -4,13 +4,14 @@ import math
 from typing import NamedTuple, Protocol
 
 from lpx._core.primitives import Array, Mask, Matrix, Ops
+from lpx._core.sparse_factor import SparseFactor
 from lpx._methods.simplex.tableau import Pivot, Tableau
 
 
 class BasisFactor(Protocol):
     """Of K = [A, −I] = [B, N], so that the basic variables are −B⁻¹N times the nonbasic ones.
 
-    It is a named tuple of arrays and matrices, so that a loop can carry it.
+    A loop can carry it. Its two forms are `Tableau` and `SparseFactor`.
     """
 
     def ftran(self, of_nonbasics: Array) -> Array:
@@ -28,7 +29,9 @@ class BasisFactor(Protocol):
     def updated(self, xp: Ops, pivot: Pivot, wanted: Mask) -> "BasisFactor":
         """The two variables take each other's places in B and N."""
 
-    def dense(self) -> Tableau: ...
+    @property
+    def failed(self) -> Mask:
+        """Whether an update has been found to make B singular."""
 
 
 def _least_crash_pivot(xp: Ops, row: Array) -> Array:
@@ -46,6 +49,15 @@ class Basis(NamedTuple):
     def slack(cls, xp: Ops, A: Matrix) -> "Basis":
         m, n = A.shape
         return cls(Tableau(A.dense()), xp.arange(m) + xp.number(n), xp.arange(n))
+
+    @classmethod
+    def of(cls, factor: SparseFactor) -> "Basis":
+        return cls(factor, *factor.order())
+
+    @property
+    def tableau(self) -> Tableau:
+        assert isinstance(self.factor, Tableau)
+        return self.factor
 
     def split(self, xp: Ops, vector: Array) -> tuple[Array, Array]:
         """The nonbasic and the basic entries of a vector like v."""
@@ -74,7 +86,7 @@ class Basis(NamedTuple):
     def preferring(self, xp: Ops, preference: Array) -> "Basis":
         """Gaussian elimination that makes the preferred variables basic, as far as rank allows.
 
-        From the slack basis, this is also how a basis is factorised afresh.
+        From the slack basis, this is also how a tableau is factorised afresh.
         """
 
         def unsettled(state: tuple[Basis, Array, Array]) -> Mask:

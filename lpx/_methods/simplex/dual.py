@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from lpx._core.primitives import Array, Mask, Ops
+from lpx._core.primitives import Array, Mask, Ops, either
 from lpx._methods.algebra.breakpoints import minimising_breakpoint
 from lpx._methods.algebra.working_tolerances import WorkingTolerances
 from lpx._methods.simplex.basic_solution import BasicSolution, Update, Variables
@@ -123,5 +123,5 @@ def step(xp: Ops, tolerances: WorkingTolerances, state: SimplexState) -> Simplex
         row_weights=weights,
         cycle=cycle,
         steps=state.steps + xp.as_float(moves),
-        stuck=(repeats | ~moves) & (violation.excess != 0.0),
+        stuck=either((repeats | ~moves) & (violation.excess != 0.0), solution.basis.factor.failed),
     )

@@ -6,10 +6,9 @@ from lpx._core.effort import Effort
 from lpx._core.primitives import Array, Mask, Ops
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled, Style
-from lpx._methods.base import Algorithm, AnyAlgorithm, Judge, Options, Snapshot, Verdict
+from lpx._methods.base import Algorithm, AnyAlgorithm, Options, Snapshot
 from lpx._methods.simplex import phases, primal
 from lpx._methods.simplex.answers import SimplexData, answer_at
-from lpx._methods.simplex.refine.rounds import refine
 from lpx._methods.simplex.start import FirstBasis, SlackBasis
 from lpx._methods.simplex.state import SimplexState
 
@@ -81,17 +80,3 @@ class SimplexWithEarlyExit(Simplex):
         wrong = primal.dual_infeasible(xp, solution.nonbasics, solution.z, data.working.dual)
         state = phases.begin(xp, data.working, solution)
         return data, state._replace(stuck=xp.total(xp.as_float(wrong)) > _MOST_WRONG_SIGNS)
-
-
-class RefiningSimplex(Simplex):
-    """For a large model, where each later stage would take a dense tableau of its own."""
-
-    def resume(
-        self,
-        xp: Ops,
-        data: SimplexData,
-        state: SimplexState,
-        judge: Judge[Verdict],
-        failure: Verdict,
-    ) -> tuple[Verdict, Array]:
-        return refine(xp, data, state.solution, self.to_vertex, judge, failure)

@@ -7,7 +7,7 @@ import math
 from functools import partial
 from typing import NamedTuple
 
-from lpx._core.primitives import Array, Mask, Ops
+from lpx._core.primitives import Array, Mask, Ops, either
 from lpx._methods.algebra.working_tolerances import WorkingTolerances
 from lpx._methods.simplex.basic_solution import BasicSolution, Update, Variables
 from lpx._methods.simplex.basis import Basis
@@ -100,5 +100,5 @@ def step(
         column_weights=weights,
         cycle=cycle,
         steps=state.steps + xp.as_float(moves),
-        stuck=repeats | ~moves,
+        stuck=either(repeats | ~moves, solution.basis.factor.failed),
     )

@@ -14,8 +14,6 @@ from lpx._methods.simplex.basis import Basis
 
 # With no duals to go by, a variable this near a bound is taken to be on it.
 _NEAR = 1e-2
-# An anchor more than this many times a member's own values would pass on its rounding.
-_LARGEST_ANCHOR = 4.0
 # As a power of eps, how far from zero a variable may start.
 _REACH = -0.2
 
@@ -53,14 +51,7 @@ def cheaper_sides(xp: Ops, z: Array, tolerance: Array, otherwise: Array | float)
 
 def basic_solution(xp: Ops, data: SimplexData, basis: Basis, value: Array) -> BasicSolution:
     """With these nonbasic values."""
-    form, anchor = data.form, data.anchor
-    if anchor is None:
-        basic = basis.factor.ftran(value)
-    else:
-        of_nonbasics, of_basics = basis.split(xp, anchor.v)
-        fits = anchor.per_bound * xp.max_norm(of_nonbasics) <= _LARGEST_ANCHOR * xp.max_norm(value)
-        unit = xp.where(fits, anchor.per_bound, 0.0)
-        basic = unit * of_basics + basis.factor.ftran(value - unit * of_nonbasics)
+    form, basic = data.form, basis.factor.ftran(value)
     variables, z = Variables(form.lower, form.lower, form.upper), basis.reduced_costs(xp, form.cost)
     return BasicSolution.of(xp, basis, variables, z).with_values(value, basic)
 
@@ -106,7 +97,12 @@ class Crash(FirstBasis):
 
 
 def crash(xp: Ops, form: SlackForm, guess: Start) -> tuple[Basis, Array]:
-    """The basis that a guess makes likeliest, and a value for each nonbasic variable, like v."""
+    preference, v = likeliest(xp, form, guess)
+    return Basis.slack(xp, form.A).preferring(xp, preference), v
+
+
+def likeliest(xp: Ops, form: SlackForm, guess: Start) -> tuple[Array, Array]:
+    """How much each variable deserves to be basic, and its value if it is not."""
     v = xp.clip(form.first_point(xp, guess.x), form.lower, form.upper)
     distance, floor, far = form.distance(xp, v), noise_share(xp), runaway(xp)
     price: Array = _NEAR
@@ -126,7 +122,7 @@ def crash(xp: Ops, form: SlackForm, guess: Start) -> tuple[Basis, Array]:
         v = xp.where((xp.abs(guess.basis) == 1.0) & xp.isfinite(named), named, v)
         known = xp.some(guess.basis != BASIC)
         preference = xp.where(known, preference_for(xp, guess.basis), preference)
-    return Basis.slack(xp, form.A).preferring(xp, preference), v
+    return preference, v
 
 
 def preference_for(xp: Ops, codes: Array) -> Array:

@@ -52,8 +52,9 @@ class Tableau(NamedTuple):
         down = down + xp.as_float(xp.arange(m) == i)
         return Tableau(xp.minus_outer(self.T, down, across, wanted))
 
-    def dense(self) -> "Tableau":
-        return self
+    @property
+    def failed(self) -> Mask:
+        return False
 
     def rewritten(self, xp: Ops, pivot: Pivot, wanted: Mask) -> "Tableau":
         """`updated`, for a row and a column that are more accurate than T's own.
@@ -67,12 +68,10 @@ class Tableau(NamedTuple):
         across = xp.where(at_j, -1.0, row) / xp.take(column, i)
         return Tableau(xp.minus_outer(T, xp.where(at_i, 1.0, column), across, wanted))
 
-    def for_members(self, xp: Ops, copied: bool) -> "Tableau":
-        """For many members to start from. Each copies it, or else keeps only its own updates."""
+    def without_noise(self, xp: Ops) -> "Tableau":
         entries = self.T.values
         worn_zero = xp.abs(entries) <= 6.0 * _drop_tolerance(xp)
-        T = self.T.with_values(xp.where(worn_zero, 0.0, entries))
-        return Tableau(T if copied else T.for_few_changes())
+        return Tableau(self.T.with_values(xp.where(worn_zero, 0.0, entries)))
 
     def magnitudes(self) -> "Tableau":
         return Tableau(abs(self.T))

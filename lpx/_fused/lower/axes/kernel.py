@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 from lpx._core.sizes import Length, Size
 from lpx._fused.lower import elementwise
-from lpx._fused.lower.axes import changes, dense, factor, transfer
+from lpx._fused.lower.axes import dense, factor, transfer
 from lpx._fused.lower.axes.vectors import across, elements
 from lpx._fused.lower.entries import ENTRYWISE
 from lpx._fused.lower.ir import Buffer, Index, Module, Value
@@ -15,6 +15,7 @@ from lpx._fused.lower.schedule import Pass
 from lpx._fused.lower.workspace import ALIGNMENT
 from lpx._fused.trace.graph import Graph, Node
 from lpx._fused.trace.operations import Op
+from lpx._fused.trace.sparse_factor import Word
 from lpx._fused.trace.storage import Storage
 
 
@@ -32,11 +33,6 @@ class AlongAxes(Lowering):
         Op.FACTOR: factor.factor,
         Op.SOLVE: factor.solve,
         Op.TURN: dense.turn,
-        Op.INDEX_LINES: changes.index_lines,
-        Op.NO_CHANGES: changes.no_changes,
-        Op.ONE_MORE_CHANGE: changes.one_more_change,
-        Op.CHANGED_PRODUCT: changes.changed_product,
-        Op.CHANGED_ROW: changes.changed_row,
     }
 
     def __init__(self, graph: Graph, module: Module) -> None:
@@ -137,9 +133,27 @@ class AlongAxes(Lowering):
             super()._running_total(out, vector, size)
 
     def _call(self, node: Node) -> None:
-        if node.op != Op.PUT:
+        if node.op == Op.PUT:
+            self._put(node)
+        elif node.op == Op.CALL:
+            self._call_routine(node)
+        elif node.op != Op.BLOCK:
             super()._call(node)
-            return
+
+    def _call_routine(self, node: Node) -> None:
+        f, (number, words) = self._f, node.detail
+        block, _, *operands = (self._buffer(arg).pointer for arg in node.args)
+
+        def word(wanted: Length | str | Word) -> str:
+            if isinstance(wanted, Word):
+                return f"i64 {f.address(block) if wanted is Word.ADDRESS else self._position}"
+            return f"ptr {f.table(wanted)}" if isinstance(wanted, str) else f"i64 {f.size(wanted)}"
+
+        pointers = (f"ptr {own}" for own in (block, self._buffer(node).pointer, *operands))
+        routine = f.pointer(f.word(number, f.table("routines")))
+        f.do(f"call void {routine}({', '.join([*pointers, *map(word, words)])})")
+
+    def _put(self, node: Node) -> None:
         f, (out, source, place, value) = self._f, map(self._buffer, (node, *node.args))
         if self._memory.owner(node) is not self._memory.owner(node.args[0]):
             self._copy(out, 0, source, 0, node.size)

@@ -139,7 +139,7 @@ class Refinement(Stepwise[SimplexData, RefinementState]):
         raises = stuck & xp.some((cut & step.moving) | (paid & ~has_edge))
         on_ray = stuck & has_edge & ~raises
         amended = raises | (on_ray & ~position.lenient)
-        factor = basis.factor.dense().rewritten(xp, step.pivot, step.pivots)
+        factor = basis.tableau.rewritten(xp, step.pivot, step.pivots)
         return state._replace(
             position=position._replace(
                 basis=step.after.basis._replace(factor=factor),

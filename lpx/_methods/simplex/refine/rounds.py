@@ -1,24 +1,25 @@
-"""Refinement in a few rounds, each of which hands its correction to the two loops."""
+"""Refinement on a sparse LU, in a few rounds, each of which hands its correction to the two loops."""
 
+import math
 from typing import Any, NamedTuple
 
-from lpx._core.primitives import FEW, Array, Mask, Ops
+from lpx._core.doubled import Doubled
+from lpx._core.primitives import Array, Mask, Ops
+from lpx._core.sparse_factor import SparseFactor
 from lpx._lp.model import BASIC, Answer
+from lpx._methods.algebra.slack_form import SlackForm
 from lpx._methods.base import Judge, Verdict
 from lpx._methods.simplex import dual, phases
 from lpx._methods.simplex.answers import SimplexData
-from lpx._methods.simplex.basic_solution import BasicSolution
+from lpx._methods.simplex.basic_solution import BasicSolution, Variables
 from lpx._methods.simplex.basis import Basis
 from lpx._methods.simplex.refine import rounding
 from lpx._methods.simplex.refine.bounds import ShiftedBounds, excusing
 from lpx._methods.simplex.refine.solves import RefinedSolves
 from lpx._methods.simplex.start import cheaper_sides, resting_values
-from lpx._methods.simplex.state import noise_in
-from lpx._methods.simplex.tableau import Pivot
+from lpx._methods.simplex.state import SimplexState, noise_in
 
-_MOST_ROUNDS, _CORRECTIONS = 12.0, 2.0
-# A new round starts from true costs and new weights, which ends a stall.
-_STEPS_IN_A_ROUND, _MOST_STEPS = 150.0, 0.9 * FEW
+_MOST_ROUNDS, _CORRECTIONS = 16.0, 2.0
 # Of a row's allowance, this much is passed over and the rest may go to bound shifts.
 _EXCUSED = 0.25
 # In units of the data's rounding. Beside large multipliers, a smaller violation still matters.
@@ -28,6 +29,9 @@ _TOLERANCE = 0.02
 class _Round(NamedTuple):
     basis: Basis
     bounds: ShiftedBounds
+    # Like v: the gradient of a violation that no pivot mends, and of an edge with no end.
+    violation: Array
+    edge: Array
     steps: Array
     number: Array
     # On the answer before the round's steps.
@@ -35,61 +39,104 @@ class _Round(NamedTuple):
     fails: Mask
 
 
+def _obstacles(xp: Ops, form: SlackForm, state: SimplexState) -> tuple[Array, Array]:
+    basis, (i, excess), (j, _, move) = state.solution.basis, state.violation, state.edge
+
+    def unit(variable: Array, sign: Array, wanted: Mask) -> Array:
+        here = xp.arange(form.size) == xp.where(state.stuck & wanted, variable, math.nan)
+        return xp.where(here, xp.where(sign > 0.0, 1.0, -1.0), 0.0)
+
+    endless = (excess == 0.0) & (xp.abs(move) == math.inf)
+    leaving, entering = xp.take(basis.basic, i), xp.take(basis.nonbasic, j)
+    return unit(leaving, excess, excess != 0.0), unit(entering, move, endless)
+
+
+def _repaired(xp: Ops, form: SlackForm, basis: Basis, side: Array) -> tuple[Basis, Array]:
+    """Slacks replace the columns that have made it singular, which go to a bound."""
+    assert isinstance(basis.factor, SparseFactor)
+    basis = Basis.of(basis.factor.choosing(xp.as_float(side == BASIC), 0.0))
+    own = Variables(xp.full(form.size, 0.0), form.lower, form.upper)
+    own = own._replace(value=xp.clip(own.value, form.lower, form.upper))
+    side = xp.where(side == BASIC, own.sides(xp), side)
+    return basis, basis.joined(xp, xp.take(side, basis.nonbasic), BASIC)
+
+
+def _without_noise(xp: Ops, certificate: Doubled) -> Doubled:
+    """A sum in a certificate is judged by its own terms, so a rounded zero must be a true one."""
+    real = xp.abs(certificate.high) > 4.0 * xp.eps * xp.max_norm(certificate.high)
+    return Doubled(*(xp.where(real, part, 0.0) for part in certificate))
+
+
 def refine(
     xp: Ops,
     data: SimplexData,
-    solution: BasicSolution,
+    state: SimplexState,
     to_vertex: bool,
+    limit: Array,
     judge: Judge[Verdict],
     failure: Verdict,
 ) -> tuple[Verdict, Array]:
-    form, (m, n) = data.form, data.form.A.shape
+    form, n = data.form, data.form.A.shape[1]
     working = data.working._replace(primal=_TOLERANCE * xp.eps * data.tolerances.bounds.small)
 
     def one_round(before: _Round) -> _Round:
-        basis, bounds = before[:2]
-        solves = RefinedSolves(xp, form, basis, _CORRECTIONS)
+        basis, side = xp.when(
+            before.basis.factor.failed,
+            lambda old: _repaired(xp, form, *old),
+            (before.basis, before.bounds.side),
+        )
+        bounds, solves = before.bounds._replace(side=side), RefinedSolves(xp, form, basis, _CORRECTIONS)
         v, z = solves.ftran(bounds.resting(xp, form)).value, solves.btran(form.cost).value
-        (x, x_low), (y, y_low) = map(form.x_of, v), map(form.s_of, z)
-        codes, complete = (
-            bounds.codes(xp, form, z.high),
-            not to_vertex or bounds.is_vertex(xp, form),
-        )
-        verdict, fails = judge(Answer(x, y, None, None, codes, complete, x_low, y_low))
 
-        allowance = rounding.allowances(xp, data, v.high)
-        excused = xp.concat([xp.full(n, 0.0), _EXCUSED * form.s_of(allowance)])
-        variables = excusing(xp, bounds.seen_from(xp, form, v), excused)
-        correction = BasicSolution.of(xp, basis, variables, xp.take(z.high, basis.nonbasic))
-        # Primal steps would stall where the model is degenerate, so bounds flip where they can.
-        sides = cheaper_sides(xp, correction.z, working.dual, BASIC)
-        flips = resting_values(
-            xp, correction.nonbasics.lower, correction.nonbasics.upper, sides, False
-        )
-        state = phases.begin(xp, working, correction.moved_to(xp, flips))
-        limit = xp.where(fails, xp.minimum(_MOST_STEPS - before.steps, _STEPS_IN_A_ROUND), 0.0)
-        state = phases.run(xp, working, form.cost, state, limit, to_vertex)
+        def farkas(_: Doubled) -> Doubled:
+            high, low = solves.btran(before.violation).value
+            return _without_noise(xp, Doubled(form.s_of(high - before.violation), form.s_of(low)))
 
-        correction, bounds = state.solution, bounds.following(xp, state.solution)
-        violation = dual.choose_row(xp, correction.basics, 1.0, working.primal)
-        row = correction.basis.factor.row(violation.i)
-        row = xp.where(xp.abs(row) > noise_in(xp, row), row, 0.0)
-        shifted, left = bounds.forgiving(xp, form, correction, violation, row, allowance - excused)
-        forgiven = (violation.excess != 0.0) & (left <= 0.0)
-        idle = (state.steps == 0.0) & ~forgiven & (xp.max_norm(flips) == 0.0)
-        return _Round(
-            correction.basis,
-            xp.select(forgiven, shifted, bounds),
-            before.steps + state.steps,
-            xp.where(idle, _MOST_ROUNDS, before.number + 1.0),
-            verdict,
-            fails,
+        def along_edge(_: Doubled) -> Doubled:
+            edge = solves.ftran(Doubled(before.edge, 0.0 * before.edge)).value
+            return _without_noise(xp, Doubled(*map(form.x_of, edge)))
+
+        x, no_x = Doubled(*map(form.x_of, v)), xp.full(n, 0.0)
+        y = xp.when(xp.some(before.violation != 0.0), farkas, Doubled(*map(form.s_of, z)))
+        ray = xp.when(xp.some(before.edge != 0.0), along_edge, Doubled(no_x, no_x))
+        codes, complete = bounds.codes(xp, form, z.high), not to_vertex or bounds.is_vertex(xp, form)
+        verdict, fails = judge(
+            Answer(x.high, y.high, y.high, ray.high, codes, complete, x.low, y.low, ray.low)
         )
 
-    # A loop would copy all the factor's room. An update by nothing copies just what is in use.
-    zero, yes = xp.full(1, 0.0), xp.full(1, True)
-    basis = solution.basis.updated(xp, Pivot(zero, zero, xp.full(n, 1.0), xp.full(m, 0.0)), ~yes)
-    bounds = ShiftedBounds.unshifted(xp, basis.joined(xp, solution.nonbasics.sides(xp), BASIC))
-    start = _Round(basis, bounds, zero, zero, failure, yes)
+        def pivots(own: _Round) -> _Round:
+            basis, allowance = own.basis, rounding.allowances(xp, data, v.high)
+            excused = xp.concat([no_x, _EXCUSED * form.s_of(allowance)])
+            variables = excusing(xp, bounds.seen_from(xp, form, v), excused)
+            correction = BasicSolution.of(xp, basis, variables, xp.take(z.high, basis.nonbasic))
+            # Primal steps would stall where the model is degenerate, so bounds flip where they can.
+            sides = cheaper_sides(xp, correction.z, working.dual, BASIC)
+            flips = resting_values(xp, *correction.nonbasics[1:], sides, False)
+            state = phases.begin(xp, working, correction.moved_to(xp, flips))
+            state = phases.run(xp, working, form.cost, state, limit - own.steps, to_vertex)
+
+            correction, moved = state.solution, bounds.following(xp, state.solution)
+            violation = dual.choose_row(xp, correction.basics, 1.0, working.primal)
+            violation = xp.select(state.violation.excess != 0.0, state.violation, violation)
+            row = correction.basis.factor.row(violation.i)
+            row = xp.where(xp.abs(row) > noise_in(xp, row), row, 0.0)
+            spare = allowance - excused
+            shifted, left = moved.forgiving(xp, form, correction, violation, row, spare)
+            forgiven = (violation.excess != 0.0) & (left <= 0.0)
+            stuck = (state.stuck | (violation.excess != 0.0)) & ~forgiven
+            obstacles = _obstacles(xp, form, state._replace(violation=violation, stuck=stuck))
+            same = xp.every((obstacles[0] == own.violation) & (obstacles[1] == own.edge))
+            idle = (state.steps == 0.0) & ~forgiven & (xp.max_norm(flips) == 0.0) & same
+            number = xp.where(idle, _MOST_ROUNDS, own.number + 1.0)
+            moved, steps = xp.select(forgiven, shifted, moved), own.steps + state.steps
+            return _Round(correction.basis, moved, *obstacles, steps, number, None, own.fails)
+
+        after = before._replace(basis=basis, bounds=bounds, verdict=None, fails=fails)
+        return xp.when(fails, pivots, after)._replace(verdict=verdict)
+
+    solution, zero = state.solution, xp.full(1, 0.0)
+    side = solution.basis.joined(xp, solution.nonbasics.sides(xp), BASIC)
+    bounds, obstacles = ShiftedBounds.unshifted(xp, side), _obstacles(xp, form, state)
+    start = _Round(solution.basis, bounds, *obstacles, zero, zero, failure, xp.full(1, True))
     last = xp.loop(lambda own: own.fails & (own.number < _MOST_ROUNDS), one_round, start)
     return last.verdict, last.steps

@@ -94,12 +94,12 @@ class RefinedSolves:
     def primal_error(self, own: Array) -> Array:
         """How far each basic variable may be out, if every variable may be by its `own` amount."""
         nonbasic, basic = self._basis.split(self._xp, own)
-        carried = self._basis.factor.dense().magnitudes().ftran(nonbasic)
+        carried = self._basis.tableau.magnitudes().ftran(nonbasic)
         return self._basis.joined(self._xp, 0.0, basic + carried)
 
     def dual_error(self, own: Array) -> Array:
         nonbasic, basic = self._basis.split(self._xp, own)
-        carried = self._basis.factor.dense().magnitudes().btran(basic)
+        carried = self._basis.tableau.magnitudes().btran(basic)
         return self._basis.joined(self._xp, nonbasic + carried, 0.0)
 
     def primal_move(self, own: Array, least: Array, most: Array) -> Array:
@@ -107,13 +107,13 @@ class RefinedSolves:
 
         A basis gathers the rounding of many rows into one, and this spreads it out again.
         """
-        xp, basis, tableau = self._xp, self._basis, self._basis.factor.dense()
+        xp, basis, tableau = self._xp, self._basis, self._basis.tableau
         limits = (xp.take(side, basis.basic) for side in (least - own, most + own))
         moves = tableau.least_move(xp, xp.take(own, basis.nonbasic), *limits)
         return basis.joined(xp, moves, tableau.ftran(moves))
 
     def dual_move(self, own: Array, least: Array, most: Array) -> Array:
-        xp, basis, tableau = self._xp, self._basis, self._basis.factor.dense()
+        xp, basis, tableau = self._xp, self._basis, self._basis.tableau
         limits = (xp.take(side, basis.nonbasic) for side in (least - own, most + own))
         moves = tableau.transposed().least_move(xp, xp.take(own, basis.basic), *limits)
         return basis.joined(xp, tableau.btran(moves), -moves)

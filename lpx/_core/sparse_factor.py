@@ -1,0 +1,72 @@
+"""The sparse LU, as a primitive. Only a processor's kernels have it."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple, Self
+
+from lpx._core.primitives import Array, Mask, Ops, Wrapped
+
+
+class Score(NamedTuple):
+    """A known basis's linear function, by which it is chosen for a `Query` of its kind."""
+
+    kind: Array
+    gradient: Array
+    constant: Array
+
+
+class Query(NamedTuple):
+    """Each entry of a gradient multiplies, by its sign, that of one of the two vectors."""
+
+    kind: Array
+    if_positive: Array
+    if_negative: Array
+    # The reference's score, and a difference that counts as a tie.
+    of_reference: Array
+    margin: Array
+
+
+class SparseFactor(Wrapped, ABC):
+    """K = [A, −I] = [B, N], with factors of B. It has a `BasisFactor`'s methods.
+
+    It changes in place, so one that has given a successor must not be used again.
+    """
+
+    @property
+    def failed(self) -> Mask:
+        """Whether an update has made B singular."""
+        return self.values > 0.0
+
+    @abstractmethod
+    def ftran(self, of_nonbasics: Array) -> Array: ...
+
+    @abstractmethod
+    def btran(self, of_basics: Array) -> Array: ...
+
+    @abstractmethod
+    def row(self, i: Array) -> Array: ...
+
+    @abstractmethod
+    def column(self, j: Array) -> Array: ...
+
+    @abstractmethod
+    def updated(self, xp: Ops, pivot: tuple[Array, Array, Array, Array], wanted: Mask) -> Self: ...
+
+    @abstractmethod
+    def order(self) -> tuple[Array, Array]:
+        """The numbers of B's columns, and of N's."""
+
+    @abstractmethod
+    def choosing(self, wanted: Array, least: Array) -> Self:
+        """B has the columns with a positive entry, as far as they have pivots of that size."""
+
+    @abstractmethod
+    def with_reference(self, wanted: Array, sides: Array) -> Self:
+        """The same, once for all members, as the first known basis."""
+
+    @abstractmethod
+    def remembering(self, sides: Array, score: Score) -> Self:
+        """B becomes a known basis for the later members of this block, with N's `sides`."""
+
+    @abstractmethod
+    def recalling(self, query: Query) -> tuple[Self, Array]:
+        """The known basis with the highest score, and its sides."""

@@ -1,0 +1,255 @@
+"""K = [B, N] with B's factors: what a kernel calls. A result, and each operand, is an array."""
+
+from lpx._fused.lu import updates
+from lpx._fused.lu.factors import Factors, Sparse, assemble, solve, solve_transposed
+from lpx._fused.lu.language import (
+    Arena,
+    Floats,
+    Ints,
+    Record,
+    clear,
+    fill,
+    floats,
+    ints,
+    records,
+    wide_range,
+)
+from lpx._fused.lu.lines import SlackMatrix, load
+from lpx._fused.lu.markowitz import Nucleus, create_nucleus, eliminate
+from lpx._fused.lu.singletons import (
+    ACTIVE,
+    Pivots,
+    column_singletons,
+    create_pivots,
+    row_singletons,
+)
+
+# The matrix is scaled. A smaller pivot makes a basis singular, and a smaller entry of the tableau
+# is a rounded zero.
+SINGULAR, DROP = 1e-11, 1e-14
+# If a pivot's row and column disagree on it by this share, the factors have worn.
+WORN = 1e-9
+# What factorising costs for each row, entry and product, in units of one entry of an update.
+ROW_COST, ENTRY_COST, PRODUCT_COST = 10, 8, 2
+
+
+class Basis(Record):
+    # The factors in use come last in it, from `factors_start` on, unless they are kept ones.
+    arena: Arena
+    factors_start: int
+    K: SlackMatrix
+    # K's columns: the n of N, and then the m of B. And each one's place there.
+    order: Ints
+    place: Ints
+    # The first are this basis's own, and the pool keeps the others.
+    factors: list[Factors]
+    in_use: int
+    etas: updates.Etas
+    # B has become singular, and stays so until columns are chosen anew.
+    has_failed: bool
+    # Counts the changes of B.
+    version: int
+    pivots: Pivots
+    nucleus: Nucleus
+    candidates: Ints
+    # These two are zero between calls.
+    by_step: Floats
+    by_place: Floats
+    listed: Ints
+    multipliers: Sparse
+    priced: Floats
+
+
+def capacity_for(m: int, entries: int) -> int:
+    """For the entries of L and U, as they fill in."""
+    return 4 * (entries + m) + min(20 * (entries + m), 4 * m * m)
+
+
+def factor_bytes(m: int, entries: int) -> int:
+    return 24 * capacity_for(m, entries) + 40 * m + 2048
+
+
+def basis_bytes(m: int, n: int, entries: int) -> int:
+    """The most that `create_basis` takes."""
+    return 44 * capacity_for(m, entries) + 24 * entries + 184 * m + 48 * n + 16384
+
+
+def create_basis(
+    basis: Basis, slots: int, m: int, n: int, count: int, row: Ints, column: Ints, value: Floats
+) -> None:
+    arena, capacity = basis.arena, capacity_for(m, count)
+    basis.K.m, basis.K.n, basis.version = m, n, 0
+    load(basis.K, arena, count, row, column, value)
+    basis.order, basis.place = ints(arena, n + m), ints(arena, n + m)
+    basis.factors, basis.candidates = records(arena, slots, Factors), ints(arena, n + m + 1)
+    basis.by_step, basis.by_place = floats(arena, m), floats(arena, m)
+    basis.multipliers.index, basis.multipliers.value = ints(arena, m), floats(arena, m)
+    basis.listed, basis.priced = ints(arena, m + 1), floats(arena, n + m)
+    clear(basis.by_step, m)
+    clear(basis.by_place, m)
+    clear(basis.priced, n + m)
+    create_pivots(basis.pivots, arena, m, n)
+    updates.create_etas(basis.etas, arena, m, capacity)
+    create_nucleus(basis.nucleus, arena, m, n, capacity)
+
+
+def _has_full_rank(basis: Basis, count: int, least: float) -> bool:
+    """Elimination on the candidates."""
+    pivots, K = basis.pivots, basis.K
+    pivots.least = least
+    column_singletons(pivots, K, basis.candidates, count)
+    row_singletons(pivots, K, basis.candidates, count)
+    eliminate(basis.nucleus, pivots, K, basis.candidates, count)
+    return pivots.front == pivots.back
+
+
+def _assemble(basis: Basis, slot: int) -> None:
+    lu, entries = basis.factors[slot], basis.nucleus.entries
+    basis.arena.top, basis.in_use, basis.has_failed = basis.factors_start, slot, False
+    assemble(lu, basis.arena, basis.pivots, entries, basis.K, basis.place)
+    lu.cost = ROW_COST * (lu.m + 4 * (lu.back - lu.nucleus)) + ENTRY_COST * entries.count
+    lu.cost += PRODUCT_COST * basis.nucleus.work
+    updates.forget_etas(basis.etas)
+
+
+def factorise(basis: Basis, slot: int) -> bool:
+    """Each column keeps its place. If B is singular, nothing changes."""
+    m, n = basis.K.m, basis.K.n
+    for k in wide_range(m):
+        basis.candidates[k] = basis.order[n + k]
+    if not _has_full_rank(basis, m, SINGULAR):
+        return False
+    _assemble(basis, slot)
+    return True
+
+
+def _arrange(basis: Basis) -> None:
+    """B takes the pivots' columns, and the slacks of the rows that have none."""
+    m, n, pivots = basis.K.m, basis.K.n, basis.pivots
+    fill(basis.place, n + m, 0)
+    for i in range(m):
+        basis.place[n + i if pivots.step[i] == ACTIVE else pivots.column[pivots.step[i]]] = 1
+    nonbasic, basic = 0, n
+    for j in range(n + m):
+        is_basic = basis.place[j]
+        at = basic if is_basic == 1 else nonbasic
+        basis.order[at], basis.place[j] = j, at
+        nonbasic, basic = nonbasic + 1 - is_basic, basic + is_basic
+
+
+def choose(basis: Basis, slot: int, wanted: Floats, least: float) -> None:
+    """B takes as many of the wanted columns as have a pivot, and slacks make up the rest.
+
+    This is how a basis is crashed, loaded or repaired.
+    """
+    m, count = basis.K.m, 0
+    for j in range(basis.K.n + m):
+        basis.candidates[count] = j
+        count += int(wanted[j] > 0.0)
+    basis.version += 1
+    if _has_full_rank(basis, count, least) and count == m:
+        _arrange(basis)
+        _assemble(basis, slot)
+        return
+    _arrange(basis)
+    # Each failure puts slacks in the place of other columns.
+    while not factorise(basis, slot):
+        _arrange(basis)
+
+
+def _solve(basis: Basis, out: Floats, drop: float) -> None:
+    clear(out, basis.K.m)
+    solve(basis.factors[basis.in_use], basis.by_step, out, drop)
+    updates.apply_inverse(basis.etas, out, drop)
+
+
+def _subtract_column(basis: Basis, place: int, multiple: float) -> None:
+    columns, steps, j = basis.K.columns, basis.factors[basis.in_use].step_of_row, basis.order[place]
+    for at in range(columns.start[j], columns.start[j + 1]):
+        basis.by_step[steps[columns.index[at]]] -= multiple * columns.value[at]
+
+
+def ftran(basis: Basis, out: Floats, of_nonbasics: Floats) -> None:
+    """−B⁻¹N times the vector."""
+    for place in range(basis.K.n):
+        if of_nonbasics[place] != 0.0:
+            _subtract_column(basis, place, of_nonbasics[place])
+    _solve(basis, out, 0.0)
+
+
+def _within(place: float, count: int) -> int:
+    return int(place) if 0.0 <= place < float(count) else 0
+
+
+def column(basis: Basis, out: Floats, j: Floats) -> None:
+    _subtract_column(basis, _within(j[0], basis.K.n), 1.0)
+    _solve(basis, out, DROP)
+
+
+def _price(basis: Basis, out: Floats, count: int, drop: float) -> None:
+    """−NᵀB⁻ᵀ times `by_place`, whose non-zeros are listed. It goes by K's rows."""
+    lu, rows, y, priced = basis.factors[basis.in_use], basis.K.rows, basis.multipliers, basis.priced
+    for k in range(updates.apply_transposed(basis.etas, basis.by_place, basis.listed, count)):
+        place = basis.listed[k]
+        basis.by_step[lu.step_of_place[place]], basis.by_place[place] = basis.by_place[place], 0.0
+    solve_transposed(lu, basis.by_step, y, max(drop, 1e-100))
+    for k in range(y.count):
+        i, multiplier = y.index[k], y.value[k]
+        # What falls on B's places is never read, and costs less than a test would.
+        for at in range(rows.start[i], rows.start[i + 1]):
+            priced[basis.place[rows.index[at]]] -= multiplier * rows.value[at]
+    for place in wide_range(basis.K.n):
+        out[place], priced[place] = priced[place], 0.0
+
+
+def btran(basis: Basis, out: Floats, of_basics: Floats) -> None:
+    """(−B⁻¹N)ᵀ times the vector."""
+    count = 0
+    for place in range(basis.K.m):
+        if of_basics[place] != 0.0:
+            basis.by_place[place], basis.listed[count] = of_basics[place], place
+            count += 1
+    _price(basis, out, count, 0.0)
+
+
+def row(basis: Basis, out: Floats, i: Floats) -> None:
+    place = _within(i[0], basis.K.m)
+    basis.by_place[place], basis.listed[0] = 1.0, place
+    _price(basis, out, 1, DROP)
+
+
+def exchange(basis: Basis, i: int, j: int, column: Floats) -> None:
+    n = basis.K.n
+    entering, leaving = basis.order[j], basis.order[n + i]
+    basis.order[j], basis.order[n + i] = leaving, entering
+    basis.place[entering], basis.place[leaving] = n + i, j
+    basis.version += 1
+    updates.append(basis.etas, i, column)
+
+
+def update(
+    basis: Basis, failed: Floats, i: Floats, j: Floats, by_row: Floats, column: Floats
+) -> None:
+    """B's column i and N's column j change places, unless i is NaN. `by_row` is the pivot.
+
+    B is factorised afresh once its updates have cost as much as that does, or have worn it.
+    """
+    if i[0] == i[0] and not basis.has_failed:
+        place, etas = _within(i[0], basis.K.m), basis.etas
+        basis.has_failed = not abs(column[place]) > 0.0
+        if not basis.has_failed:
+            exchange(basis, place, _within(j[0], basis.K.n), column)
+            worn = not abs(by_row[0] - column[place]) <= WORN * abs(column[place])
+            if worn or updates.is_full(etas) or etas.spent > basis.factors[basis.in_use].cost:
+                basis.has_failed = not factorise(basis, 0)
+    failed[0] = float(basis.has_failed)
+
+
+def nonbasic(basis: Basis, out: Floats) -> None:
+    for place in wide_range(basis.K.n):
+        out[place] = float(basis.order[place])
+
+
+def basic(basis: Basis, out: Floats) -> None:
+    for place in wide_range(basis.K.m):
+        out[place] = float(basis.order[basis.K.n + place])

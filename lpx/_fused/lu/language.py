@@ -1,0 +1,82 @@
+"""All that the plain loops may use, besides numbers, `abs`, `min`, `max`, `range` and each other.
+
+Nothing is freed, and new memory holds anything. As Python it holds None, so reading it fails.
+"""
+
+from typing import Any, Protocol, TypeVar, get_type_hints
+
+Kind = TypeVar("Kind", bound="Record")
+
+
+class Ints(Protocol):
+    """Of 32 bits."""
+
+    def __getitem__(self, at: int, /) -> int: ...
+    def __setitem__(self, at: int, value: int, /) -> None: ...
+
+
+class Floats(Protocol):
+    def __getitem__(self, at: int, /) -> float: ...
+    def __setitem__(self, at: int, value: float, /) -> None: ...
+
+
+class Record:
+    """Its annotations are its fields. A field that is a record is a part of it."""
+
+    def __init__(self) -> None:
+        for name, kind in get_type_hints(type(self)).items():
+            setattr(self, name, kind() if is_record(kind) else None)
+
+
+def is_record(kind: Any) -> bool:
+    return type(kind) is type and issubclass(kind, Record)
+
+
+def words_in(kind: Any) -> int:
+    return sum(map(words_in, get_type_hints(kind).values())) if is_record(kind) else 1
+
+
+class Arena(Record):
+    """The addresses of its first free byte, and of its end."""
+
+    top: int
+    end: int
+
+
+def reserve(arena: Arena, size: int) -> int:
+    start = arena.top
+    arena.top += (size + 63) // 64 * 64
+    return start
+
+
+def _blank(arena: Arena, count: int, itemsize: int) -> Any:
+    reserve(arena, count * itemsize)
+    assert arena.top <= arena.end
+    return [None] * count
+
+
+def ints(arena: Arena, count: int) -> Ints:
+    return _blank(arena, count, 4)
+
+
+def floats(arena: Arena, count: int) -> Floats:
+    return _blank(arena, count, 8)
+
+
+def records(arena: Arena, count: int, kind: type[Kind]) -> list[Kind]:
+    return [kind() for _ in _blank(arena, count, 8 * words_in(kind))]
+
+
+def wide_range(stop: int) -> range:
+    """For a loop that is worth vectorising. Its sums may be taken in any order."""
+    return range(stop)
+
+
+def fill(array: Ints, count: int, value: int) -> None:
+    for k in wide_range(count):
+        array[k] = value
+
+
+def clear(array: Floats, count: int) -> None:
+    for k in wide_range(count):
+        array[k] = 0.0

@@ -1,0 +1,72 @@
+"""Sparse matrices in compressed form, and the matrix K."""
+
+from lpx._fused.lu.language import Arena, Floats, Ints, Record, fill, floats, ints
+
+
+class Lines(Record):
+    """Rows or columns. The entries of line k are those from `start[k]` to `start[k + 1]`."""
+
+    start: Ints
+    index: Ints
+    value: Floats
+
+
+def begin_counting(lines: Lines, arena: Arena, count: int) -> None:
+    """Lines are built by a counting sort: `count_entry`, `make_room`, and then `add_entry`."""
+    lines.start = ints(arena, count + 2)
+    fill(lines.start, count + 2, 0)
+
+
+def count_entry(lines: Lines, line: int) -> None:
+    lines.start[line + 2] += 1
+
+
+def make_room(lines: Lines, arena: Arena, count: int) -> None:
+    total = 0
+    for k in range(2, count + 2):
+        total += lines.start[k]
+        lines.start[k] = total
+    lines.index, lines.value = ints(arena, total), floats(arena, total)
+
+
+def add_entry(lines: Lines, line: int, index: int, value: float) -> None:
+    at = lines.start[line + 1]
+    lines.start[line + 1] = at + 1
+    lines.index[at], lines.value[at] = index, value
+
+
+def subtract_line(lines: Lines, line: int, multiple: float, target: Floats) -> None:
+    for at in range(lines.start[line], lines.start[line + 1]):
+        target[lines.index[at]] -= multiple * lines.value[at]
+
+
+class SlackMatrix(Record):
+    """K = [A, −I], both ways. Column n + i is the slack of row i."""
+
+    m: int
+    n: int
+    rows: Lines
+    columns: Lines
+
+
+def load(K: SlackMatrix, arena: Arena, count: int, row: Ints, column: Ints, value: Floats) -> None:
+    """From A's entries, without the zeros."""
+    m, n = K.m, K.n
+    begin_counting(K.rows, arena, m)
+    begin_counting(K.columns, arena, n + m)
+    for k in range(count):
+        if value[k] != 0.0:
+            count_entry(K.rows, row[k])
+            count_entry(K.columns, column[k])
+    for i in range(m):
+        count_entry(K.rows, i)
+        count_entry(K.columns, n + i)
+    make_room(K.rows, arena, m)
+    make_room(K.columns, arena, n + m)
+    for k in range(count):
+        if value[k] != 0.0:
+            add_entry(K.rows, row[k], column[k], value[k])
+            add_entry(K.columns, column[k], row[k], value[k])
+    for i in range(m):
+        add_entry(K.rows, i, n + i, -1.0)
+        add_entry(K.columns, n + i, i, -1.0)

@@ -1,0 +1,217 @@
+"""The bases that one thread knows, and the one that it works on.
+
+A known basis has a linear function, its score, by which it is chosen. The first is the reference,
+which is never forgotten. Each is factorised when it is first needed again.
+"""
+
+from lpx._fused.lu import updates
+from lpx._fused.lu.basis import (
+    SINGULAR,
+    Basis,
+    basis_bytes,
+    choose,
+    create_basis,
+    factor_bytes,
+    factorise,
+)
+from lpx._fused.lu.language import Floats, Ints, Record, floats, ints, records, wide_range
+
+MOST_KNOWN, MOST_KNOWN_ENTRIES = 32, 1_000_000
+NONE = -1
+
+
+class Known(Record):
+    order: Ints
+    # Whatever the caller keeps for each nonbasic column.
+    sides: Floats
+    # Only those of a query's own kind are scored.
+    kind: float
+    gradient: Floats
+    constant: float
+    last_used: int
+    has_factors: bool
+
+
+class Pool(Record):
+    basis: Basis
+    known: list[Known]
+    count: int
+    room: int
+    clock: int
+    # The known basis that was last the working one, and the latter's version at that time.
+    current: int
+    version: int
+    # Where the factors of all but the reference begin, and what one more may take.
+    after_reference: int
+    factor_bytes: int
+    changed: Ints
+
+
+def _room(m: int, n: int) -> int:
+    return max(2, min(MOST_KNOWN, MOST_KNOWN_ENTRIES // (n + m)))
+
+
+def pool_bytes(m: int, n: int, entries: int) -> int:
+    known = _room(m, n) * (20 * (n + m) + 512)
+    return 4096 + basis_bytes(m, n, entries) + 4 * (n + m) + known + 3 * factor_bytes(m, entries)
+
+
+def create(
+    pool: Pool,
+    failed: Floats,
+    value: Floats,
+    start: int,
+    m: int,
+    n: int,
+    count: int,
+    row: Ints,
+    column: Ints,
+) -> None:
+    """For A's entries, in the `pool_bytes` from `start` on, where the pool itself lies."""
+    basis, arena = pool.basis, pool.basis.arena
+    arena.top, arena.end = start + 2048, start + pool_bytes(m, n, count)
+    pool.room, pool.count, pool.clock, pool.current = _room(m, n), 0, 0, NONE
+    pool.known, pool.changed = records(arena, pool.room, Known), ints(arena, n + m + 1)
+    for k in range(pool.room):
+        known = pool.known[k]
+        known.order, known.sides = ints(arena, n + m), floats(arena, n)
+        known.gradient = floats(arena, n + m)
+    create_basis(basis, 1 + pool.room, m, n, count, row, column, value)
+    basis.factors_start, pool.factor_bytes = arena.top, factor_bytes(m, count)
+    failed[0] = 0.0
+
+
+def choose_columns(pool: Pool, failed: Floats, wanted: Floats, least: Floats) -> None:
+    choose(pool.basis, 0, wanted, max(least[0], SINGULAR))
+    failed[0] = 0.0
+
+
+def _note(pool: Pool, k: int) -> None:
+    """The working basis is known basis k."""
+    pool.clock += 1
+    pool.known[k].last_used, pool.current, pool.version = pool.clock, k, pool.basis.version
+
+
+def _copy_order(pool: Pool, known: Known) -> None:
+    for place in wide_range(pool.basis.K.n + pool.basis.K.m):
+        known.order[place] = pool.basis.order[place]
+
+
+def choose_reference(pool: Pool, failed: Floats, wanted: Floats, sides: Floats) -> None:
+    """`sides` is of every column."""
+    basis, known = pool.basis, pool.known[0]
+    choose(basis, 1, wanted, SINGULAR)
+    _copy_order(pool, known)
+    for place in range(basis.K.n):
+        known.sides[place] = sides[basis.order[place]]
+    pool.after_reference = basis.factors_start = basis.arena.top
+    known.has_factors, pool.count, failed[0] = True, 1, 0.0
+    _note(pool, 0)
+
+
+def remember(
+    pool: Pool, failed: Floats, sides: Floats, kind: Floats, gradient: Floats, constant: Floats
+) -> None:
+    """The working basis, which takes the place of the one that has been idle longest."""
+    basis, k = pool.basis, pool.count
+    failed[0] = float(basis.has_failed)
+    if basis.has_failed:
+        return
+    if k == pool.room:
+        k = 1
+        for other in range(2, pool.room):
+            k = other if pool.known[other].last_used < pool.known[k].last_used else k
+    pool.count, known = max(pool.count, k + 1), pool.known[k]
+    known.kind, known.constant, known.has_factors = kind[0], constant[0], False
+    _copy_order(pool, known)
+    for place in wide_range(basis.K.n):
+        known.sides[place] = sides[place]
+    for j in wide_range(basis.K.n + basis.K.m):
+        known.gradient[j] = gradient[j]
+    _note(pool, k)
+
+
+def _best(
+    pool: Pool, kind: float, if_positive: Floats, if_negative: Floats, highest: float, margin: float
+) -> int:
+    """Of those within `margin` of each other, the one that was used last."""
+    size, count, best = pool.basis.K.n + pool.basis.K.m, 0, 0
+    for j in range(size if pool.count > 1 else 0):
+        if if_positive[j] != 0.0 or if_negative[j] != 0.0:
+            pool.changed[count] = j
+            count += 1
+    for k in range(1, pool.count):
+        known = pool.known[k]
+        if known.kind != kind:
+            continue
+        score, gradient = known.constant, known.gradient
+        if 6 * count > size:
+            for j in wide_range(size):
+                up, down = if_positive[j], if_negative[j]
+                score += gradient[j] * (up if gradient[j] > 0.0 else down)
+        else:
+            for at in range(count):
+                j = pool.changed[at]
+                up, down = if_positive[j], if_negative[j]
+                score += gradient[j] * (up if gradient[j] > 0.0 else down)
+        is_later = known.last_used > pool.known[best].last_used
+        if score > (highest - margin if is_later else highest + margin):
+            best, highest = k, score
+    return best
+
+
+def _keep_factors(pool: Pool, k: int) -> bool:
+    basis = pool.basis
+    if basis.arena.end - basis.factors_start < 2 * pool.factor_bytes:
+        basis.factors_start = pool.after_reference
+        for other in range(1, pool.count):
+            pool.known[other].has_factors = False
+    pool.known[k].has_factors = factorise(basis, 1 + k)
+    if pool.known[k].has_factors:
+        basis.factors_start = basis.arena.top
+    return pool.known[k].has_factors
+
+
+def _return_to(pool: Pool, k: int) -> bool:
+    basis, known = pool.basis, pool.known[k]
+    is_current = pool.current == k and pool.version == basis.version and not basis.has_failed
+    if not is_current:
+        for place in range(basis.K.n + basis.K.m):
+            basis.order[place], basis.place[known.order[place]] = known.order[place], place
+        basis.version += 1
+    if known.has_factors:
+        basis.in_use, basis.has_failed = 1 + k, False
+        updates.forget_etas(basis.etas)
+    elif not is_current and not _keep_factors(pool, k):
+        return False
+    _note(pool, k)
+    return True
+
+
+def recall(
+    pool: Pool,
+    failed: Floats,
+    kind: Floats,
+    if_positive: Floats,
+    if_negative: Floats,
+    of_reference: Floats,
+    margin: Floats,
+    position: int,
+    block: int,
+) -> None:
+    """Work on the basis that scores highest. An entry of its gradient multiplies, by its sign,
+    that of one of the two vectors. Each block of members starts with the reference alone.
+    """
+    if block > 0 and position % block == 0:
+        pool.count, pool.basis.factors_start = 1, pool.after_reference
+    best = _best(pool, kind[0], if_positive, if_negative, of_reference[0], margin[0])
+    if not _return_to(pool, best):
+        pool.count, pool.current = 1, NONE
+        _return_to(pool, 0)
+    failed[0] = 0.0
+
+
+def recalled_sides(pool: Pool, out: Floats) -> None:
+    sides = pool.known[pool.current].sides
+    for place in wide_range(pool.basis.K.n):
+        out[place] = sides[place]

@@ -1,0 +1,44 @@
+"""The simplex method on a sparse LU. It refines an answer that fails, as it needs no tableau."""
+
+from lpx._core.effort import Effort
+from lpx._core.primitives import Array, Ops
+from lpx._core.sparse_factor import SparseFactor
+from lpx._methods.base import Judge, Verdict
+from lpx._methods.simplex.answers import SimplexData
+from lpx._methods.simplex.method import Simplex
+from lpx._methods.simplex.refine.rounds import refine
+from lpx._methods.simplex.revised.pool import Pool
+from lpx._methods.simplex.state import SimplexState
+
+
+class RevisedSimplex(Simplex):
+    def effort(self, rows: int, columns: int) -> Effort:
+        return Effort(sparse_pivots=self.start.usual_pivots(rows, columns))
+
+    def iterate(
+        self, xp: Ops, data: SimplexData, state: SimplexState, limit: Array
+    ) -> tuple[SimplexState, Array]:
+        state, steps = super().iterate(xp, data, state, limit)
+        if (scaled := data.scaled) is None:
+            return state, steps
+        solution, factor = state.solution, state.solution.basis.factor
+        assert isinstance(factor, SparseFactor)
+
+        def remember(factor: SparseFactor) -> SparseFactor:
+            score = Pool.of(xp, scaled).score(xp, solution, data.working.dual)
+            return factor.remembering(solution.nonbasics.sides(xp), score)
+
+        is_optimal = (state.violation.excess == 0.0) & (state.edge.move == 0.0)
+        basis = solution.basis._replace(factor=xp.when(is_optimal & (steps > 0.0), remember, factor))
+        return state._replace(solution=solution._replace(basis=basis)), steps
+
+    def resume(
+        self,
+        xp: Ops,
+        data: SimplexData,
+        state: SimplexState,
+        judge: Judge[Verdict],
+        failure: Verdict,
+    ) -> tuple[Verdict, Array]:
+        limit = self.iteration_limit(*map(xp.number, data.form.A.shape)) - state.steps
+        return refine(xp, data, state, self.to_vertex, limit, judge, failure)

@@ -1,0 +1,79 @@
+"""The reference: a typical member of a batch with one matrix, which is solved once for them all."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from lpx._core.libraries import namespace_of
+from lpx._core.primitives import Array, Mask, Ops
+from lpx._core.program import Batch, Results, own_axes
+from lpx._pipeline.attempts import OF_AN_OPTIMUM, Attempt
+from lpx._pipeline.structure import REFERENCE_FIELDS, REFERENCE_PREFIX, START_PREFIX
+from lpx._pipeline.verdict import is_optimal
+
+REFERENCE_RESULTS = (*OF_AN_OPTIMUM, "status", "basis")
+_SAMPLE = 15
+
+
+def has_reference(batch: Batch) -> bool:
+    return REFERENCE_PREFIX + "basis" in batch.arrays
+
+
+def typical_member(batch: Batch) -> Batch:
+    """The entry-by-entry median of some evenly spaced members, with any start that all share."""
+    arrays = {}
+    for name, array in batch.arrays.items():
+        if name in REFERENCE_FIELDS:
+            arrays[name] = _median(array)
+        elif batch.is_shared(START_PREFIX + "basis" if name.startswith(START_PREFIX) else name):
+            extra = array.ndim - own_axes(name)
+            arrays[name] = array[(*[0] * extra, ...)] if extra else array
+    return batch.of_one(arrays)
+
+
+def _median(array: Array) -> Array:
+    xp, leading = namespace_of(array), array.shape[:-1]
+    if max(leading, default=1) == 1:
+        return array[(*[0] * len(leading), ...)]
+    each = round(_SAMPLE ** (1 / sum(length > 1 for length in leading)))
+    key: Any = tuple(slice(None, None, -(-length // each)) for length in leading)
+    sample = xp.reshape(array[(*key, ...)], (-1, array.shape[-1]))
+    return xp.sort(sample, axis=0)[sample.shape[0] // 2, ...]
+
+
+def as_reference(member: Batch, results: Results) -> Results:
+    """Inputs for the other members."""
+    known = {name: member.arrays[name] for name in REFERENCE_FIELDS}
+    known |= {name: results[name] for name in REFERENCE_RESULTS}
+    return {REFERENCE_PREFIX + name: values for name, values in known.items()}
+
+
+def _answer_holds(xp: Ops, inputs: Mapping[str, Any], own: Mapping[str, Any]) -> Mask:
+    """With the same costs, an optimum stays one in any smaller region that holds it."""
+    x, holds = own["x"], is_optimal(own["status"]) & (inputs["offset"] == own["offset"])
+    # A row's new limit must leave room for the rounding of its sum.
+    activity, error = inputs["A"] @ x, 4.0 * xp.eps * (abs(inputs["A"]) @ xp.abs(x))
+    for prefix, low, high in (("", x, x), ("row_", activity - error, activity + error)):
+        lower, upper = inputs[prefix + "lower"], inputs[prefix + "upper"]
+        least, most = own[prefix + "lower"], own[prefix + "upper"]
+        within = (lower >= least) & (lower <= xp.maximum(least, low))
+        holds = holds & xp.every(within & (upper <= most) & (upper >= xp.minimum(most, high)))
+    return holds & xp.every(inputs["c"] == own["c"])
+
+
+@dataclass(frozen=True)
+class AttemptUnlessKnown(Attempt):
+    """A member for which the reference's answer still holds takes that, with its proof."""
+
+    def __call__(self, xp: Ops, inputs: Mapping[str, Any]) -> Results:
+        own = {k: inputs[REFERENCE_PREFIX + k] for k in (*REFERENCE_FIELDS, *REFERENCE_RESULTS)}
+        m, n = inputs["A"].shape
+        known = {name: own[name] for name in self.outputs if name in own}
+        known |= {"farkas": xp.full(m, float("nan")), "ray": xp.full(n, float("nan"))}
+        known |= {"iterations": xp.full(1, 0.0), "pivoted": xp.full(1, 1.0)}
+
+        def solve(_: Results) -> Results:
+            results = Attempt.__call__(self, xp, inputs)
+            return {name: xp.array(results[name]) for name in known}
+
+        return xp.when(~_answer_holds(xp, inputs, own), solve, known)
