@@ -94,7 +94,10 @@ class _Body:
         assert isinstance(tree, ast.FunctionDef)
         self._statements(tree.body[bool(ast.get_docstring(tree)) :])
         kind = _llvm(self._result)
-        f.finish(f"{linkage} {kind} {name}", kind if kind == "void" else f"{kind} poison")
+        # Copies of a function with several loops would only slow the compiler.
+        loops = sum(isinstance(node, ast.For | ast.While) for node in ast.walk(tree))
+        result = kind if kind == "void" else f"{kind} poison"
+        f.finish(f"{linkage} {kind} {name}", result, "noinline " * (loops > 1))
 
     def _refuse(self, node: ast.AST, reason: str = "is not supported") -> TypeError:
         return TypeError(f"in {self._function.__name__}, `{ast.unparse(node)}` {reason}")

@@ -29,6 +29,8 @@ from lpx._fused.lu.singletons import (
 SINGULAR, DROP = 1e-11, 1e-14
 # If a pivot's row and column disagree on it by this share, the factors have worn.
 WORN = 1e-9
+# A vector has filled in once one entry in so many is not zero.
+FILLED = int(__import__('os').environ.get('FI',12))
 # What factorising costs for each row, entry and product, in units of one entry of an update.
 ROW_COST, ENTRY_COST, PRODUCT_COST = 10, 8, 2
 
@@ -53,10 +55,10 @@ class Basis(Record):
     nucleus: Nucleus
     candidates: Ints
     # These two are zero between calls.
-    by_step: Floats
+    by_step: Sparse
     by_place: Floats
     listed: Ints
-    multipliers: Sparse
+    y: Floats
     priced: Floats
 
 
@@ -66,12 +68,12 @@ def capacity_for(m: int, entries: int) -> int:
 
 
 def factor_bytes(m: int, entries: int) -> int:
-    return 24 * capacity_for(m, entries) + 40 * m + 2048
+    return 32 * capacity_for(m, entries) + 40 * m + 2048
 
 
 def basis_bytes(m: int, n: int, entries: int) -> int:
     """The most that `create_basis` takes."""
-    return 44 * capacity_for(m, entries) + 24 * entries + 184 * m + 48 * n + 16384
+    return 44 * capacity_for(m, entries) + 32 * entries + 200 * m + 52 * n + 16384
 
 
 def create_basis(
@@ -82,10 +84,11 @@ def create_basis(
     load(basis.K, arena, count, row, column, value)
     basis.order, basis.place = ints(arena, n + m), ints(arena, n + m)
     basis.factors, basis.candidates = records(arena, slots, Factors), ints(arena, n + m + 1)
-    basis.by_step, basis.by_place = floats(arena, m), floats(arena, m)
-    basis.multipliers.index, basis.multipliers.value = ints(arena, m), floats(arena, m)
+    work = basis.by_step
+    work.value, work.index, work.most = floats(arena, m), ints(arena, m + 1), m // FILLED + 1
+    basis.by_place, basis.y = floats(arena, m), floats(arena, m)
     basis.listed, basis.priced = ints(arena, m + 1), floats(arena, n + m)
-    clear(basis.by_step, m)
+    clear(work.value, m)
     clear(basis.by_place, m)
     clear(basis.priced, n + m)
     create_pivots(basis.pivots, arena, m, n)
@@ -130,7 +133,8 @@ def _arrange(basis: Basis) -> None:
     for i in range(m):
         basis.place[n + i if pivots.step[i] == ACTIVE else pivots.column[pivots.step[i]]] = 1
     nonbasic, basic = 0, n
-    for j in range(n + m):
+    for k in range(n + m):
+        j = basis.K.by_length[k]
         is_basic = basis.place[j]
         at = basic if is_basic == 1 else nonbasic
         basis.order[at], basis.place[j] = j, at
@@ -158,15 +162,29 @@ def choose(basis: Basis, slot: int, wanted: Floats, least: float) -> None:
 
 
 def _solve(basis: Basis, out: Floats, drop: float) -> None:
-    clear(out, basis.K.m)
-    solve(basis.factors[basis.in_use], basis.by_step, out, drop)
+    lu, work = basis.factors[basis.in_use], basis.by_step
+    work.count, work.drop = 0, drop
+    solve(lu, work)
+    if work.count < work.most:
+        clear(out, lu.m)
+        for k in range(work.count):
+            step = work.index[k]
+            out[lu.place[step]] += work.value[step] * lu.inverse_pivot[step]
+            work.value[step] = 0.0
+    else:
+        for step in wide_range(lu.m):
+            x = work.value[step] * lu.inverse_pivot[step]
+            work.value[step] = 0.0 if abs(x) <= drop else x
+        for place in range(lu.m):
+            out[place] = work.value[lu.step_of_place[place]]
+        clear(work.value, lu.m)
     updates.apply_inverse(basis.etas, out, drop)
 
 
 def _subtract_column(basis: Basis, place: int, multiple: float) -> None:
     columns, steps, j = basis.K.columns, basis.factors[basis.in_use].step_of_row, basis.order[place]
     for at in range(columns.start[j], columns.start[j + 1]):
-        basis.by_step[steps[columns.index[at]]] -= multiple * columns.value[at]
+        basis.by_step.value[steps[columns.index[at]]] -= multiple * columns.value[at]
 
 
 def ftran(basis: Basis, out: Floats, of_nonbasics: Floats) -> None:
@@ -186,20 +204,50 @@ def column(basis: Basis, out: Floats, j: Floats) -> None:
     _solve(basis, out, DROP)
 
 
-def _price(basis: Basis, out: Floats, count: int, drop: float) -> None:
-    """−NᵀB⁻ᵀ times `by_place`, whose non-zeros are listed. It goes by K's rows."""
-    lu, rows, y, priced = basis.factors[basis.in_use], basis.K.rows, basis.multipliers, basis.priced
-    for k in range(updates.apply_transposed(basis.etas, basis.by_place, basis.listed, count)):
-        place = basis.listed[k]
-        basis.by_step[lu.step_of_place[place]], basis.by_place[place] = basis.by_place[place], 0.0
-    solve_transposed(lu, basis.by_step, y, max(drop, 1e-100))
-    for k in range(y.count):
-        i, multiplier = y.index[k], y.value[k]
+def _price_by_rows(basis: Basis, out: Floats) -> None:
+    lu, work, rows, priced = basis.factors[basis.in_use], basis.by_step, basis.K.rows, basis.priced
+    for k in range(work.count):
+        i, y = lu.row[work.index[k]], work.value[work.index[k]]
+        work.value[work.index[k]] = 0.0
         # What falls on B's places is never read, and costs less than a test would.
-        for at in range(rows.start[i], rows.start[i + 1]):
-            priced[basis.place[rows.index[at]]] -= multiplier * rows.value[at]
+        for at in range(rows.start[i], rows.start[i + 1] if y != 0.0 else 0):
+            priced[basis.place[rows.index[at]]] -= y * rows.value[at]
     for place in wide_range(basis.K.n):
         out[place], priced[place] = priced[place], 0.0
+
+
+def _price_by_columns(basis: Basis, out: Floats) -> None:
+    lu, work, columns, y = basis.factors[basis.in_use], basis.by_step, basis.K.columns, basis.y
+    for step in wide_range(lu.m):
+        work.value[step] = 0.0 if abs(work.value[step]) <= work.drop else work.value[step]
+    for i in range(lu.m):
+        y[i] = work.value[lu.step_of_row[i]]
+    clear(work.value, lu.m)
+    n = basis.K.n
+    for place in range(n):
+        j, total = basis.order[place], 0.0
+        if j >= n:
+            total = y[j - n]
+        else:
+            for at in range(columns.start[j], columns.start[j + 1]):
+                total -= columns.value[at] * y[columns.index[at]]
+        out[place] = total
+
+
+def _price(basis: Basis, out: Floats, count: int, drop: float) -> None:
+    """−NᵀB⁻ᵀ times `by_place`, whose non-zeros are listed."""
+    lu, work = basis.factors[basis.in_use], basis.by_step
+    count = updates.apply_transposed(basis.etas, basis.by_place, basis.listed, count)
+    for k in range(count):
+        place = basis.listed[k]
+        step = lu.step_of_place[place]
+        work.value[step], basis.by_place[place] = basis.by_place[place] * lu.inverse_pivot[step], 0.0
+    work.count, work.drop = 0 if count < work.most else count, max(drop, updates.LISTED_ZERO * 1e50)
+    solve_transposed(lu, work)
+    if work.count < work.most:
+        _price_by_rows(basis, out)
+    else:
+        _price_by_columns(basis, out)
 
 
 def btran(basis: Basis, out: Floats, of_basics: Floats) -> None:

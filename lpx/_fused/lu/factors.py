@@ -4,7 +4,8 @@
     B = |     LU  C   |    Column singletons, the nucleus, and row singletons.
         |         U₃₃ |
 
-C is met between L and U, so it is stored with U's columns and with L's rows.
+C is met between L and U, so it is stored with U's columns and with L's rows. Each column
+of U and C is stored divided by its pivot.
 """
 
 from lpx._fused.lu.language import Arena, Floats, Ints, Record, floats, ints
@@ -41,11 +42,17 @@ class Factors(Record):
 
 
 class Sparse(Record):
-    """A vector's non-zeros."""
+    """A vector that a solve works on. Entries of up to `drop` may be set to zero.
 
-    count: int
-    index: Ints
+    It lists the non-zeros, some of them twice, until there are `most`. From then on testing for
+    zeros would cost more than it saves, and every entry of the factors is applied.
+    """
+
     value: Floats
+    drop: float
+    index: Ints
+    count: int
+    most: int
 
 
 def _list_outside(entries: Entries, pivots: Pivots, K: SlackMatrix) -> None:
@@ -99,6 +106,7 @@ def assemble(
         if i > j:
             add_entry(lu.L_columns, j - nucleus, i, value)
         else:
+            value *= lu.inverse_pivot[j]
             add_entry(lu.U_columns, j, i, value)
         if i > j or nucleus <= i < back <= j:
             add_entry(lu.L_rows, i - nucleus, j, value)
@@ -106,51 +114,46 @@ def assemble(
             add_entry(lu.U_rows, i, j, value)
 
 
-def _backward(lu: Factors, work: Floats, out: Floats, start: int, stop: int, drop: float) -> None:
-    for step in range(stop - 1, start - 1, -1):
-        if work[step] != 0.0:
-            x, work[step] = work[step] * lu.inverse_pivot[step], 0.0
-            if not abs(x) <= drop:
-                out[lu.place[step]] = x
-                subtract_line(lu.U_columns, step, x, work)
+def _ascending(lines: Lines, first: int, work: Sparse, start: int, stop: int) -> None:
+    """Substitution. Line k is that of step `first + k`."""
+    value, step, count = work.value, start, work.count
+    while step < stop and count < work.most:
+        if value[step] != 0.0:
+            count = _substitute(lines, first, work, step, count)
+        step += 1
+    work.count = count
+    for at in range(lines.start[step - first], lines.start[stop - first]):
+        value[lines.index[at]] -= lines.value[at] * value[first + lines.line[at]]
 
 
-def solve(lu: Factors, work: Floats, out: Floats, drop: float) -> None:
-    """B out = work, without entries of up to `drop`. `out` starts as zeros, and `work` ends so."""
-    _backward(lu, work, out, lu.back, lu.m, drop)
-    for step in range(lu.nucleus, lu.back):
-        if work[step] != 0.0:
-            subtract_line(lu.L_columns, step - lu.nucleus, work[step], work)
-    _backward(lu, work, out, 0, lu.back, drop)
+def _descending(lines: Lines, first: int, work: Sparse, start: int, stop: int) -> None:
+    value, step, count = work.value, stop, work.count
+    while step > start and count < work.most:
+        step -= 1
+        if value[step] != 0.0:
+            count = _substitute(lines, first, work, step, count)
+    work.count = count
+    for at in range(lines.start[step - first] - 1, lines.start[start - first] - 1, -1):
+        value[lines.index[at]] -= lines.value[at] * value[first + lines.line[at]]
 
 
-def _forward(lu: Factors, work: Floats, out: Sparse, start: int, stop: int, drop: float) -> None:
-    count = out.count
-    for step in range(start, stop):
-        if work[step] != 0.0:
-            y, work[step] = work[step] * lu.inverse_pivot[step], 0.0
-            if not abs(y) <= drop:
-                out.index[count], out.value[count] = lu.row[step], y
-                count += 1
-                subtract_line(lu.U_rows, step, y, work)
-    out.count = count
+def _substitute(lines: Lines, first: int, work: Sparse, step: int, count: int) -> int:
+    if abs(work.value[step]) <= work.drop:
+        work.value[step] = 0.0
+        return count
+    work.index[count] = step
+    subtract_line(lines, step - first, work.value[step], work.value)
+    return count + 1
 
 
-def solve_transposed(lu: Factors, work: Floats, out: Sparse, drop: float) -> None:
-    """Bᵀ out = work, likewise."""
-    out.count = 0
-    _forward(lu, work, out, 0, lu.nucleus, drop)
-    for step in range(lu.nucleus, lu.back):
-        if work[step] != 0.0:
-            work[step] *= lu.inverse_pivot[step]
-            subtract_line(lu.U_rows, step, work[step], work)
-    count = out.count
-    for step in range(lu.back - 1, lu.nucleus - 1, -1):
-        if work[step] != 0.0:
-            y, work[step] = work[step], 0.0
-            if not abs(y) <= drop:
-                out.index[count], out.value[count] = lu.row[step], y
-                count += 1
-                subtract_line(lu.L_rows, step - lu.nucleus, y, work)
-    out.count = count
-    _forward(lu, work, out, lu.back, lu.m, drop)
+def solve(lu: Factors, work: Sparse) -> None:
+    """With B D⁻¹, where D holds the pivots."""
+    _descending(lu.U_columns, 0, work, lu.back, lu.m)
+    _ascending(lu.L_columns, lu.nucleus, work, lu.nucleus, lu.back)
+    _descending(lu.U_columns, 0, work, 0, lu.back)
+
+
+def solve_transposed(lu: Factors, work: Sparse) -> None:
+    _ascending(lu.U_rows, 0, work, 0, lu.back)
+    _descending(lu.L_rows, lu.nucleus, work, lu.nucleus, lu.back)
+    _ascending(lu.U_rows, 0, work, lu.back, lu.m)

@@ -7,6 +7,7 @@ class Lines(Record):
     """Rows or columns. The entries of line k are those from `start[k]` to `start[k + 1]`."""
 
     start: Ints
+    line: Ints
     index: Ints
     value: Floats
 
@@ -26,13 +27,14 @@ def make_room(lines: Lines, arena: Arena, count: int) -> None:
     for k in range(2, count + 2):
         total += lines.start[k]
         lines.start[k] = total
-    lines.index, lines.value = ints(arena, total), floats(arena, total)
+    lines.line, lines.index = ints(arena, total), ints(arena, total)
+    lines.value = floats(arena, total)
 
 
 def add_entry(lines: Lines, line: int, index: int, value: float) -> None:
     at = lines.start[line + 1]
     lines.start[line + 1] = at + 1
-    lines.index[at], lines.value[at] = index, value
+    lines.line[at], lines.index[at], lines.value[at] = line, index, value
 
 
 def subtract_line(lines: Lines, line: int, multiple: float, target: Floats) -> None:
@@ -47,6 +49,22 @@ class SlackMatrix(Record):
     n: int
     rows: Lines
     columns: Lines
+    # The columns, longest first. A loop over them in this order has few surprises for a processor.
+    by_length: Ints
+
+
+def _sort_by_length(K: SlackMatrix, arena: Arena) -> None:
+    starts, places = K.columns.start, ints(arena, K.m + 2)
+    K.by_length = ints(arena, K.n + K.m)
+    fill(places, K.m + 2, 0)
+    for j in range(K.n + K.m):
+        places[K.m + 1 - (starts[j + 1] - starts[j])] += 1
+    for k in range(K.m + 1):
+        places[k + 1] += places[k]
+    for j in range(K.n + K.m):
+        k = K.m - (starts[j + 1] - starts[j])
+        K.by_length[places[k]] = j
+        places[k] += 1
 
 
 def load(K: SlackMatrix, arena: Arena, count: int, row: Ints, column: Ints, value: Floats) -> None:
@@ -70,3 +88,4 @@ def load(K: SlackMatrix, arena: Arena, count: int, row: Ints, column: Ints, valu
     for i in range(m):
         add_entry(K.rows, i, n + i, -1.0)
         add_entry(K.columns, n + i, i, -1.0)
+    _sort_by_length(K, arena)

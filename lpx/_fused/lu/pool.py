@@ -17,6 +17,8 @@ from lpx._fused.lu.basis import (
 from lpx._fused.lu.language import Floats, Ints, Record, floats, ints, records, wide_range
 
 MOST_KNOWN, MOST_KNOWN_ENTRIES = 32, 1_000_000
+# A factorisation costs about so many updates. A basis earns one by having taken as many to reach.
+FACTORISATION = int(__import__('os').environ.get('FA',12))
 NONE = -1
 
 
@@ -28,6 +30,9 @@ class Known(Record):
     kind: float
     gradient: Floats
     constant: float
+    # A hash of B's columns, and the updates that have been spent on arriving at them.
+    columns: int
+    credit: int
     last_used: int
     has_factors: bool
 
@@ -117,12 +122,20 @@ def remember(
     failed[0] = float(basis.has_failed)
     if basis.has_failed:
         return
+    columns, credit = 0, basis.version - pool.version
+    for place in wide_range(basis.K.m):
+        j = basis.order[basis.K.n + place]
+        columns += j * (j + 1031) ^ 40503 * j
+    for other in range(1, pool.count):
+        if pool.known[other].columns == columns:
+            k, credit = other, credit + pool.known[other].credit
     if k == pool.room:
         k = 1
         for other in range(2, pool.room):
             k = other if pool.known[other].last_used < pool.known[k].last_used else k
     pool.count, known = max(pool.count, k + 1), pool.known[k]
     known.kind, known.constant, known.has_factors = kind[0], constant[0], False
+    known.columns, known.credit = columns, credit
     _copy_order(pool, known)
     for place in wide_range(basis.K.n):
         known.sides[place] = sides[place]
@@ -142,7 +155,8 @@ def _best(
             count += 1
     for k in range(1, pool.count):
         known = pool.known[k]
-        if known.kind != kind:
+        is_current = pool.current == k and pool.version == pool.basis.version
+        if known.kind != kind or not (is_current or known.credit >= FACTORISATION):
             continue
         score, gradient = known.constant, known.gradient
         if 6 * count > size:

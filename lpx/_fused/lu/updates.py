@@ -9,6 +9,8 @@ from lpx._fused.lu.lines import Lines, subtract_line
 MOST_UPDATES = 100
 # An eta is stored whole if one entry in so many is not zero, since it is then applied in vectors.
 DENSE = 8
+# A listed entry that cancels becomes this, so that it is not listed twice.
+LISTED_ZERO = 1e-150
 
 
 class Etas(Record):
@@ -94,7 +96,6 @@ def apply_transposed(etas: Etas, y: Floats, listed: Ints, count: int) -> int:
         if y[place] != 0.0 or total != 0.0:
             listed[count] = place
             count += int(y[place] == 0.0)
-            # A listed entry is never zero, so that none is listed twice.
             value = (y[place] - total) * etas.inverse_pivot[k]
-            y[place] = value if value != 0.0 else 1e-150
+            y[place] = value if value != 0.0 else LISTED_ZERO
     return count
