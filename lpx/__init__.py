@@ -12,9 +12,11 @@ from lpx._api.ranging import Ranging, ranging
 from lpx._api.regression import QuantileFit, quantile_regression
 from lpx._api.scipy_like.linprog import linprog
 from lpx._api.solve import solve, solve_smoothed
+from lpx._api.solver import Solver
 from lpx._backends.registry import backends
 from lpx._data.linprog_result import LinprogResult
 from lpx._data.patched import Patched
+from lpx._data.patched_vector import PatchedVector
 from lpx._data.problem import Problem
 from lpx._data.pytrees import register_pytrees as _register_pytrees
 from lpx._data.solution import History, Solution
@@ -42,6 +44,7 @@ __all__ = [
     "InteriorPoint",
     "LinprogResult",
     "Patched",
+    "PatchedVector",
     "Penalty",
     "PrimalAffine",
     "Problem",
@@ -49,6 +52,7 @@ __all__ = [
     "Ranging",
     "Solution",
     "SolveError",
+    "Solver",
     "Status",
     "backends",
     "from_cvxpy",

@@ -1,7 +1,7 @@
 """From a `Problem` to the arrays that an engine takes, and from its results to a `Solution`."""
 
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import fields
 
 import numpy as np
 
@@ -14,10 +14,9 @@ from lpx._core.program import Batch, Results, broadcast_shapes, own_axes
 from lpx._data.assembly import dense
 from lpx._data.patched import is_listed
 from lpx._data.problem import (
-    OWN_AXES,
     Problem,
+    arrays_in,
     is_number,
-    matrix_parts,
     matrix_shape,
     stored_matrix,
 )
@@ -29,10 +28,7 @@ from lpx._pipeline.verdict import is_optimal
 
 # A sparse matrix of so few entries in all is no burden dense.
 _MOST_MADE_DENSE = 2000
-
-
-def data_of(problem: Problem) -> dict[str, Any]:
-    return {name: vars(problem)[name] for name in OWN_AXES} | matrix_parts(stored_matrix(problem))
+_NO_FIELDS = dict.fromkeys(field.name for field in fields(Solution))
 
 
 def to_batch(problem: Problem, backend: Backend, extras: Mapping[str, Array]) -> Batch:
@@ -40,7 +36,7 @@ def to_batch(problem: Problem, backend: Backend, extras: Mapping[str, Array]) ->
 
     An upper bound that is the very same array as the lower stays so.
     """
-    data = data_of(problem) | dict(extras)
+    data = arrays_in(problem) | dict(extras)
     A = data.pop("A")
     m, n = A.shape[-2:]
     leading = [tuple(A.shape[:-2])]
@@ -55,8 +51,8 @@ def to_batch(problem: Problem, backend: Backend, extras: Mapping[str, Array]) ->
     else:
         arrays = {"A": backend.prepare(unbroadcast(dense(A), 2))}
     for name, value in data.items():
-        size, lower = m if name.startswith("row") else n, name.replace("upper", "lower")
-        if lower != name and value is data[lower]:
+        size, lower = m if "row_" in name else n, name.replace("upper", "lower")
+        if lower != name and value is data.get(lower):
             arrays[name] = arrays[lower]
             continue
         if is_number(value):
@@ -86,7 +82,7 @@ def to_solution(
     results: Results, problem: Problem, vertex: bool = False, dropped: tuple[str, ...] = ()
 ) -> Solution:
     m, n = matrix_shape(problem)
-    xp = namespace_of(results["status"])
+    xp = np if type(results["status"]) is np.ndarray else namespace_of(results["status"])
     astype = np.ndarray.astype if xp is np else xp.astype
     values = {name: results[name][..., 0] for name in SCALAR_RESULTS}
     for name in ("status", "iterations"):
@@ -107,7 +103,10 @@ def to_solution(
         values["basis"] = codes
     if "history" in results:
         values["history"] = _to_history(results["history"], values["iterations"], n)
-    return Solution(**values)
+    # A loop of small LPs would notice a frozen dataclass's own constructor.
+    solution = object.__new__(Solution)
+    vars(solution).update(_NO_FIELDS, **values)
+    return solution
 
 
 def _to_history(log: Array, iterations: Array, columns: int) -> History:

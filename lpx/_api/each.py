@@ -6,20 +6,19 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from lpx._api.batching import data_of
 from lpx._api.progress import progress_bar
+from lpx._api.request import Request
 from lpx._api.settings import Settings
 from lpx._api.solve import solve
-from lpx._api.solver import Solver
 from lpx._core.libraries import library_of
-from lpx._data.problem import OWN_AXES, Problem, matrix_shape, stored_matrix
+from lpx._data.problem import OWN_AXES, Problem, arrays_in, matrix_shape, stored_matrix
 from lpx._data.solution import Solution
 from lpx._fused.run.threads import Work, share, usable_cores
 
 # Below this many entries, a problem takes less time to solve than Python takes to pass it on.
 _FEWEST_FOR_THREADS = 1000
 _ENTRIES_IN_A_JOB = 20_000
-_OF_THE_SOLVER = ("method", "vertex", "history", "keep")
+_OF_THE_REQUEST = ("method", "vertex", "history", "keep")
 
 
 def solve_each(problems: Iterable[Problem], **options: Any) -> list[Solution]:
@@ -39,10 +38,10 @@ def solve_each(problems: Iterable[Problem], **options: Any) -> list[Solution]:
     starts = [None] * len(problems) if starts is None else starts
     if not isinstance(starts, Sequence) or len(starts) != len(problems):
         raise ValueError(f"warm_start must be a list of {len(problems)}, one for each problem")
-    own = {name: options.pop(name) for name in _OF_THE_SOLVER if name in options}
+    own = {name: options.pop(name) for name in _OF_THE_REQUEST if name in options}
     settings = Settings(**options)
-    solver = Solver(replace(settings, threads=1, progress=False), **own)
-    jobs = _jobs(solver, problems, starts)
+    request = Request(replace(settings, threads=1, progress=False), **own)
+    jobs = _jobs(request, problems, starts)
     work = Work(len(jobs), 1, _threads(problems, settings))
     solutions: list[Any] = [None] * len(problems)
 
@@ -53,11 +52,11 @@ def solve_each(problems: Iterable[Problem], **options: Any) -> list[Solution]:
                 first, *others = job = jobs[piece.start]
                 if others:
                     for k, found in zip(
-                        job, solver.together([problems[k] for k in job]), strict=True
+                        job, request.together([problems[k] for k in job]), strict=True
                     ):
                         solutions[k] = found
                 else:
-                    solutions[first] = solver(problems[first], starts[first])
+                    solutions[first] = request(problems[first], starts[first])
                 if advance:
                     advance(len(job))
 
@@ -65,12 +64,12 @@ def solve_each(problems: Iterable[Problem], **options: Any) -> list[Solution]:
     return solutions
 
 
-def _jobs(solver: Solver, problems: list[Problem], starts: Sequence[Any]) -> list[list[int]]:
+def _jobs(request: Request, problems: list[Problem], starts: Sequence[Any]) -> list[list[int]]:
     """The problems' numbers. Small ones of a kind share a job, and most of its Python."""
     jobs: list[list[int]] = []
     filling: dict[Any, tuple[list[int], int]] = {}
     for k, problem in enumerate(problems):
-        kind = solver.kind_of(problem) if starts[k] is None else None
+        kind = request.kind_of(problem) if starts[k] is None else None
         job, entries = filling.pop(kind, ([], 0))
         if not job:
             jobs.append(job)
@@ -100,6 +99,6 @@ def _threads(problems: list[Problem], settings: Settings) -> int:
     entries = (math.prod(matrix_shape(problem)) for problem in problems)
     if settings.threads == 1 or sum(entries) < _FEWEST_FOR_THREADS * len(problems):
         return 1
-    libraries = {library_of(v) for p in problems for v in data_of(p).values()}
+    libraries = {library_of(v) for p in problems for v in arrays_in(p).values()}
     on_host = libraries <= {"numpy", None} and settings.backend in (None, "numpy")
     return (settings.threads or usable_cores()) if on_host else 1

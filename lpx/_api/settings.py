@@ -6,15 +6,17 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
-from lpx._api.batching import data_of, to_batch
+from lpx._api.batching import to_batch
+from lpx._api.blocks import in_blocks
 from lpx._api.progress import progress_bar
 from lpx._backends.registry import choose_backend
 from lpx._core.libraries import is_traced, namespace_of
 from lpx._core.program import EngineOptions, Plan, Results, broadcast_shapes
 from lpx._data.advice import Tried
 from lpx._data.inputs import as_numeric, leading_array
-from lpx._data.problem import Problem
+from lpx._data.problem import Problem, arrays_in
 from lpx._pipeline.known_answers import known_answers
+from lpx._pipeline.structure import REFERENCE_PREFIX
 
 ENGINES = ("auto", "array", "fused")
 
@@ -79,13 +81,23 @@ class Settings:
         return {"tol": tol, "atol": float(self.atol), "max_iter": steps}
 
     def run(self, plan: Plan, problem: Problem, extras: Mapping[str, Any]) -> Results:
-        leader = leading_array(data_of(problem))
-        library = choose_backend(self.backend, leading_array(extras) if leader is None else leader)
-        batch = to_batch(problem, library, extras)
-        bits = namespace_of(batch.arrays["c"]).finfo(batch.dtype).bits
-        batch.numbers.update(self.numbers(is_double=bits == 64))
-        with progress_bar(self.progress, batch.count) as advance:
-            threads = self.threads and int(self.threads)
-            return library.run(
-                plan, batch, EngineOptions(self.engine, threads, advance, known_answers)
-            )
+        leader = leading_array(arrays_in(problem))
+        given = {k: v for k, v in extras.items() if not k.startswith(REFERENCE_PREFIX)}
+        library = choose_backend(self.backend, leading_array(given) if leader is None else leader)
+        threads = self.threads and int(self.threads)
+
+        with progress_bar(self.progress, self.progress and _count(problem, extras)) as advance:
+
+            def run_block(block: Problem, extras: Mapping[str, Any]) -> Results:
+                batch = to_batch(block, library, extras)
+                bits = namespace_of(batch.arrays["c"]).finfo(batch.dtype).bits
+                batch.numbers.update(self.numbers(is_double=bits == 64))
+                options = EngineOptions(self.engine, threads, advance, known_answers)
+                return library.run(plan, batch, options)
+
+            return in_blocks(run_block, problem, extras)
+
+
+def _count(problem: Problem, extras: Mapping[str, Any]) -> int:
+    leading = [tuple(v.shape if name == "mu" else v.shape[:-1]) for name, v in extras.items()]
+    return math.prod(broadcast_shapes([problem.batch_shape, *leading]))

@@ -5,8 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from lpx._api.batching import to_solution
+from lpx._api.blocks import block_count
+from lpx._api.request import Request, start_arrays
 from lpx._api.settings import Settings, per_member
-from lpx._api.solver import Solver, start_arrays
+from lpx._api.typical import kept_model
 from lpx._core.entry_points import entry_point
 from lpx._core.libraries import readable, to_numpy
 from lpx._data.problem import Problem, matrix_shape, require_problem
@@ -59,7 +61,12 @@ def solve(
             others are None, and every member is certified all the same. By default, all.
     """
     settings = Settings(backend, engine, tol, max_iter, threads, progress, atol)
-    return Solver(settings, method, vertex, history, keep)(problem, warm_start)
+    request, reference = Request(settings, method, vertex, history, keep), None
+    require_problem(problem)
+    # The blocks of a long batch share one reference.
+    if block_count(problem) > 1 and request.pivots_first:
+        reference = (kept := kept_model(problem, settings, bool(vertex))) and kept.reference({})
+    return request(problem, warm_start, reference)
 
 
 @entry_point

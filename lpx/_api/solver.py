@@ -1,165 +1,205 @@
-"""`solve`, with its options checked once for any number of problems."""
+"""One model that is solved again and again."""
 
-from collections.abc import Hashable, Iterable
+import os
+import threading
+import weakref
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from lpx._api.batching import to_solution
-from lpx._api.settings import Settings, per_member
-from lpx._backends.numpy import host
-from lpx._core.primitives import Array
-from lpx._core.program import Program, Results
-from lpx._data.problem import OWN_AXES, Problem, matrix_shape, require_problem, stored_matrix
-from lpx._data.solution import Solution, noting
+from lpx._api.request import Request, plain_vectors, start_arrays
+from lpx._api.settings import Settings
+from lpx._api.typical import kept_model, shared_matrix, typical_vectors
+from lpx._core.entry_points import entry_point
+from lpx._core.libraries import readable, to_numpy
+from lpx._core.program import Results
+from lpx._data.extension import frozen_copy, with_columns, with_rows
+from lpx._data.inputs import is_double
+from lpx._data.problem import VECTORS, Problem, rebuilt, require_problem
+from lpx._data.solution import Solution
 from lpx._methods.base import Options
-from lpx._pipeline.attempts import SCALAR_RESULTS, VECTOR_RESULTS
-from lpx._pipeline.dispatch import pivots_pay
-from lpx._pipeline.plans import Solve, history_entries, options_for
-from lpx._pipeline.structure import START_PREFIX
+from lpx._pipeline.plans import options_for
 
-_VECTORS = {name: axes for name, axes in OWN_AXES.items() if name != "A"}
+_solvers: "weakref.WeakSet[Solver]" = weakref.WeakSet()
 
 
 class Solver:
+    """One model, set up once and kept. Each LP starts from the bases of the earlier ones.
+
+    Statuses and objectives are those of `solve`. Which of several optima an LP gets may depend on
+    what was solved before. Calls from several threads take turns.
+
+    Args:
+        problem: The model, which is copied. It may be a batch.
+        warm_start: An earlier solution, for the first call.
+        method: As in `solve`, like the other options. They hold for every call.
+
+    Example:
+        >>> solver = lpx.Solver(lpx.Problem([-1, -1], [[1, 2], [3, 1]], row_upper=[4, 7]))
+        >>> float(solver.solve(row_upper=[8, 14]).objective)
+        -6.0
+    """
+
     def __init__(
         self,
-        settings: Settings,
+        problem: Problem,
+        *,
         method: str | Options = "auto",
+        backend: Any = None,
+        engine: str = "auto",
         vertex: bool = False,
+        tol: float | None = None,
+        atol: float = 0.0,
+        max_iter: int | None = None,
+        warm_start: Solution | None = None,
+        threads: int | None = None,
         history: bool = False,
+        progress: bool = False,
         keep: Iterable[str] | None = None,
     ) -> None:
-        self._dropped = _dropped(keep, vertex)
-        self._settings, self._options = settings, options_for(method)
-        self._is_auto, self._vertex, self._history = method == "auto", bool(vertex), history
-        self._algorithms = self._options._algorithms()
-        self._tried = settings.tried(not self._is_auto)
-        on_host = settings.backend in (None, "numpy") and not settings.progress
-        self._is_plain = on_host and not history and getattr(self._options, "start", None) is None
-        self._numbers = {size: settings.numbers(is_double=size == 8) for size in (4, 8)}
-        self._general: dict[tuple[bool, bool, int], tuple[Program, ...]] = {}
-
-    def __call__(self, problem: Problem, warm_start: Solution | None = None) -> Solution:
         require_problem(problem)
-        results = None
-        if warm_start is None and (vectors := _plain_vectors(problem)):
-            results = self.single(stored_matrix(problem), vectors, problem.maximize)
-        if results is None:
-            plan = self.plan(problem.maximize, matrix_shape(problem), warm_start is not None)
-            start = start_arrays(problem, self._options, warm_start)
-            results = self._settings.run(plan, problem, start)
-        return self._solution(results, problem)
+        keep = tuple(keep) if isinstance(keep, Iterable) and not isinstance(keep, str) else keep
+        options = {"method": method, "backend": backend, "engine": engine, "vertex": vertex}
+        options |= {"tol": tol, "atol": atol, "max_iter": max_iter, "threads": threads}
+        options |= {"history": history, "progress": progress, "keep": keep}
+        start_arrays(problem, options_for(method), warm_start)
+        state = {"problem": problem, "options": options, "warm_start": warm_start, "basis": None}
+        self.__setstate__(state)
 
-    def plan(self, maximize: bool, shape: tuple[int, int], warm: bool = False) -> Solve:
-        algorithms, entries = self._algorithms, 0
-        if self._history:
-            entries = history_entries(algorithms, shape, self._settings.max_iter)
-        return Solve(
-            algorithms,
-            maximize=maximize,
-            vertex=self._vertex,
-            warm_start=warm and self._options._starts_from is None,
-            fallback=self._is_auto,
-            # A limit on the steps, or a record of them, is of the interior-point method's.
-            chooses=self._is_auto and not entries and self._settings.max_iter is None,
-            history_entries=entries,
-            dropped=self._dropped,
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._options, self._warm_start = state["options"], state["warm_start"]
+        options = dict(self._options)
+        own = [options.pop(name) for name in ("method", "vertex", "history", "keep")]
+        self._request = request = Request(settings := Settings(**options), *own)
+        self._problem, self._lock, self._kept = (
+            frozen_copy(state["problem"]),
+            threading.Lock(),
+            None,
         )
+        if request.pivots_first:
+            self._kept = kept_model(self._problem, settings, bool(own[1]), state["basis"])
+        self._is_direct = self._suits_direct_calls()
+        _solvers.add(self)
 
-    def single(self, A: Array, vectors: Results, maximize: bool) -> Results | None:
-        """The short path for one small NumPy problem. None if it does not apply."""
-        if not (programs := self._short_path(A, maximize)):
-            return None
-        results = host.run_single(programs, A, vectors, self._numbers[A.itemsize])
-        return None if self._needs_double(A, results) else results
+    def __getstate__(self) -> dict[str, Any]:
+        with self._lock:
+            basis = None if self._kept is None else self._kept.basis
+            state = {"problem": self._problem, "options": self._options, "basis": basis}
+            return state | {"warm_start": self._warm_start}
 
-    def _needs_double(self, A: Array, results: Results) -> bool:
-        return (
-            A.itemsize == 4 and self.plan(False, A.shape).needs_double(results, self._numbers[4])[0]
-        )
+    def __repr__(self) -> str:
+        return f"Solver({self._problem!r})"
 
-    def _short_path(self, A: Array, maximize: bool) -> tuple[Program, ...]:
-        settings = self._settings
-        if not (self._is_plain and host.suits_single(A.size, settings.engine, settings.max_iter)):
-            return ()
-        key = maximize, pivots_pay(A.shape, 1), A.itemsize
-        if key not in self._general:
-            plan = self.plan(maximize, A.shape)
-            self._general[key] = (plan.by_precision()[0] if A.itemsize == 4 else plan).for_one(
-                A.shape
-            )
-        return self._general[key]
+    @property
+    def problem(self) -> Problem:
+        """The model as it now stands, with any added rows and columns."""
+        return rebuilt(self._problem)
 
-    def kind_of(self, problem: Problem) -> Hashable | None:
-        """Problems of one kind may be solved `together`."""
-        A = stored_matrix(problem)
-        if _plain_vectors(problem) and (programs := self._short_path(A, problem.maximize)):
-            return id(programs), A.itemsize, A.shape[0] > A.shape[1]
-        return None
+    def _suits_direct_calls(self) -> bool:
+        """Whether the kept model's results are the caller's: one LP, in NumPy's doubles."""
+        is_plain = self._request.is_plain and plain_vectors(self._problem) is not None
+        return is_plain and self._kept is not None and is_double(self._problem.c)
 
-    def together(self, problems: list[Problem]) -> list[Solution]:
-        parts = [(stored_matrix(p), {name: vars(p)[name] for name in _VECTORS}) for p in problems]
-        A = parts[0][0]
-        programs = self._short_path(A, problems[0].maximize)
-        each = host.run_each_single(programs, parts, self._numbers[A.itemsize])
-        pairs = zip(each, problems, strict=True)
-        return [
-            self(p) if self._needs_double(A, own) else self._solution(own, p) for own, p in pairs
-        ]
+    def solve(
+        self,
+        *,
+        c: Any = None,
+        lower: Any = None,
+        upper: Any = None,
+        row_lower: Any = None,
+        row_upper: Any = None,
+        offset: Any = None,
+    ) -> Solution:
+        """Solve the model, with the given data in place of its own for this call alone.
 
-    def _solution(self, results: Results, problem: Problem) -> Solution:
-        return noting(to_solution(results, problem, self._vertex, self._dropped), self._tried)
-
-
-def _dropped(keep: Iterable[str] | None, vertex: bool) -> tuple[str, ...]:
-    if keep is None:
-        return ()
-    if not isinstance(keep, Iterable):
-        raise TypeError(f"keep must be a list of names, or None for all, not {keep!r}")
-    kept, vectors = [keep] if isinstance(keep, str) else list(keep), (*VECTOR_RESULTS, "basis")
-    if unknown := [name for name in kept if name not in (*vectors, *SCALAR_RESULTS)]:
-        raise ValueError(f"keep names {unknown[0]!r}, but may name only some of {vectors}")
-    if "basis" in kept and not vertex:
-        raise ValueError('keep names "basis", which needs vertex=True')
-    return tuple(name for name in vectors if name not in kept)
-
-
-def _plain_vectors(problem: Problem) -> Results | None:
-    """Everything but the matrix, if this is one problem in NumPy's arrays and floats."""
-    data = vars(problem)
-    if type(A := data["A"]) is not np.ndarray or A.ndim != 2:
-        return None
-    for name, axes in _VECTORS.items():
-        if type(value := data[name]) is not float and (
-            type(value) is not np.ndarray or value.ndim > axes
-        ):
-            return None
-    return {name: data[name] for name in _VECTORS}
-
-
-def start_arrays(problem: Problem, options: Options, warm_start: Solution | None) -> dict[str, Any]:
-    (m, n), field = matrix_shape(problem), options._starts_from
-    sizes = {"x": n, "row_dual": m, "reduced_cost": n, "basis": n + m}
-    if (start := getattr(options, "start", None)) is not None and field:
+        Each argument is as in `Problem`, with or without batch axes.
+        """
+        given = zip(VECTORS, (c, row_lower, row_upper, lower, upper, offset), strict=True)
+        changes = {name: value for name, value in given if value is not None}
+        with self._lock:
+            problem, kept, warm_start = self._problem, self._kept, self._warm_start
+            is_direct = kept is not None and self._is_direct and warm_start is None
+            if is_direct and kept and _are_ready(changes, kept.vectors):
+                return self._request.solution(kept.solve(changes), problem)
+            problem = rebuilt(problem, **changes)
+            if is_direct and kept and (own := plain_vectors(problem)) and is_double(problem.c):
+                return self._request.solution(kept.solve({k: own[k] for k in changes}), problem)
+            reference = {}
+            if kept and warm_start is None:
+                reference = kept.reference(typical_vectors(problem) or {})
+        solution = _solved(problem, self._request, warm_start, reference)
         if warm_start is not None:
-            raise ValueError("pass either warm_start or the method's own start, not both")
-        return {START_PREFIX + field: per_member("start", start, problem, sizes[field])}
-    if warm_start is None:
-        return {}
-    if not isinstance(warm_start, Solution):
-        raise TypeError(
-            f"warm_start must be an lpx.Solution, not {type(warm_start).__name__}. "
-            "To start from a bare x, use lpx.locate_vertex(problem, x)."
-        )
-    given = {name: getattr(warm_start, name) for name in ([field] if field else sizes)}
-    if given[field or "x"] is None and given.get("basis") is None:
-        raise ValueError(f"warm_start has no {field or 'x or basis'}: name it in keep")
-    if not field and (given["row_dual"] is None or given["reduced_cost"] is None):
-        given |= {"row_dual": None, "reduced_cost": None}
-    return {
-        START_PREFIX + name: per_member(f"warm_start.{name}", values, problem, sizes[name])
-        for name, values in given.items()
-        # An idle row or column that is added to an empty problem has no place in the basis.
-        if values is not None and (name != "basis" or (m and n))
-    }
+            self._begin_from(solution)
+        return solution
+
+    def _begin_from(self, solution: Solution) -> None:
+        basis = None if solution.basis is None else readable(solution.basis)
+        with self._lock:
+            self._warm_start, kept = None, self._kept
+            if kept and basis is not None and basis.shape == (sum(kept.A.shape),):
+                kept.basis = to_numpy(basis).astype(float)
+
+    def add_rows(self, A: Any, row_lower: Any = -np.inf, row_upper: Any = np.inf) -> None:
+        """Add the constraints `row_lower <= A x <= row_upper` for good. The basis is kept.
+
+        Args:
+            A: `(k, n)`, dense or SciPy sparse, or `(n,)` for one row.
+            row_lower: `(..., k)` or a number.
+            row_upper: Likewise.
+        """
+        with self._lock:
+            self._become(with_rows(self._problem, A, row_lower, row_upper))
+
+    def add_columns(self, c: Any, A: Any, lower: Any = 0, upper: Any = np.inf) -> None:
+        """Add variables for good, after those that there are. The basis is kept.
+
+        Args:
+            c: Their costs, `(..., k)` or a number.
+            A: `(m, k)`, dense or SciPy sparse, or `(m,)` for one column.
+            lower: `(..., k)` or a number.
+            upper: Likewise.
+        """
+        with self._lock:
+            self._become(with_columns(self._problem, c, A, lower, upper))
+
+    def _become(self, problem: Problem) -> None:
+        # If this is interrupted, the model is the old one or the new, with nothing kept.
+        kept, self._kept, self._problem, self._warm_start = self._kept, None, problem, None
+        if kept is None and self._request.pivots_first:
+            kept = kept_model(problem, self._request.settings, self._options["vertex"])
+        elif (
+            kept and (A := shared_matrix(problem)) is not None and (own := typical_vectors(problem))
+        ):
+            kept.extend(A, own)
+        else:
+            kept = None
+        self._is_direct, self._kept = False, kept
+        self._is_direct = self._suits_direct_calls()
+
+
+def _are_ready(changes: dict[str, Any], vectors: Results) -> bool:
+    for name, value in changes.items():
+        if name == "offset" or type(value) is float:
+            if type(value) is not float or name == "c":
+                return False
+        elif not (is_double(value) and value.shape == vectors[name].shape):
+            return False
+    return True
+
+
+@entry_point
+def _solved(
+    problem: Problem, request: Request, warm_start: Solution | None, reference: Results
+) -> Solution:
+    return request(problem, warm_start, reference)
+
+
+def _after_fork() -> None:
+    """Another thread may have been in a call."""
+    for solver in _solvers:
+        solver._lock = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)

@@ -1,16 +1,20 @@
 """The general kernels behind `solve` and `linprog` with their defaults, in float64."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
 from lpx._api.batching import to_batch
+from lpx._api.request import Request
 from lpx._api.settings import Settings
-from lpx._api.solver import Solver
+from lpx._backends.numpy.engine_choice import general_kernel
+from lpx._backends.numpy.sparsity import common_pattern
 from lpx._backends.registry import choose_backend
+from lpx._core.program import Batch, Plan, Results, all_outputs
 from lpx._data.problem import Problem, matrix_shape
-from lpx._fused.run.signature import Signature, along_axes
+from lpx._fused.run.signature import Signature
 
 # Between them, these reach each branch of the rule that picks a method.
 _SHAPES = [(1, 2), (2, 1), (20, 21), (21, 20), (60, 61), (61, 60), (20, 60), (1, 100), (100, 1)]
@@ -23,18 +27,28 @@ def _examples() -> Iterator[Problem]:
         many_c, many_A, many_b = (np.stack([v] * _MANY) for v in (c, A, b))
         yield from (Problem(c, v, maximize=sense) for v in (A, many_A) for sense in (False, True))
         yield from (Problem(many_c, A), Problem(c, A, many_b))
+    sparse = np.eye(200)
+    yield from (Problem(np.ones(shape), sparse) for shape in (200, (_MANY, 200)))
 
 
 def general_signatures() -> list[Signature]:
-    from lpx._fused.run.processor import host
+    signatures: list[Signature] = []
 
-    signatures, lanes = [], host().vector_bytes // 8
-    for problem, vertex in product(_examples(), [False, True]):
-        batch = to_batch(problem, choose_backend("numpy"), {})
-        batch.numbers.update(Settings().numbers(is_double=True))
-        plan = Solver(Settings(), vertex=vertex).plan(problem.maximize, matrix_shape(problem))
-        batch = plan.completed(batch)
-        for program in plan.programs(batch):
+    def planned(plan: Plan, batch: Batch) -> Results:
+        """Notes the kernels of a plan and of its set-up, and runs none."""
+        programs = plan.programs(batch := plan.set_up(batch, planned))
+        for program in programs:
             informed = batch.including(dict.fromkeys(program.reads))
-            signatures.append(along_axes(program.general(), informed, False, lanes, False))
+            is_sparse = program.effort(batch.matrix_shape).sparse_pivots
+            signatures.append(
+                general_kernel(program, informed, common_pattern(batch) if is_sparse else None)
+            )
+        return {name: np.zeros(size) for name, size in batch.sized(all_outputs(programs)).items()}
+
+    for problem, vertex in product(_examples(), [False, True]):
+        batch = replace(to_batch(problem, choose_backend("numpy"), {}), in_kernels=True)
+        batch.numbers.update(Settings().numbers(is_double=True))
+        planned(
+            Request(Settings(), vertex=vertex).plan(problem.maximize, matrix_shape(problem)), batch
+        )
     return list(dict.fromkeys(signatures))

@@ -9,9 +9,12 @@ from lpx._core.program import Batch, EngineOptions, Plan, Results
 
 
 class BridgedBackend(Backend):
-    def run_as_given(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
+    def uses_kernels(self, batch: Batch, options: EngineOptions) -> bool:
         near = options.engine == "fused" or self.is_on_host(batch)
-        if not (near and host.uses_kernels(batch, options)):
+        return near and host.uses_kernels(batch, options)
+
+    def run_as_given(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
+        if not self.uses_kernels(batch, options):
             return super().run_as_given(plan, batch, options)
         arrays = {name: to_numpy(array) for name, array in batch.arrays.items()}
         results = host.run_as_given(

@@ -16,8 +16,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _warm() -> None:
     require_compiler()
+    from lpx._fused.run import routines
     from lpx._fused.run.cache import is_on_disk, store
 
+    routines.store()
     signatures = general_signatures()
     with progress_bar(sys.stderr.isatty(), len(signatures), "kernel") as advance:
         for signature in signatures:

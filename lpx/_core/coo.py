@@ -33,8 +33,9 @@ def check_dense_size(rows: int, columns: int, reason: str = "it is dense") -> No
 
 
 def check_sparse_size(rows: int, columns: int, entries: int) -> None:
-    """Ordering the factorisation takes a bit for each pair on the shorter side."""
-    if (stored := entries + min(rows, columns) ** 2 // 64) > MOST_STORED:
+    """The simplex method keeps about a hundred numbers for each basic variable."""
+    side = min(rows, columns)
+    if (stored := entries + side * min(100, side // 64)) > MOST_STORED:
         raise TooLargeError(
             f"A is too large: {rows:,} rows by {columns:,} columns with {entries:,} non-zeros "
             f"would need about {_gigabytes(stored):,.1f} GB of memory, for {stored:,} stored "
@@ -69,6 +70,12 @@ class CooMatrix:
         if isinstance(matrix, np.ndarray):
             (m, n), (rows, columns) = matrix.shape, matrix.nonzero()
             return cls((m, n), rows, columns, matrix[rows, columns])
+        if matrix.format == "csr" and matrix.has_canonical_format:
+            (m, n), count = matrix.shape, matrix.nnz
+            rows = np.repeat(np.arange(m), np.diff(matrix.indptr))
+            return cls(
+                (m, n), rows, matrix.indices[:count].astype(np.int64), matrix.data[:count].copy()
+            )
         listed = matrix.tocoo()
         return cls.summed(matrix.shape, listed.row, listed.col, listed.data)
 
@@ -102,6 +109,18 @@ class CooMatrix:
         """With a zero stored at those of these positions that had nothing."""
         more = np.r_[self.rows, rows], np.r_[self.columns, columns]
         return self.summed(self.shape, *more, np.pad(self.values, (0, len(rows))))
+
+    def beside(self, other: Self) -> Self:
+        (m, n), rows = self.shape, np.concatenate([self.rows, other.rows])
+        columns = np.concatenate([self.columns, other.columns + n])
+        order, values = np.argsort(rows, kind="stable"), np.concatenate([self.values, other.values])
+        return type(self)((m, n + other.shape[1]), rows[order], columns[order], values[order])
+
+    def to_scipy(self) -> Any:
+        from scipy.sparse import csr_array
+
+        starts = np.searchsorted(self.rows, np.arange(self.shape[0] + 1))
+        return csr_array((self.values.copy(), self.columns.copy(), starts), self.shape)
 
     def astype(self, dtype: Any) -> Self:
         return replace(self, values=self.values.astype(dtype, copy=False))

@@ -224,7 +224,9 @@ class Ops(ABC):
         """`where` over two nests. A matrix is taken from `chosen`: see `minus_outer`."""
 
         def pick(new: Any, old: Any) -> Any:
-            return new if new is old or isinstance(new, Wrapped) else self.where(condition, new, old)
+            return (
+                new if new is old or isinstance(new, Wrapped) else self.where(condition, new, old)
+            )
 
         return tree_map(pick, chosen, otherwise)
 

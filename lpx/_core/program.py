@@ -209,11 +209,8 @@ class Differentiable(Plan, Protocol):
 class Widening(Plan, Protocol):
     """A plan that takes its doubtful float32 members on to float64, where the device has that."""
 
-    def by_precision(self) -> tuple[Plan, Plan]:
-        """What to run on every member, and then on those that it leaves, in float64."""
-
-    def skips_single(self, batch: Batch) -> bool:
-        """Whether every member had better go straight to float64."""
+    def by_precision(self, batch: Batch) -> tuple[Plan | None, Plan]:
+        """What to run on every member, if anything, and then on those left, in float64."""
 
     def needs_double(self, results: Results, numbers: Mapping[str, Any]) -> Mask: ...
 

@@ -1,8 +1,8 @@
 """A batch of linear programs."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any
 
@@ -17,9 +17,11 @@ from lpx._core.program import broadcast_shapes
 from lpx._data.indexing import index_batch
 from lpx._data.inputs import as_arrays, check_size, is_double
 from lpx._data.patched import Patched, is_listed, restored, storable, unchecked
+from lpx._data.patched_vector import PatchedVector, in_full, unchecked_vector
 
 # Each data field, and how many axes a single member's value has.
 OWN_AXES = {"c": 1, "A": 2, "row_lower": 1, "row_upper": 1, "lower": 1, "upper": 1, "offset": 0}
+VECTORS = tuple(name for name in OWN_AXES if name != "A")
 _NUMBERS = (int, float, np.integer, np.floating)
 
 
@@ -31,7 +33,7 @@ class Problem:
     and are never changed.
 
     Args:
-        c: Costs, `(..., n)`.
+        c: Costs, `(..., n)`. This and each bound may be a `PatchedVector`.
         A: The matrix, `(..., m, n)`, a SciPy sparse matrix, or a `Patched` one.
         row_lower: `(..., m)` or a number. A magnitude of 1e20 or more means no bound.
         row_upper: Likewise. Equal to `row_lower` for an equality.
@@ -93,17 +95,14 @@ class Problem:
         shape = self.batch_shape
         if not shape:
             raise IndexError("this Problem is a single LP: it has no batch axis to index")
-        picked: dict[int, Array] = {}
 
         def members(value: Any, axes: int) -> Any:
-            if isinstance(value, Patched):
-                return unchecked(value.rows, value.columns, value.base, members(value.values, 1))
-            if (rank := getattr(value, "ndim", 0) - axes) > 0 and id(value) not in picked:
-                whole = namespace_of(value).broadcast_to(value, shape + value.shape[rank:])
-                picked[id(value)] = index_batch(whole, key, axes)
-            return picked[id(value)] if rank > 0 else value
+            if (rank := getattr(value, "ndim", 0) - axes) <= 0:
+                return value
+            whole = namespace_of(value).broadcast_to(value, shape + tuple(value.shape[rank:]))
+            return index_batch(whole, key, axes)
 
-        return replace(self, **{k: members(vars(self)[k], axes) for k, axes in OWN_AXES.items()})
+        return rebuilt(members_by(self, members))
 
     def __iter__(self) -> Iterator["Problem"]:
         if not self.batch_shape:
@@ -145,11 +144,18 @@ def _checked(*values: Any) -> dict[str, Any]:
     if _is_ready(*values):
         return {k: float(v) if type(v) is int else v for k, v in given.items()}
     numbers = {k: float(v) for k, v in given.items() if is_number(v) and k not in ("c", "A")}
-    arrays = {k: v for k, v in given.items() if k not in numbers} | matrix_parts(A := given["A"])
+    if isinstance(given["offset"], PatchedVector) or isinstance(given["A"], PatchedVector):
+        raise TypeError("a PatchedVector is for the costs or a bound. For A, use lpx.Patched.")
+    arrays = _parts({k: v for k, v in given.items() if k not in numbers})
     check_size(arrays["A"])
     data: dict[str, Any] = as_arrays(arrays) | numbers
-    if isinstance(A, Patched):
+    if isinstance(A := given["A"], Patched):
         data["A"] = unchecked(A.rows, A.columns, data["A"], data.pop(PATCH_VALUES))
+    vectors: dict[int, Any] = {}
+    for name, old in given.items():
+        if isinstance(old, PatchedVector):
+            new = unchecked_vector(data[name], old.index, data.pop(f"{name}.values"))
+            data[name] = vectors.setdefault(id(old), new if new.ndim > 1 else in_full(new))
     if data["A"].shape == (0,) and data["c"].ndim:
         data["A"] = namespace_of(data["A"]).reshape(data["A"], (0, data["c"].shape[-1]))
     _check_shapes(data)
@@ -159,13 +165,8 @@ def _checked(*values: Any) -> dict[str, Any]:
 def _matrix_for_callers(problem: Problem) -> Any:
     """Listed entries are shown as a dense array, which then takes their place, as it may change."""
     if isinstance(A := stored_matrix(problem), CooMatrix):
-        if math.prod(A.shape) > MOST_STORED and find_spec("scipy"):
-            from scipy.sparse import csr_array
-
-            A = csr_array((A.values, (A.rows, A.columns)), A.shape)
-        else:
-            A = A.toarray()
-        vars(problem)["A"] = A
+        stays_sparse = math.prod(A.shape) > MOST_STORED and find_spec("scipy")
+        vars(problem)["A"] = A = A.to_scipy() if stays_sparse else A.toarray()
     return A
 
 
@@ -185,6 +186,48 @@ def coo_of(problem: Problem) -> CooMatrix:
     """Of a single problem's matrix."""
     A = stored_matrix(problem)
     return CooMatrix.of(A if is_listed(A) else to_numpy(A))
+
+
+def _parts(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """With each patched field as its base and its values."""
+    parts = {**fields, **matrix_parts(fields["A"])}
+    for name, value in fields.items():
+        if isinstance(value, PatchedVector):
+            parts |= {name: value.base, f"{name}.values": value.values}
+    return parts
+
+
+def arrays_in(problem: Problem) -> dict[str, Any]:
+    return _parts({name: vars(problem)[name] for name in OWN_AXES})
+
+
+def with_fields(problem: Problem, fields: Mapping[str, Any]) -> Problem:
+    """Unchecked."""
+    twin = object.__new__(Problem)
+    vars(twin).update(vars(problem), **fields)
+    return twin
+
+
+def rebuilt(problem: Problem, **fields: Any) -> Problem:
+    """`dataclasses.replace`, which leaves a matrix as it is stored."""
+    return Problem(**(vars(problem) | fields))
+
+
+def members_by(problem: Problem, pick: Callable[[Any, int], Any]) -> Problem:
+    """`pick` takes each array that may have batch axes, and the number of its own."""
+    picked: dict[int, Any] = {}
+
+    def own(value: Any, axes: int) -> Any:
+        if id(value) in picked:
+            return picked[id(value)]
+        if isinstance(value, Patched):
+            return unchecked(value.rows, value.columns, value.base, pick(value.values, 1))
+        if isinstance(value, PatchedVector):
+            new = unchecked_vector(value.base, pick(value.index, 1), pick(value.values, 1))
+            return picked.setdefault(id(value), new)
+        return picked.setdefault(id(value), pick(value, axes))
+
+    return with_fields(problem, {k: own(vars(problem)[k], axes) for k, axes in OWN_AXES.items()})
 
 
 def matrix_parts(A: Any) -> dict[str, Any]:
@@ -220,7 +263,7 @@ def _check_shapes(data: dict[str, Any]) -> None:
     for name in ("row_lower", "row_upper", "lower", "upper"):
         size, lines = (m, "rows") if name.startswith("row") else (n, "columns")
         shape = tuple(getattr(data[name], "shape", ()))
-        if shape and shape[-1] not in (1, size):
+        if shape and shape[-1] not in (1, size)[isinstance(data[name], PatchedVector) :]:
             raise ValueError(
                 f"{name} has shape {shape}, but A has {size} {lines}: "
                 f"{name} must be a number or (..., {size})"

@@ -14,6 +14,7 @@ from lpx._data.assembly import dense
 from lpx._data.import_hook import when_imported
 from lpx._data.linprog_result import LinprogResult, message_for
 from lpx._data.patched import Patched, is_listed, unchecked
+from lpx._data.patched_vector import PatchedVector, unchecked_vector
 from lpx._data.problem import OWN_AXES, Problem
 from lpx._data.solution import Solution
 
@@ -43,6 +44,11 @@ def _register_with_jax(jax: ModuleType) -> None:
 
     jax.tree_util.register_pytree_with_keys(Problem, flatten, unflatten)
     jax.tree_util.register_pytree_node(Patched, _flatten_patched, _unflatten_patched)
+    jax.tree_util.register_pytree_node(
+        PatchedVector,
+        lambda v: ((v.base, v.index, v.values), None),
+        lambda _, v: unchecked_vector(*v),
+    )
     jax.tree_util.register_dataclass(Solution, [field.name for field in fields(Solution)], [])
     jax.tree_util.register_pytree_node(LinprogResult, _flatten_result, _unflatten_result)
 
@@ -92,6 +98,7 @@ def _register_with_torch(torch: ModuleType) -> None:
         torch.utils._pytree.register_pytree_node(kind, flatten, unflatten)
 
     register(Problem, vars, partial(_holding, Problem))
+    register(PatchedVector, vars, partial(_holding, PatchedVector))
     register(Solution, vars, partial(_holding, Solution))
     register(LinprogResult, dict, LinprogResult)
 

@@ -92,7 +92,7 @@ Judge = Callable[[Answer], tuple[Verdict, Mask]]
 @runtime_checkable
 class Resumable(Protocol):
     def resume(
-        self, xp: Ops, data: Any, state: Any, judge: Judge[Verdict], failure: Verdict
+        self, xp: Ops, data: Any, state: Any, limit: Array, judge: Judge[Verdict], failure: Verdict
     ) -> tuple[Verdict, Array]:
         """Try more careful answers until one passes. It gives the last verdict, and the steps."""
 

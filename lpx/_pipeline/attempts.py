@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from lpx._core.effort import Effort
 from lpx._core.patching import PATCH
-from lpx._core.primitives import Mask, Ops, both
+from lpx._core.primitives import Array, Mask, Ops, both
 from lpx._core.program import Results
 from lpx._core.sizes import COLUMNS, Length
 from lpx._lp.model import BASIC, LP, Answer, Form, Start
@@ -161,10 +161,11 @@ class Attempt:
             state, steps = algorithm.iterate(xp, data, state, limit)
         ending = Ending(data, state, steps >= limit)
         results = self._judge(xp, statement, scaled, ending) | {"iterations": before + steps}
-        if isinstance(algorithm, Resumable) and not entries and not (__import__('os').environ.get('NR') and algorithm.shares_start):
+        if isinstance(algorithm, Resumable) and not entries:
             judged = partial(_judged, xp, statement, scaled, ending.out_of_steps)
-            again = is_uncertified(results["status"]) & (inputs["max_iter"] == math.inf)
-            results = xp.when(again, partial(_resumed, xp, algorithm, ending, judged), results)
+            again = is_uncertified(results["status"]) & (left > steps)
+            resumed = partial(_resumed, xp, algorithm, ending, left - steps, judged)
+            results = xp.when(again, resumed, results)
         return results | {"history": log}
 
     def _read(self, xp: Ops, inputs: Mapping[str, Any]) -> Statement:
@@ -194,7 +195,12 @@ def _judged(
 
 
 def _resumed(
-    xp: Ops, algorithm: Resumable, end: Ending, judged: Callable[[Answer], Results], old: Results
+    xp: Ops,
+    algorithm: Resumable,
+    end: Ending,
+    limit: Array,
+    judged: Callable[[Answer], Results],
+    old: Results,
 ) -> Results:
     def judge(answer: Answer) -> tuple[Results, Mask]:
         new = judged(answer)
@@ -203,7 +209,7 @@ def _resumed(
         new |= {"iterations": old["iterations"]}
         return new, is_uncertified(new["status"])
 
-    results, steps = algorithm.resume(xp, end.data, end.state, judge, old)
+    results, steps = algorithm.resume(xp, end.data, end.state, limit, judge, old)
     return results | {"iterations": old["iterations"] + steps}
 
 

@@ -19,7 +19,7 @@ _FEWEST_TOGETHER = 8
 # kernel takes to compile. Over the second, it wins even if both costs and bounds vary.
 _LEAST_FOR_A_REFERENCE, _MOST_WITHOUT_A_REFERENCE = 100, 1000
 # A larger tableau costs more to copy than a member's updates cost to apply.
-_MOST_COPIED = int(__import__('os').environ.get('MC',2500))
+_MOST_COPIED = int(__import__("os").environ.get("MC", 2500))
 _MOST_IN_LANES = 20_000
 # Past this, pivots from the slack basis wear a tableau out.
 _MOST_FOR_PIVOTS_ALONE = 100_000
@@ -58,6 +58,10 @@ def is_wide_and_dense(batch: Batch) -> bool:
 
 def suits_lu(batch: Batch) -> bool:
     """Whether pivots are on a sparse LU, and not on a tableau."""
+    return is_sparse_model(batch) and batch.dtype.itemsize == 8
+
+
+def is_sparse_model(batch: Batch) -> bool:
     entries = math.prod(batch.matrix_shape)
     if not (batch.in_kernels and batch.count and entries > _MOST_COPIED):
         return False
@@ -75,14 +79,14 @@ def lu_pivots_pay(batch: Batch) -> bool:
 def wants_reference(batch: Batch, vertex: bool, named: bool) -> bool:
     basis, shape = START_PREFIX + "basis", batch.matrix_shape
     if suits_lu(batch):
-        return batch.shares_matrix and batch.count > 1
+        return batch.shares_matrix and (batch.count > 1 or has_reference(batch))
     if not (batch.shares_matrix and tableau_fits(shape) and (batch.on_cpu or named)):
         return False
     if basis in batch.arrays:
         return not batch.is_shared(basis)
     if batch.count < _FEWEST_TOGETHER:
         # Such a model needs the reference's way to its first vertex, even alone.
-        return named and is_large(shape)
+        return has_reference(batch) or (named and is_large(shape))
     if named or vertex or _is_very_thin(shape):
         return True
     if (entries := math.prod(shape)) > _MOST_WITHOUT_A_REFERENCE:

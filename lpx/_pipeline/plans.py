@@ -25,8 +25,9 @@ from lpx._methods.papers.primal_affine import PrimalAffine
 from lpx._methods.simplex.method import DualSimplex, Simplex
 from lpx._methods.simplex.refine.method import Refinement
 from lpx._methods.simplex.revised.method import RevisedSimplex
-from lpx._methods.simplex.revised.starts import ColdStart, Crossover
+from lpx._methods.simplex.revised.starts import ColdStart, Crossover, KnownBasis
 from lpx._methods.simplex.start import Crash, SlackBasis
+from lpx._methods.simplex.warm_start import WarmStart
 from lpx._pipeline import dispatch
 from lpx._pipeline.active_set import ActiveSetAtVertex
 from lpx._pipeline.attempts import Attempt, Continuation, Members
@@ -34,7 +35,7 @@ from lpx._pipeline.derivatives import DIFFERENTIABLE, linearise_optimum, lineari
 from lpx._pipeline.history import MOST_DEFAULT_ENTRIES
 from lpx._pipeline.reference import AttemptUnlessKnown, as_reference, has_reference, typical_member
 from lpx._pipeline.smoothed import InfeasibilityProof, SmoothedAttempt
-from lpx._pipeline.structure import START_PREFIX, Structure
+from lpx._pipeline.structure import REFERENCE_PREFIX, START_PREFIX, Structure
 from lpx._pipeline.verdict import is_optimal
 
 METHODS: dict[str, type[Options]] = {
@@ -76,6 +77,11 @@ class Precision(Enum):
 class Stage(NamedTuple):
     algorithm: AnyAlgorithm
     takes: Members
+
+
+def left_by_single(vertex: bool) -> Members:
+    """Those that go on from float32 to float64."""
+    return Members.UNCERTIFIED | Members.OPTIMAL_WITHOUT_A_BASIS if vertex else Members.UNCERTIFIED
 
 
 class Choices(NamedTuple):
@@ -149,14 +155,22 @@ class Solve:
         """With a reference member and its answer, if one is called for."""
         named = self._names_simplex
         wanted = (self.chooses or named) and dispatch.wants_reference(batch, self.vertex, named)
-        if has_reference(batch) or not wanted:
+        if not wanted:
+            own = {k: a for k, a in batch.arrays.items() if not k.startswith(REFERENCE_PREFIX)}
+            return replace(batch, arrays=own)
+        if has_reference(batch):
             return batch
-        return batch.including(self.reference_for(batch, run))
-
-    def reference_for(self, batch: Batch, run: Run) -> Results:
         member = typical_member(batch)
+        return batch.including(as_reference(member.arrays, run(self.for_the_reference(), member)))
+
+    def for_the_reference(self) -> "SetUp":
         structure = Structure(self.maximize, single_data=self.precision is Precision.DOUBLE)
-        return as_reference(member, run(SetUp(structure, self.vertex), member))
+        return SetUp(structure, self.vertex)
+
+    def from_known_bases(self) -> Program:
+        """A general first stage on a sparse LU, for a batch that has a reference."""
+        first = RevisedSimplex(KnownBasis(), self.vertex)
+        return _programs(self, Choices(first, lu=True))[0]
 
     def programs(self, batch: Batch) -> tuple[Program, ...]:
         plan, shape = self if self.structure else self.specialised(batch), batch.matrix_shape
@@ -172,25 +186,28 @@ class Solve:
         drops = self.chooses and plan.wide_and_dense and dispatch.repays_dropping(batch)
         return _programs(plan, Choices(first, dispatch.is_large(shape), drops, lu, tableau))
 
-    def for_one(self, shape: tuple[int, int]) -> tuple[Program, ...]:
-        """General programs for one problem on a processor, with no start."""
+    def for_one(self, shape: tuple[int, int], has_basis: bool = False) -> tuple[Program, ...]:
+        """General programs for one small problem on a processor."""
         pivots = self.chooses and dispatch.pivots_pay(shape, 1)
         first = Simplex(SlackBasis(), self.vertex) if pivots else None
+        if has_basis and (self.chooses or self._names_simplex):
+            first = Simplex(WarmStart(), self.vertex)
         return _programs(self, Choices(first))
 
-    def by_precision(self) -> tuple["Solve", "Solve"]:
-        wide = replace(self, precision=Precision.DOUBLE, chooses=False)
-        return replace(self, precision=Precision.SINGLE), wide
+    def in_single(self) -> "Solve":
+        return replace(self, precision=Precision.SINGLE)
 
-    def skips_single(self, batch: Batch) -> bool:
-        """The sparse LU is in float64 alone."""
-        return dispatch.suits_lu(batch)
+    def in_double(self) -> "Solve":
+        return replace(self, precision=Precision.DOUBLE, chooses=False)
+
+    def by_precision(self, batch: Batch) -> tuple["Solve | None", "Solve"]:
+        if dispatch.is_sparse_model(batch):
+            # The sparse LU is in float64 alone.
+            return None, replace(self, precision=Precision.DOUBLE)
+        return self.in_single(), self.in_double()
 
     def needs_double(self, results: Results, numbers: Mapping[str, Any]) -> Mask:
-        left = Members.UNCERTIFIED
-        return (left | Members.OPTIMAL_WITHOUT_A_BASIS if self.vertex else left).among(
-            results, numbers
-        )
+        return left_by_single(self.vertex).among(results, numbers)
 
     def with_every_result(self) -> "Solve":
         return replace(self, dropped=())
@@ -225,6 +242,8 @@ def _programs(plan: Solve, choices: Choices) -> tuple[Program, ...]:
     structure = structure._replace(single_data=plan.precision is Precision.DOUBLE)
     methods, entries = _methods(plan, choices), plan.history_entries
     programs: list[Program] = []
+    # Its kernels then serve the reference and `Solver` too.
+    on_lu = isinstance(methods[0], RevisedSimplex)
     for k, (algorithm, takes) in enumerate(stages(methods, choices, plan.vertex, plan.fallback)):
         if k < len(methods):
             reuses = choices.lu and algorithm.shares_start
@@ -233,7 +252,7 @@ def _programs(plan: Solve, choices: Choices) -> tuple[Program, ...]:
                 takes,
                 structure=structure,
                 # A first stage's basis is of no use to the interior-point method that follows.
-                writes_basis=plan.vertex or plan._names_simplex,
+                writes_basis=plan.vertex or plan._names_simplex or on_lu,
                 is_last=k == len(methods) - 1 and not plan.fallback,
                 is_rare=plan.fallback and (k > 0 or plan.precision is Precision.DOUBLE),
             )
@@ -285,7 +304,9 @@ class SetUp:
         takes = Members.UNCERTIFIED | Members.OPTIMAL_WITHOUT_A_BASIS
         return (
             *(attempt(algorithm, Members.EVERY) for algorithm in first),
-            attempt(PredictorCorrector(damped=True), Members.UNCERTIFIED if first else Members.EVERY),
+            attempt(
+                PredictorCorrector(damped=True), Members.UNCERTIFIED if first else Members.EVERY
+            ),
             Continuation(_crossover(choices, True), takes, structure=self.structure, number=1),
         )
 

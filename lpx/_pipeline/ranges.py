@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from lpx._core.coo import check_dense_size
+from lpx._core.effort import Effort
 from lpx._core.primitives import Array, Ops
-from lpx._core.program import Results, SingleProgram
+from lpx._core.program import Batch, Program, Results, SingleProgram
 from lpx._core.sizes import COLUMNS, ROWS, Length
 from lpx._lp.model import AT_LOWER, AT_UPPER, BASIC
 from lpx._lp.scaling import scale
@@ -17,6 +19,7 @@ from lpx._methods.simplex.basic_solution import BasicSolution, Variables
 from lpx._methods.simplex.basis import Basis
 from lpx._methods.simplex.start import preference_for
 from lpx._methods.simplex.state import noise_in
+from lpx._pipeline.dispatch import suits_lu
 from lpx._pipeline.statement import Statement
 from lpx._pipeline.structure import Structure, length_of
 from lpx._pipeline.verdict import is_optimal
@@ -81,6 +84,15 @@ def _value_shifts(xp: Ops, solution: BasicSolution) -> list[Array]:
 @dataclass(frozen=True)
 class Ranges(SingleProgram):
     maximize: bool
+    lu: bool = False
+
+    def programs(self, batch: Batch) -> tuple[Program, ...]:
+        if not (lu := suits_lu(batch)):
+            check_dense_size(*batch.matrix_shape, "ranging in this engine needs a dense tableau")
+        return (replace(self, lu=lu),)
+
+    def effort(self, shape: tuple[int, int]) -> Effort:
+        return Effort(sparse_pivots=sum(shape)) if self.lu else Effort(pivots=sum(shape))
 
     @property
     def outputs(self) -> dict[str, Length]:
@@ -96,7 +108,10 @@ class Ranges(SingleProgram):
         form, own, units = SlackForm.of(xp, scaled.lp), SlackForm.of(xp, statement.lp), scaled.units
         unit, v = xp.concat([units.x, units.rows]), own.stack(xp, inputs["x"])
         v = xp.where(basis == AT_LOWER, own.lower, xp.where(basis == AT_UPPER, own.upper, v))
-        factorised = Basis.slack(xp, form.A).preferring(xp, preference_for(xp, basis))
+        if self.lu:
+            factorised = Basis.of(form.A.sparse_factor().choosing(xp.as_float(basis == BASIC), 0.0))
+        else:
+            factorised = Basis.slack(xp, form.A).preferring(xp, preference_for(xp, basis))
         value = xp.where(
             basis == AT_LOWER, form.lower, xp.where(basis == AT_UPPER, form.upper, v * unit)
         )

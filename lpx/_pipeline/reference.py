@@ -7,6 +7,7 @@ from typing import Any
 from lpx._core.libraries import namespace_of
 from lpx._core.primitives import Array, Mask, Ops
 from lpx._core.program import Batch, Results, own_axes
+from lpx._lp.status import Status
 from lpx._pipeline.attempts import OF_AN_OPTIMUM, Attempt
 from lpx._pipeline.structure import REFERENCE_FIELDS, REFERENCE_PREFIX, START_PREFIX
 from lpx._pipeline.verdict import is_optimal
@@ -24,14 +25,14 @@ def typical_member(batch: Batch) -> Batch:
     arrays = {}
     for name, array in batch.arrays.items():
         if name in REFERENCE_FIELDS:
-            arrays[name] = _median(array)
+            arrays[name] = median(array)
         elif batch.is_shared(START_PREFIX + "basis" if name.startswith(START_PREFIX) else name):
             extra = array.ndim - own_axes(name)
             arrays[name] = array[(*[0] * extra, ...)] if extra else array
     return batch.of_one(arrays)
 
 
-def _median(array: Array) -> Array:
+def median(array: Array) -> Array:
     xp, leading = namespace_of(array), array.shape[:-1]
     if max(leading, default=1) == 1:
         return array[(*[0] * len(leading), ...)]
@@ -41,11 +42,19 @@ def _median(array: Array) -> Array:
     return xp.sort(sample, axis=0)[sample.shape[0] // 2, ...]
 
 
-def as_reference(member: Batch, results: Results) -> Results:
+def as_reference(member: Results, results: Results) -> Results:
     """Inputs for the other members."""
-    known = {name: member.arrays[name] for name in REFERENCE_FIELDS}
+    known = {name: member[name] for name in REFERENCE_FIELDS}
     known |= {name: results[name] for name in REFERENCE_RESULTS}
     return {REFERENCE_PREFIX + name: values for name, values in known.items()}
+
+
+def basis_as_reference(member: Results, basis: Array) -> Results:
+    """A reference that has not been solved, and only lends its basis."""
+    xp, like = namespace_of(basis), {"x": "c", "reduced_cost": "c", "row_dual": "row_lower"}
+    results = {k: xp.zeros_like(member[like.get(k, "offset")]) for k in REFERENCE_RESULTS}
+    unsolved = results["status"] + float(Status.ITERATION_LIMIT)
+    return as_reference(member, results | {"status": unsolved, "basis": basis})
 
 
 def _answer_holds(xp: Ops, inputs: Mapping[str, Any], own: Mapping[str, Any]) -> Mask:

@@ -10,7 +10,7 @@ import lpx
 from bench import workloads
 from lpx._api.batching import to_batch
 from lpx._api.settings import Settings
-from lpx._api.solver import Solver
+from lpx._api.request import Request
 from lpx._backends.numpy.ops import NumpyOps
 from lpx._backends.portable.ops import DenseMatrix, quiet_arithmetic
 from lpx._backends.registry import choose_backend
@@ -144,7 +144,7 @@ def test_nearby_members_take_few_pivots():
 )
 def test_the_documented_rule(shape, count, shared, options, first):
     problem = lpx.random_problem(*shape, count, shared_matrix=shared)
-    plan = Solver(Settings(**options)).plan(False, shape)
+    plan = Request(Settings(**options)).plan(False, shape)
     for on_cpu in (True, False):
         batch = replace(to_batch(problem, choose_backend("numpy"), {}), on_cpu=on_cpu)
         stage = plan.programs(plan.completed(batch))[0]
@@ -177,7 +177,7 @@ def test_a_large_network_goes_to_the_interior_point_method(listed):
 def test_a_small_shared_matrix_suits_a_reference_if_one_kind_of_data_varies(varied, first):
     problem = scenarios(varied, 10, 30, family="standard")
     batch = to_batch(problem, choose_backend("numpy"), {})
-    plan = Solver(Settings()).plan(False, (10, 30))
+    plan = Request(Settings()).plan(False, (10, 30))
     assert type(plan.programs(plan.completed(batch))[0].algorithm) is first
     assert_agrees(lpx.solve(problem), problem)
 

@@ -10,7 +10,7 @@ import lpx
 from bench import job_workloads, workloads
 from lpx._api.batching import to_batch
 from lpx._api.settings import Settings
-from lpx._api.solver import Solver
+from lpx._api.request import Request
 from lpx._backends.numpy import host
 from lpx._backends.numpy.ops import NumpyOps
 from lpx._backends.registry import choose_backend
@@ -142,7 +142,7 @@ def test_members_keep_only_their_own_updates_of_a_large_tableau():
         lpx.Problem(**workloads.support_function(90, 40, 16)), choose_backend("numpy"), {}
     )
     batch.numbers.update(Settings().numbers(is_double=True))
-    batch = (plan := Solver(Settings()).plan(False, (90, 40))).completed(batch)
+    batch = (plan := Request(Settings()).plan(False, (90, 40))).completed(batch)
     graph = traced(along_axes(plan.programs(batch)[0], batch, False, 4, True))[0].graph
     assert Op.NO_CHANGES in {node.op for node in reachable(graph.outputs, graph.group)[0]}
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from lpx._api.request import Request
 from lpx._api.scipy_like.fields import from_solution
 from lpx._api.scipy_like.options import read_options, warn
 from lpx._api.scipy_like.single import linprog_single
 from lpx._api.settings import Settings
-from lpx._api.solver import Solver
 from lpx._core import report
 from lpx._core.coo import CooMatrix, TooLargeError, check_dense_size
 from lpx._core.entry_points import entry_point
@@ -66,11 +66,13 @@ def linprog(
     options = options or {}
     settings = read_options(options)
     if options or not isinstance(method, str) or (backend, engine, threads) != (None, "auto", None):
-        solver = Solver(Settings(backend, engine, threads=threads, **settings), method, vertex=True)
+        request = Request(
+            Settings(backend, engine, threads=threads, **settings), method, vertex=True
+        )
     else:
-        solver = _default_solver(method)
+        request = _default_request(method)
     shows_stages = bool(options.get("disp"))
-    if not shows_stages and (result := linprog_single(solver, c, A_ub, b_ub, A_eq, b_eq, bounds)):
+    if not shows_stages and (result := linprog_single(request, c, A_ub, b_ub, A_eq, b_eq, bounds)):
         return result
     problem, inequalities = to_problem(c, A_ub, b_ub, A_eq, b_eq, bounds)
     if backend in (None, "numpy") and _is_one_in_single_precision(problem):
@@ -82,17 +84,17 @@ def linprog(
             f"lpx.linprog cannot find a vertex for {shape[0]:,} rows by {shape[1]:,} columns, "
             "which is past its size limit. Among several optima, x may lie between vertices."
         )
-        solver = Solver(Settings(backend, engine, threads=threads, **settings), method)
+        request = Request(Settings(backend, engine, threads=threads, **settings), method)
     with report.printing() if shows_stages else nullcontext():
-        solution = solver(problem)
+        solution = request(problem)
     if shows_stages:
         print(solution)
     return from_solution(solution, problem, inequalities)
 
 
 @lru_cache(maxsize=16)
-def _default_solver(method: str) -> Solver:
-    return Solver(Settings(**read_options({})), method, vertex=True)
+def _default_request(method: str) -> Request:
+    return Request(Settings(**read_options({})), method, vertex=True)
 
 
 def _is_one_in_single_precision(problem: Problem) -> bool:

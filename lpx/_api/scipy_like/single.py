@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from lpx._api.request import Request
 from lpx._api.scipy_like.fields import for_one
-from lpx._api.solver import Solver
 from lpx._core.primitives import Array
 from lpx._data.linprog_result import LinprogResult
 
@@ -54,7 +54,7 @@ def _bounds(bounds: Any, columns: int) -> list[Any]:
 
 
 def linprog_single(
-    solver: Solver, c: Any, A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, bounds: Any
+    request: Request, c: Any, A_ub: Any, b_ub: Any, A_eq: Any, b_eq: Any, bounds: Any
 ) -> LinprogResult | None:
     """None if the long path is needed, which also explains any error."""
     try:
@@ -72,7 +72,7 @@ def linprog_single(
         row_lower = limits.copy()
         row_lower[:count] = -math.inf
     vectors = {"c": c, "row_lower": row_lower, "row_upper": limits, "lower": lower, "upper": upper}
-    if (found := solver.single(A, vectors | {"offset": 0.0}, False)) is None:
+    if (found := request.single(A, vectors | {"offset": 0.0}, False)) is None:
         return None
     status, fun, nit = (found[name].item() for name in ("status", "objective", "iterations"))
     sides = found["basis"][: len(c)] if found["pivoted"].item() else None

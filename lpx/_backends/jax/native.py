@@ -13,12 +13,12 @@ import numpy as np
 from lpx._backends.cuda import driver, kernels
 from lpx._backends.jax import handlers
 from lpx._backends.numpy import engine_choice
-from lpx._backends.numpy.sparsity import stored_for, useful_pattern
+from lpx._backends.numpy.sparsity import patterns_for, stored_for
 from lpx._core import report
 from lpx._core.coo import CooMatrix
 from lpx._core.program import Batch, Program, Results, all_outputs
 from lpx._fused.run import cache, cuda
-from lpx._fused.run.launch import InBuffer, View, address, launch_words, symbol_values
+from lpx._fused.run.launch import InBuffer, View, address, block_size, launch_words, symbol_values
 from lpx._fused.run.threads import usable_cores
 
 # A thread is woken for no less work than this.
@@ -86,10 +86,7 @@ def _digest(array: Any) -> Any:
 
 def on_cpu(programs: tuple[Program, ...], batch: Batch, threads: int | None) -> Results:
     """Arrays on the host, such as a sparse matrix, stay with the script."""
-    pattern = (
-        useful_pattern(programs[0], batch) if isinstance(batch.arrays["A"], CooMatrix) else None
-    )
-    batch = stored_for(pattern, batch)
+    patterns = patterns_for(programs, batch) if isinstance(batch.arrays["A"], CooMatrix) else None
     fixed = {k: a for k, a in batch.arrays.items() if isinstance(a, np.ndarray | CooMatrix)}
     inputs = {name: array for name, array in batch.arrays.items() if name not in fixed}
     described, views = _described(batch, inputs, results := first_results(programs, batch))
@@ -97,28 +94,35 @@ def on_cpu(programs: tuple[Program, ...], batch: Batch, threads: int | None) -> 
     def stage(program: Program, is_first: bool, kept: list[Any]) -> _Stage:
         watch = report.stopwatch()
         own = described.including({name: views[name] for name in program.reads})
+        own = stored_for(pattern := patterns and patterns(program), own)
         signature = engine_choice.kernel_for_reuse(
             program, own, pattern, is_first and not program.is_rare
         )
         kernel, numbers = cache.kernel_for(signature), np.array([*own.numbers.values()], own.dtype)
-        symbols = symbol_values(kernel.symbols, own, signature.lanes, pattern)
+        block = block_size(kernel.symbols, own.count)
+        symbols = symbol_values(kernel.symbols, own, signature.lanes, pattern, block)
         if watch:
             watch.built_in(program, signature.title)
-        kept += [kernel, numbers, symbols, fixed]
+        kept += [kernel, numbers, symbols, own]
         each = engine_choice.seconds_for(signature, own, pattern, own.count) / own.count
         entries = {handlers.RUN: "kernel", handlers.MEASURE: "workspace", handlers.SELECT: "select"}
         return (
             _template(launch_words(program, own, symbols, numbers, views), kept)
             | {at: kernel.code.addresses[name] for at, name in entries.items()}
-            | {handlers.THREADS: threads or usable_cores(), handlers.GROUP: signature.group}
+            | {handlers.THREADS: threads or usable_cores(), handlers.GROUP: signature.group * block}
             | {handlers.GRAIN: max(signature.group, math.ceil(_SECONDS_PER_THREAD / each))}
         )
 
     arrays = {k: _digest(a) if k in fixed else a for k, a in described.arrays.items()}
     identity = programs, replace(described, arrays=arrays), threads
-    key = _key(
-        identity, batch.count, lambda kept: [stage(p, not k, kept) for k, p in enumerate(programs)]
-    )
+
+    def stages(kept: list[Any]) -> list[_Stage]:
+        later = (
+            p for p in programs[1:] if engine_choice.has_room(p, batch, patterns and patterns(p))
+        )
+        return [stage(programs[0], True, kept), *(stage(program, False, kept) for program in later)]
+
+    key = _key(identity, batch.count, stages)
     return _called("cpu", key, inputs, results)
 
 

@@ -39,7 +39,9 @@ class Call(NamedTuple):
         return Batch.of(dict(sorted(arrays.items())), dict(self.numbers))
 
     def outputs(self, batch: Batch) -> dict[str, int]:
-        return batch.sized(reported_outputs(self.plan, batch))
+        # Any engine's plan reports the same, and a processor's kernels admit the most problems.
+        wide = replace(batch, in_kernels=True, dtype=np.dtype(float))
+        return batch.sized(reported_outputs(self.plan, wide))
 
 
 def _by_xla(call: Call, batch: Batch, on_cpu: bool = False) -> Results:
@@ -128,6 +130,10 @@ def _lowered(platform: str | None, context: Any, *operands: Any, call: Call, nam
 
     def solve(*arrays: Any) -> list[Any]:
         own = call.batch(dict(zip(names, arrays, strict=True)))
+        in_kernels = (
+            platform == "cpu" and engine_for(platform, call, own, exporting) is _by_cpu_kernel
+        )
+        own = replace(own, in_kernels=in_kernels)
         results = in_two_precisions(run, call.plan, own) if widens else run(call.plan, own)
         return [results[name] for name in call.outputs(batch)]
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from lpx._backends.jax.chunks import in_stages
 from lpx._backends.jax.ops import JaxOps
-from lpx._backends.portable.precision import widened
+from lpx._backends.portable.precision import narrowed, widened
+from lpx._backends.portable.stages import gathered
 from lpx._core.libraries import is_traced
 from lpx._core.primitives import Array
 from lpx._core.program import Batch, Plan, Results, Widening
@@ -22,13 +23,15 @@ def needs_two_precisions(plan: Plan, batch: Batch) -> bool:
 def in_two_precisions(run: Callable[[Plan, Batch], Results], plan: Plan, batch: Batch) -> Results:
     """The caller enables x64."""
     assert isinstance(plan, Widening)
-    narrow, wide = plan.by_precision()
+    (narrow, wide), xp = plan.by_precision(batch), JaxOps(batch.dtype)
+    if narrow is None:
+        return narrowed(xp, run(wide, widened(xp, batch)))
     results, size = run(narrow, batch), min(-(-batch.count // _CHUNK_SHARE), _LARGEST_CHUNK)
     if not is_traced(selected := plan.needs_double(results, batch.numbers)) and not selected.any():
         return results
 
     def solve(_: Array, members: Array, before: Results) -> Results:
-        redone = run(wide, widened(JaxOps(batch.dtype), batch, members))
+        redone = run(wide, widened(xp, gathered(xp.member_values, batch, members)))
         return {name: redone[name].astype(batch.dtype) for name in before.keys() & redone.keys()}
 
     return in_stages(solve, size, (plan.needs_double,), batch.numbers, results)

@@ -82,6 +82,17 @@ def suits_blas(program: Program, batch: Batch, pattern: Pattern | None) -> bool:
     return products(Effort(1.0), shape, pattern) * (8 if pattern else 1) > _MOST_DENSE_PRODUCTS
 
 
+def has_room(program: Program, batch: Batch, pattern: Pattern | None) -> bool:
+    m, n = batch.matrix_shape
+    if m * n <= MOST_STORED or not (pattern and program.effort((m, n)).factorisations):
+        return True
+    return pattern.elimination(m > n) is not None
+
+
+def general_kernel(program: Program, batch: Batch, pattern: Pattern | None) -> Signature:
+    return _candidates(program, batch, pattern)[0]
+
+
 def _candidates(program: Program, batch: Batch, pattern: Pattern | None) -> list[Signature]:
     """The general kernel comes first."""
     from lpx._fused.run.processor import host
@@ -94,7 +105,7 @@ def _candidates(program: Program, batch: Batch, pattern: Pattern | None) -> list
     ]
     _, pivots, sparse_pivots = program.effort((m, n))
     if sparse_pivots:
-        return candidates[int(__import__('os').environ.get('SP',0)):][:1]
+        return candidates[int(__import__("os").environ.get("SP", 0)) :][:1]
     stored = pattern.count if pattern and not pivots else m * n
     if batch.count > 1 and stored <= (_MOST_TABLEAU_IN_LANES if pivots else _MOST_ENTRIES_IN_LANES):
         candidates.append(in_lanes(program, batch, sparse, lanes, processor.widest_tile))

@@ -11,7 +11,7 @@ import numpy as np
 
 from lpx._backends.numpy import engine_choice
 from lpx._backends.numpy.ops import NumpyOps, chunk_size
-from lpx._backends.numpy.sparsity import patterns_for, stored_for
+from lpx._backends.numpy.sparsity import common_pattern, patterns_for, stored_for
 from lpx._backends.portable.ops import quiet_arithmetic
 from lpx._backends.portable.precision import in_two_precisions
 from lpx._backends.portable.stages import later_stages, run_in_place
@@ -32,6 +32,7 @@ def uses_kernels(batch: Batch, options: EngineOptions) -> bool:
 
 
 def run_plan(plan: Plan, batch: Batch, options: EngineOptions) -> Results:
+    batch = replace(batch, in_kernels=uses_kernels(batch, options))
     return in_two_precisions(run_as_given, NumpyOps(batch.dtype), plan, batch, options)
 
 
@@ -43,6 +44,15 @@ def run_as_given(plan: Plan, batch: Batch, options: EngineOptions) -> Results:
         return run_in_place(plan, programs, batch.densified(), _fill_by_numpy, options)
     fill = partial(_fill_by_kernel, patterns_for(programs, batch))
     return run_in_place(plan, programs, batch, fill, options)
+
+
+def keep(program: Program, batch: Batch) -> Any:
+    """A `KeptLaunch` of a program with a sparse LU."""
+    from lpx._fused.run.kept import KeptLaunch
+
+    pattern = common_pattern(batch)
+    signature = engine_choice.general_kernel(program, batch, pattern)
+    return KeptLaunch(signature, stored_for(pattern, batch), pattern)
 
 
 def suits_single(entries: int, engine: str, max_iter: int | None) -> bool:
@@ -104,6 +114,8 @@ def _fill_by_kernel(
     from lpx._fused.run import cpu
 
     pattern = patterns(program)
+    if members is not None and not engine_choice.has_room(program, batch, pattern):
+        return "no engine, as its factor would be too large"
     if options.engine == "auto" and engine_choice.suits_blas(program, batch, pattern):
         return _fill_by_numpy(options, program, batch, results, members)
     count = batch.count if members is None else len(members)

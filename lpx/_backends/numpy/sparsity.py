@@ -33,7 +33,9 @@ def common_pattern(batch: Batch) -> Pattern:
     return Pattern.of(mask)
 
 
-def patterns_for(programs: tuple[Program, ...], batch: Batch) -> Callable[[Program], Pattern | None]:
+def patterns_for(
+    programs: tuple[Program, ...], batch: Batch
+) -> Callable[[Program], Pattern | None]:
     """A sparse LU needs the pattern. The other programs do as suits the first of them."""
 
     def has_lu(program: Program) -> bool:

@@ -51,6 +51,9 @@ class Backend:
         """Whether the processor's kernel can read the batch where it lies."""
         return False
 
+    def uses_kernels(self, batch: Batch, options: EngineOptions) -> bool:
+        return False
+
     def ops(self, batch: Batch) -> EagerOps:
         return EagerOps(self.namespace, batch.dtype, self.device(batch.arrays["A"]))
 
@@ -59,6 +62,9 @@ class Backend:
 
     def run(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
         """Each result has the batch's axes, and then one of its own."""
+        batch = replace(
+            batch, in_kernels=self.is_on_host(batch) and self.uses_kernels(batch, options)
+        )
         return in_two_precisions(self.run_as_given, self.ops(batch), plan, batch, options)
 
     def run_as_given(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:

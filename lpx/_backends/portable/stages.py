@@ -15,7 +15,7 @@ from lpx._core.program import Batch, EngineOptions, Plan, Program, Results, all_
 # Writes the results of the listed members, or of all, as far as there are arrays for them.
 # It returns a name for its engine.
 Fill = Callable[[EngineOptions, Program, Batch, Results, Array | None], str]
-_FLOATS_PER_BLOCK = 8_000_000
+FLOATS_PER_BLOCK = 8_000_000
 
 
 def later_stages(
@@ -43,7 +43,7 @@ def run_in_place(
     """
     sizes, written = batch.sized(outputs := all_outputs(programs)), programs[0].outputs
     dropped = {name for name in plan.unreported if outputs.get(name, 1) != 1}
-    block = max(1, _FLOATS_PER_BLOCK // (batch.floats_per_member + sum(sizes.values())))
+    block = max(1, FLOATS_PER_BLOCK // (batch.floats_per_member + sum(sizes.values())))
     first_alone = not (
         programs[0].is_preliminary or any(dropped & {*p.reads} for p in programs[:2])
     )
@@ -59,7 +59,7 @@ def run_in_place(
         )
         members = np.flatnonzero(reduce(either, wanted, False))
     for start in range(0, len(members), block):
-        part = _gathered(batch, at := members[start : start + block])
+        part = gathered(_values_of, batch, at := members[start : start + block])
         flat = {name: values.reshape(batch.count, -1) for name, values in results.items()}
         own = _zeros(sizes, {} if first_alone else written, part)
         own |= {name: values[at] for name, values in flat.items() if first_alone}
@@ -67,6 +67,11 @@ def run_in_place(
             if name in flat:
                 flat[name][at] = values
     return results
+
+
+def _values_of(batch: Batch, name: str, members: Array) -> Array:
+    whole = np.broadcast_to(batch.arrays[name], batch.shape + batch.own_shape(name))
+    return whole[np.unravel_index(members, batch.shape)]
 
 
 def _zeros(sizes: dict[str, int], written: Container[str], batch: Batch) -> Results:
@@ -77,16 +82,18 @@ def _zeros(sizes: dict[str, int], written: Container[str], batch: Batch) -> Resu
     }
 
 
-def _gathered(batch: Batch, members: Array) -> Batch:
-    at = np.unravel_index(members, batch.shape or 1)
+def gathered(
+    values_of: Callable[[Batch, str, Array], Array], batch: Batch, members: Array
+) -> Batch:
+    """The numbered members, on one axis."""
 
     def own(name: str, array: Array) -> Array:
-        if batch.is_shared(name):
-            return array[(0,) * extra] if (extra := array.ndim - own_axes(name)) else array
-        return np.broadcast_to(array, batch.shape + batch.own_shape(name))[at]
+        if not batch.is_shared(name):
+            return values_of(batch, name, members)
+        return array[(*[0] * extra, ...)] if (extra := array.ndim - own_axes(name)) else array
 
     arrays = {name: own(name, array) for name, array in batch.arrays.items()}
-    return replace(batch, shape=(len(members),), arrays=arrays)
+    return replace(batch, shape=(members.shape[0],), arrays=arrays)
 
 
 def _run(

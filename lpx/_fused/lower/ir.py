@@ -123,7 +123,9 @@ class Function:
     def finish(self, heading: str, result: str = "void", attributes: str = "") -> None:
         parameters = ", ".join(map(" ".join, zip(self._types, self.parameters, strict=True)))
         body = "\n".join(self._lines)
-        self.module.add(f"define {heading}({parameters}) {attributes}#0 {{\n{body}\nret {result}\n}}")
+        self.module.add(
+            f"define {heading}({parameters}) {attributes}#0 {{\n{body}\nret {result}\n}}"
+        )
 
     def do(self, instruction: str) -> None:
         self._lines.append(instruction)

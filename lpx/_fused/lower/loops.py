@@ -68,7 +68,9 @@ class Library:
     def name_of(self, function: Callable[..., Any]) -> str:
         if function not in self._names:
             exported = function in self._exported
-            self._names[function] = f"@{function.__name__}" + f".{len(self._names)}" * (not exported)
+            self._names[function] = f"@{function.__name__}" + f".{len(self._names)}" * (
+                not exported
+            )
             _Body(self, function).define("" if exported else "internal", self._names[function])
         return self._names[function]
 
@@ -163,7 +165,9 @@ class _Body:
             advance()
         self._jump(head, end, self._library.loop_mark(_WIDE if wide else _PLAIN))
 
-    def _for(self, name: ast.expr, wide: bool, limits: list[ast.expr], body: list[ast.stmt]) -> None:
+    def _for(
+        self, name: ast.expr, wide: bool, limits: list[ast.expr], body: list[ast.stmt]
+    ) -> None:
         f, step = self._f, ast.literal_eval(limits[2]) if len(limits) == 3 else 1
         start, stop = [_Typed("0", int), *map(self._value, limits[:2])][-2:]
         counter = self._variable(int)

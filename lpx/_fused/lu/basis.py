@@ -30,7 +30,7 @@ SINGULAR, DROP = 1e-11, 1e-14
 # If a pivot's row and column disagree on it by this share, the factors have worn.
 WORN = 1e-9
 # A vector has filled in once one entry in so many is not zero.
-FILLED = int(__import__('os').environ.get('FI',12))
+FILLED = int(__import__("os").environ.get("FI", 12))
 # What factorising costs for each row, entry and product, in units of one entry of an update.
 ROW_COST, ENTRY_COST, PRODUCT_COST = 10, 8, 2
 
@@ -241,7 +241,10 @@ def _price(basis: Basis, out: Floats, count: int, drop: float) -> None:
     for k in range(count):
         place = basis.listed[k]
         step = lu.step_of_place[place]
-        work.value[step], basis.by_place[place] = basis.by_place[place] * lu.inverse_pivot[step], 0.0
+        work.value[step], basis.by_place[place] = (
+            basis.by_place[place] * lu.inverse_pivot[step],
+            0.0,
+        )
     work.count, work.drop = 0 if count < work.most else count, max(drop, updates.LISTED_ZERO * 1e50)
     solve_transposed(lu, work)
     if work.count < work.most:

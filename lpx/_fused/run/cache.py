@@ -59,7 +59,9 @@ def key_for(code: Any, target: Any = None) -> str | None:
     if not (disk.folder() and disk.source_digest()):
         return None
     tools = llvmlite.__version__, llvm.llvm_version_info
-    return repr((disk.source_digest(), tools, target or processor.host(), code))
+    return repr(
+        (disk.source_digest(), tools, target or processor.host(), code, os.environ.get("XK"))
+    )
 
 
 def _key(signature: Signature, target: Any = None) -> str | None:

@@ -85,7 +85,9 @@ class TracedFactor(SparseFactor):
         self, xp: Ops, pivot: tuple[Array, Array, Array, Array], wanted: Mask
     ) -> TracedFactor:
         i, j, row, column = pivot
-        return self._changed(basis.update, xp.where(wanted, i, math.nan), j, xp.take(row, j), column)
+        return self._changed(
+            basis.update, xp.where(wanted, i, math.nan), j, xp.take(row, j), column
+        )
 
     def order(self) -> tuple[Array, Array]:
         return self._read(basis.basic, self.shape[0]), self._read(basis.nonbasic, self.shape[1])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops, both, negated
 from lpx._lp.model import LP
-from lpx._methods.interior_point.newton_system import Solver, factorise, refined
+from lpx._methods.interior_point.newton_system import NewtonSolver, factorise, refined
 
 
 class Side(NamedTuple):
@@ -82,7 +82,7 @@ class Newton(NamedTuple):
     """`direction(r, q)` removes the residuals r, and changes each product t·z by t·q."""
 
     direction: Callable[[Residuals, tuple[Array, ...]], Iterate]
-    rough_solve: Solver
+    rough_solve: NewtonSolver
     inverse_t: tuple[Array, ...]
     inverse_z: tuple[Array, ...]
 

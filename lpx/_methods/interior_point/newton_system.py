@@ -21,10 +21,12 @@ class Step(NamedTuple):
     dy: Array
 
 
-Solver = Callable[[Array, Array, Array], Step]
+NewtonSolver = Callable[[Array, Array, Array], Step]
 
 
-def _by_rows(xp: Ops, lp: LP, theta_x: Array, theta_s: Array, primal: Array, dual: Array) -> Solver:
+def _by_rows(
+    xp: Ops, lp: LP, theta_x: Array, theta_s: Array, primal: Array, dual: Array
+) -> NewtonSolver:
     dx_weight = xp.where(lp.columns.fixed, 0.0, 1.0 / (theta_x + primal))
     ds_weight = xp.where(lp.rows.fixed, 0.0, 1.0 / (theta_s + 1.0 / xp.huge))
     factor = lp.A.factor_gram(dx_weight, ds_weight + dual)
@@ -40,7 +42,7 @@ def _by_rows(xp: Ops, lp: LP, theta_x: Array, theta_s: Array, primal: Array, dua
 
 def _by_columns(
     xp: Ops, lp: LP, theta_x: Array, theta_s: Array, primal: Array, dual: Array
-) -> Solver:
+) -> NewtonSolver:
     weight = xp.where(lp.rows.fixed, 1.0 / dual, theta_s)
     factor = lp.A.T.factor_gram(weight, xp.where(lp.columns.fixed, xp.huge, theta_x + primal))
 
@@ -54,7 +56,7 @@ def _by_columns(
 
 def factorise(
     xp: Ops, lp: LP, theta_x: Array, theta_s: Array, price_ratio: Array, damping: Array = 1.0
-) -> Solver:
+) -> NewtonSolver:
     """`price_ratio` is the size of y over the size of x, which regularisation must follow.
 
     `damping` lowers the cap on the weights of the entries that are far from their bounds.
@@ -67,7 +69,9 @@ def factorise(
     return _by_rows(xp, lp, theta_x, theta_s, primal, weak / price_ratio)
 
 
-def refined(xp: Ops, lp: LP, theta_x: Array, theta_s: Array, solve: Solver, passes: int) -> Solver:
+def refined(
+    xp: Ops, lp: LP, theta_x: Array, theta_s: Array, solve: NewtonSolver, passes: int
+) -> NewtonSolver:
     """Iterative refinement, against the system without its regularisation."""
     m, n = lp.A.shape
 

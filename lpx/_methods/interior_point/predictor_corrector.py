@@ -136,7 +136,13 @@ class Persistent(PredictorCorrector):
     """Among thousands of rows, the worst one's rounding may fail one iterate and pass the next."""
 
     def resume(
-        self, xp: Ops, data: PathData, state: PathState, judge: Judge[Verdict], failure: Verdict
+        self,
+        xp: Ops,
+        data: PathData,
+        state: PathState,
+        limit: Array,
+        judge: Judge[Verdict],
+        failure: Verdict,
     ) -> tuple[Verdict, Array]:
         def step(
             own: tuple[PathState, Array, Verdict, Mask],
@@ -147,7 +153,11 @@ class Persistent(PredictorCorrector):
 
         def hopeful(own: tuple[PathState, Array, Verdict, Mask]) -> Mask:
             state, steps, _, fails = own
-            return fails & (state.complementarity <= state.allowed_gap) & (steps < _SPARE_STEPS)
+            return (
+                fails
+                & (state.complementarity <= state.allowed_gap)
+                & (steps < xp.minimum(limit, _SPARE_STEPS))
+            )
 
         end = xp.loop(hopeful, step, (state, xp.full(1, 0.0), failure, xp.full(1, True)))
         return end[2], end[1]

@@ -1,4 +1,4 @@
-"""Refinement on a sparse LU, in a few rounds, each of which hands its correction to the two loops."""
+"""Refinement on a sparse LU, in rounds, each of which hands its correction to the two loops."""
 
 import math
 from typing import Any, NamedTuple
@@ -85,7 +85,10 @@ def refine(
             lambda old: _repaired(xp, form, *old),
             (before.basis, before.bounds.side),
         )
-        bounds, solves = before.bounds._replace(side=side), RefinedSolves(xp, form, basis, _CORRECTIONS)
+        bounds, solves = (
+            before.bounds._replace(side=side),
+            RefinedSolves(xp, form, basis, _CORRECTIONS),
+        )
         v, z = solves.ftran(bounds.resting(xp, form)).value, solves.btran(form.cost).value
 
         def farkas(_: Doubled) -> Doubled:
@@ -99,7 +102,10 @@ def refine(
         x, no_x = Doubled(*map(form.x_of, v)), xp.full(n, 0.0)
         y = xp.when(xp.some(before.violation != 0.0), farkas, Doubled(*map(form.s_of, z)))
         ray = xp.when(xp.some(before.edge != 0.0), along_edge, Doubled(no_x, no_x))
-        codes, complete = bounds.codes(xp, form, z.high), not to_vertex or bounds.is_vertex(xp, form)
+        codes, complete = (
+            bounds.codes(xp, form, z.high),
+            not to_vertex or bounds.is_vertex(xp, form),
+        )
         verdict, fails = judge(
             Answer(x.high, y.high, y.high, ray.high, codes, complete, x.low, y.low, ray.low)
         )

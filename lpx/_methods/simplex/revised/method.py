@@ -29,7 +29,9 @@ class RevisedSimplex(Simplex):
             return factor.remembering(solution.nonbasics.sides(xp), score)
 
         is_optimal = (state.violation.excess == 0.0) & (state.edge.move == 0.0)
-        basis = solution.basis._replace(factor=xp.when(is_optimal & (steps > 0.0), remember, factor))
+        basis = solution.basis._replace(
+            factor=xp.when(is_optimal & (steps > 0.0), remember, factor)
+        )
         return state._replace(solution=solution._replace(basis=basis)), steps
 
     def resume(
@@ -37,8 +39,10 @@ class RevisedSimplex(Simplex):
         xp: Ops,
         data: SimplexData,
         state: SimplexState,
+        limit: Array,
         judge: Judge[Verdict],
         failure: Verdict,
     ) -> tuple[Verdict, Array]:
-        limit = self.iteration_limit(*map(xp.number, data.form.A.shape)) - state.steps
+        own = self.iteration_limit(*map(xp.number, data.form.A.shape)) - state.steps
+        limit = xp.minimum(limit, own)
         return refine(xp, data, state, self.to_vertex, limit, judge, failure)

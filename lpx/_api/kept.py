@@ -1,0 +1,149 @@
+"""One matrix on the host, for which LPs are solved one at a time, each from the last bases."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lpx._api.request import Request
+from lpx._api.settings import Settings
+from lpx._backends.numpy import host
+from lpx._core import report
+from lpx._core.coo import CooMatrix
+from lpx._core.primitives import Array
+from lpx._core.program import Batch, EngineOptions, Results
+from lpx._data.problem import VECTORS
+from lpx._lp.model import AT_LOWER, BASIC, BETWEEN
+from lpx._pipeline import dispatch
+from lpx._pipeline.reference import as_reference, basis_as_reference
+from lpx._pipeline.structure import START_PREFIX
+from lpx._pipeline.verdict import is_uncertified
+
+# A call takes pivots for so many rows, columns and entries in all before it must heed Ctrl-C.
+_BRIEF_WORK = 2e7
+
+
+class KeptModel:
+    """All is in float64, and `vectors` have their full lengths. It is not for several threads."""
+
+    def __init__(
+        self,
+        A: Array,
+        vectors: Results,
+        maximize: bool,
+        settings: Settings,
+        vertex: bool,
+        basis: Array | None = None,
+    ) -> None:
+        self.A, self.vectors, self._maximize, self.basis = A, vectors, maximize, basis
+        self._settings = settings = replace(settings, backend=None, max_iter=None, progress=False)
+        self._vertex, self._to_vertex = vertex, Request(settings, vertex=True)
+        self._launch: Any = None
+        self._choose()
+
+    def _choose(self) -> None:
+        batch, engine = self._batch(self.vectors), self._settings.engine
+        batch = replace(batch, in_kernels=host.uses_kernels(batch, EngineOptions(engine)))
+        self._is_small = host.suits_single(math.prod(self.A.shape), engine, None)
+        self._has_lu = batch.in_kernels and (not self._is_small or dispatch.suits_lu(batch))
+        if self._has_lu:
+            self.A = CooMatrix.of(self.A)
+        elif self._is_small:
+            self.A = np.asarray(self.A)
+
+    def _batch(self, vectors: Results) -> Batch:
+        numbers = self._settings.numbers(is_double=True)
+        return Batch((), np.dtype(float), {"A": self.A, **vectors}, numbers)
+
+    def extend(self, A: Array, vectors: Results) -> None:
+        """To more rows or columns. The new rows' slacks join the basis."""
+        (m, n), basis = self.A.shape, self.basis
+        if basis is not None:
+            lower = vectors["lower"][n:]
+            columns, rows = (
+                np.where(lower == 0.0, AT_LOWER, BETWEEN),
+                np.full(A.shape[0] - m, BASIC),
+            )
+            basis = np.concatenate([basis[:n], columns, basis[n:], rows])
+        self.A, self.vectors, self.basis, self._launch = A, vectors, basis, None
+        self._choose()
+
+    def solve(self, changes: Mapping[str, Any]) -> Results:
+        """With these vectors, or floats, in place of the model's own."""
+        results = None
+        if self._has_lu:
+            results = self._by_lu(changes)
+        elif self._is_small:
+            start = {} if self.basis is None else {START_PREFIX + "basis": self.basis}
+            results = self._to_vertex.single(
+                self.A, self.vectors | {**changes} | start, self._maximize
+            )
+        if results is None or is_uncertified(results["status"].item()):
+            results = self._by_every_stage(changes, self.basis if results is None else None)
+        if results["pivoted"].item():
+            self.basis = results["basis"]
+        return results
+
+    def reference(self, changes: Mapping[str, Any]) -> Results:
+        """That LP and its answer, as the inputs that a batch takes for its reference."""
+        return as_reference(self._own(changes), self.solve(changes))
+
+    def _own(self, changes: Mapping[str, Any]) -> Results:
+        return {k: np.full(v.shape, changes.get(k, v), float) for k, v in self.vectors.items()}
+
+    def _by_every_stage(self, changes: Mapping[str, Any], basis: Array | None) -> Results:
+        start = {} if basis is None else {START_PREFIX + "basis": basis}
+        batch, options = (
+            self._batch(self._own(changes) | start),
+            EngineOptions(self._settings.engine),
+        )
+        plan = self._to_vertex.plan(self._maximize, self.A.shape, warm=bool(start))
+        return host.run_plan(plan, batch, options)
+
+    def _by_lu(self, changes: Mapping[str, Any]) -> Results:
+        # Whatever interrupts this leaves no launch, and the next call builds one from the basis.
+        launch, self._launch, before = self._launch, None, 0.0
+        if launch is None:
+            launch, before = self._launched(changes)
+        else:
+            for name in self._changed:
+                if name not in changes:
+                    self._inputs[name][:] = self.vectors[name]
+            for name, values in changes.items():
+                self._inputs[name][:] = values
+        self._changed, watch = tuple(changes), report.stopwatch()
+        results = launch.run(is_brief=True)
+        if (steps := results["iterations"].item()) >= self._brief_steps:
+            self._inputs["max_iter"][0] = math.inf
+            results, before = launch.run(is_brief=False), before + steps
+            self._inputs["max_iter"][0] = self._brief_steps
+        if before:
+            results["iterations"] += before
+        if watch:
+            watch.ran(self._program, "a kept kernel", results, 1)
+        self._launch = launch
+        return results
+
+    def _launched(self, changes: Mapping[str, Any]) -> tuple[Any, float]:
+        """And the steps that its first basis took."""
+        plan = Request(self._settings, vertex=self._vertex).plan(self._maximize, self.A.shape)
+        batch, steps = self._batch(own := self._own(changes)), 0.0
+        if self.basis is None:
+            options = EngineOptions(self._settings.engine)
+            first = host.run_plan(plan.for_the_reference(), batch, options)
+            reference, steps = as_reference(self._own(changes), first), first["iterations"].item()
+        else:
+            reference = basis_as_reference(self._own(changes), self.basis)
+        self._brief_steps = math.ceil(_BRIEF_WORK / (sum(self.A.shape) + self.A.nnz))
+        self._inputs = own | {"max_iter": np.full(1, float(self._brief_steps))}
+        self._program = plan.from_known_bases()
+        del batch.numbers["max_iter"]
+        return host.keep(self._program, batch.including(reference | self._inputs)), steps
+
+
+def host_vectors(vectors: Mapping[str, Any], shape: tuple[int, int]) -> Results:
+    """Copies in float64, of full length."""
+    sizes = dict.fromkeys(VECTORS, shape[1]) | {"row_lower": shape[0], "row_upper": shape[0]}
+    return {k: np.full(1 if k == "offset" else sizes[k], v, float) for k, v in vectors.items()}

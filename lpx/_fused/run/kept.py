@@ -1,0 +1,46 @@
+"""A launch of one member that is kept between calls, with all that its workspace has learnt."""
+
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from lpx._core.program import Batch, Results
+from lpx._fused.lower.launch import CANCELLED
+from lpx._fused.run import cache
+from lpx._fused.run.cpu import CACHE_LINE
+from lpx._fused.run.launch import address, launch_words, symbol_values
+from lpx._fused.run.signature import Signature
+from lpx._fused.run.threads import share
+from lpx._fused.trace.pattern import Pattern
+
+
+class KeptLaunch:
+    """Between runs, the caller may write into the batch's arrays that the kernel does not share."""
+
+    def __init__(self, signature: Signature, batch: Batch, pattern: Pattern | None) -> None:
+        self._kernel = kernel = cache.kernel_for(signature)
+        sizes = batch.sized(signature.program.outputs)
+        edges = list(accumulate(sizes.values(), initial=0))
+        self._results = np.zeros(edges[-1], batch.dtype)
+        self._spans = [(k, slice(*ends)) for k, ends in zip(sizes, pairwise(edges), strict=True)]
+        results = {name: self._results[span] for name, span in self._spans}
+        numbers = np.array([*batch.numbers.values()], batch.dtype)
+        symbols = symbol_values(kernel.symbols, batch, signature.lanes, pattern)
+        words = launch_words(signature.program, batch, symbols, numbers, results)
+        self._words = np.array(words, "i8")
+        room = np.zeros(kernel.workspace_bytes(address(self._words)) + CACHE_LINE, np.uint8)
+        self._arguments = address(self._words), -(-address(room) // CACHE_LINE) * CACHE_LINE, 0, 1
+        # The launch holds only addresses.
+        self._kept = batch, numbers, symbols, room
+
+    def run(self, is_brief: bool) -> Results:
+        """Only a long run heeds Ctrl-C, after which this launch must not be used again."""
+        if is_brief:
+            self._kernel.run(*self._arguments)
+        else:
+            share(lambda: self._kernel.run(*self._arguments), self._cancel, 1, False)
+        results = self._results.copy()
+        return {name: results[span] for name, span in self._spans}
+
+    def _cancel(self) -> None:
+        self._words[CANCELLED] = 1
