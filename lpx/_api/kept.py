@@ -132,7 +132,7 @@ class KeptModel:
         batch, steps = self._batch(own := self._own(changes)), 0.0
         if self.basis is None:
             options = EngineOptions(self._settings.engine)
-            first = host.run_plan(plan.for_the_reference(), batch, options)
+            first = host.run_plan(plan.for_the_reference(lu=True), batch, options)
             reference, steps = as_reference(self._own(changes), first), first["iterations"].item()
         else:
             reference = basis_as_reference(self._own(changes), self.basis)

@@ -27,6 +27,7 @@ Data = TypeVar("Data")
 
 # Added to a Gram matrix's diagonal, relative to it and in units of eps, to outweigh rounding.
 DIAGONAL_SHIFT = 4.0
+FEW = 512
 
 
 class Factor(NamedTuple):
@@ -106,6 +107,13 @@ class Matrix(Wrapped, ABC):
     @abstractmethod
     def minus_outer(self, column: Array, row: Array) -> Matrix:
         """self − column · rowᵀ. Call it through `Ops.minus_outer`."""
+
+    def for_few_changes(self) -> Matrix:
+        """The same dense matrix, for a member that will call `minus_outer` at most `FEW` times.
+
+        If members share it, a backend may keep just their changes, and then has no `abs`.
+        """
+        return self
 
     def sparse_factor(self) -> SparseFactor:
         """With no basis chosen yet. A program that calls this has an `Effort` that says so."""

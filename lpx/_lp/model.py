@@ -122,6 +122,8 @@ class Answer(NamedTuple):
     x_low: Array | None = None
     y_low: Array | None = None
     ray_low: Array | None = None
+    # Whether its rows get their whole allowance, as a refined answer's do.
+    has_allowance: bool = False
 
 
 class Start(NamedTuple):

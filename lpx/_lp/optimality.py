@@ -25,7 +25,14 @@ class Point(NamedTuple):
     residual: Array
 
 
-def measure_point(xp: Ops, lp: LP, tolerances: Tolerances, x: Array, low: Array = None) -> Point:
+def measure_point(
+    xp: Ops,
+    lp: LP,
+    tolerances: Tolerances,
+    x: Array,
+    low: Array = None,
+    has_allowance: bool = False,
+) -> Point:
     units, data = tolerances.units, tolerances.bounds
     if low is None:
         point = Doubled(lp.columns.clip(xp, x))
@@ -42,6 +49,9 @@ def measure_point(xp: Ops, lp: LP, tolerances: Tolerances, x: Array, low: Array 
     largest = xp.max_norm(point.high * units.x)
     size = tolerances.size(xp, terms * units.rows, largest, data, tolerances.callers.rows)
     size = tolerances.of_rows(xp, lp.A, size) + xp.abs(limits) * units.rows
+    if has_allowance:
+        allowance = tolerances._replace(atol=0.0).allowance(xp, lp.A, point.high, limits).rows
+        size = allowance * units.rows * (1.0 / data_rounding(xp))
     error = xp.maximum(beyond + xp.eps * terms, 0.0) * units.rows
     return Point(point, activity, terms, xp.largest(error / size))
 

@@ -19,8 +19,10 @@ _FEWEST_TOGETHER = 8
 # kernel takes to compile. Over the second, it wins even if both costs and bounds vary.
 _LEAST_FOR_A_REFERENCE, _MOST_WITHOUT_A_REFERENCE = 100, 1000
 # A larger tableau costs more to copy than a member's updates cost to apply.
-_MOST_COPIED = int(__import__("os").environ.get("MC", 2500))
-_MOST_IN_LANES = 20_000
+_MOST_COPIED = 2500
+_MOST_NETWORK_IN_LANES = 20_000
+# For each row and column. With more, an LU fills in, and dense factorisations are quicker.
+_SPARSE_ENTRIES = 30
 # Past this, pivots from the slack basis wear a tableau out.
 _MOST_FOR_PIVOTS_ALONE = 100_000
 # With so short a side, a few pivots are all that any member needs.
@@ -62,18 +64,19 @@ def suits_lu(batch: Batch) -> bool:
 
 
 def is_sparse_model(batch: Batch) -> bool:
-    entries = math.prod(batch.matrix_shape)
+    entries = math.prod(shape := batch.matrix_shape)
     if not (batch.in_kernels and batch.count and entries > _MOST_COPIED):
         return False
-    if not tableau_fits(batch.matrix_shape):
-        return True
-    if entries <= _MOST_IN_LANES and _is_network(batch):
-        return False
-    return _has_at_most(batch, MOST_DENSITY * entries)
+    if batch.count >= _FEWEST_TOGETHER and not is_large(shape):
+        # A shared tableau is quicker while it stays in the cache, and lanes are for small networks.
+        return entries > _MOST_NETWORK_IN_LANES and batch.shares_matrix and _is_network(batch)
+    return not tableau_fits(shape) or _has_at_most(batch, MOST_DENSITY * entries)
 
 
 def lu_pivots_pay(batch: Batch) -> bool:
-    return True
+    """Whether the simplex method from nothing beats the interior-point method."""
+    shape = batch.matrix_shape
+    return not tableau_fits(shape) or _has_at_most(batch, _SPARSE_ENTRIES * sum(shape))
 
 
 def wants_reference(batch: Batch, vertex: bool, named: bool) -> bool:
@@ -125,10 +128,21 @@ def simplex_first(batch: Batch, vertex: bool, named: bool) -> Simplex | None:
     if not (given or has_reference(batch)):
         pivots = not named and batch.on_cpu and pivots_pay(shape, batch.count)
         return Simplex(SlackBasis(), vertex) if pivots else None
-    one_kind_varies = batch.is_shared("c") or _shares_bounds(batch)
-    if min(shape) <= _THIN or given or one_kind_varies or vertex or named or is_large(shape):
-        return Simplex(WarmStart(), vertex)
-    return SimplexWithEarlyExit(WarmStart())
+    large, same_costs = is_large(shape), batch.is_shared("c")
+    # A few pivots' updates of a thin tableau take as much room as it does.
+    copied = math.prod(shape) <= _MOST_COPIED or (min(shape) <= _THIN and not large)
+    start = WarmStart(copied, has_reference(batch) and (large or (same_costs and not copied)))
+    if (
+        min(shape) <= _THIN
+        or large
+        or given
+        or same_costs
+        or vertex
+        or named
+        or _shares_bounds(batch)
+    ):
+        return Simplex(start, vertex)
+    return SimplexWithEarlyExit(start)
 
 
 def repays_dropping(batch: Batch) -> bool:

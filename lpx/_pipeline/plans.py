@@ -160,12 +160,12 @@ class Solve:
             return replace(batch, arrays=own)
         if has_reference(batch):
             return batch
-        member = typical_member(batch)
-        return batch.including(as_reference(member.arrays, run(self.for_the_reference(), member)))
+        member, plan = typical_member(batch), self.for_the_reference(dispatch.suits_lu(batch))
+        return batch.including(as_reference(member.arrays, run(plan, member)))
 
-    def for_the_reference(self) -> "SetUp":
+    def for_the_reference(self, lu: bool) -> "SetUp":
         structure = Structure(self.maximize, single_data=self.precision is Precision.DOUBLE)
-        return SetUp(structure, self.vertex)
+        return SetUp(structure, self.vertex, lu)
 
     def from_known_bases(self) -> Program:
         """A general first stage on a sparse LU, for a batch that has a reference."""
@@ -283,6 +283,7 @@ class SetUp:
 
     structure: Structure
     vertex: bool
+    lu: bool
 
     unreported = ()
 
@@ -293,7 +294,7 @@ class SetUp:
         return batch
 
     def programs(self, batch: Batch) -> tuple[Program, ...]:
-        choices, first = Choices(lu=dispatch.suits_lu(batch)), []
+        choices, first = Choices(lu=self.lu), []
         if START_PREFIX + "basis" in batch.arrays:
             first = [_crossover(choices, self.vertex)]
         elif choices.lu and dispatch.lu_pivots_pay(batch):

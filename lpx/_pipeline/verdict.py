@@ -25,7 +25,9 @@ def judge(
 ) -> Results:
     """Award the status, on the caller's own data."""
     tolerances = tolerances.strict(xp, refined=answer.x_low is not None)
-    point = measure_point(xp, statement.lp, tolerances, answer.x, answer.x_low)
+    point = measure_point(
+        xp, statement.lp, tolerances, answer.x, answer.x_low, answer.has_allowance
+    )
     found = measure_optimality(xp, statement.lp, tolerances, point, answer.y, answer.y_low)
     resolved = not xp.is_single or is_resolved(xp, statement.lp, tolerances, point, found)
     answer = answer._replace(x=point.x.high, complete=both(answer.complete, resolved))

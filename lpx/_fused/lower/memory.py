@@ -10,7 +10,7 @@ from lpx._fused.trace.graph import Graph, Node
 from lpx._fused.trace.operations import Op
 
 # Routines that may write their result over their first operand.
-_IN_PLACE = {Op.MINUS_OUTER}
+_IN_PLACE = {Op.MINUS_OUTER, Op.ONE_MORE_CHANGE}
 
 
 class Place(NamedTuple):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from lpx._core.primitives import Array, Factor, Matrix
+from lpx._core.primitives import FEW, Array, Factor, Matrix
 from lpx._core.sizes import Length
 from lpx._fused.trace.operations import Op
 from lpx._fused.trace.sparse_factor import TracedFactor
@@ -73,6 +73,19 @@ class TracedMatrix(Matrix):
         storage = self.storage.dense(by_columns=True)
         return TracedMatrix(self._call(Op.TURN, storage.count), storage)
 
+    def for_few_changes(self) -> Matrix:
+        space, storage = self.values.space, self.storage
+        if not storage.padding or self.values.node.region is not space.graph.shared:
+            return self
+        other = storage.dense(not storage.flipped)
+        both_ways = self, TracedMatrix(self._call(Op.TURN, other.count), other)
+        shared = [
+            v for A in both_ways for v in (A.values, A._call(Op.INDEX_LINES, A.storage.count))
+        ]
+        size = storage.padding + FEW * sum(map(storage.padded, storage.shape))
+        log = space.graph.place(Op.NO_CHANGES, [], size, False, space.graph.group, storage)
+        return ChangedMatrix(Traced(space, log), storage, shared)
+
     def sparse_factor(self) -> TracedFactor:
         if not (self.storage.sparse and self.storage.padding):
             raise TraceError("a sparse LU needs a sparse kernel along axes")
@@ -104,3 +117,38 @@ class TracedMatrix(Matrix):
 
         # A factor starts with its inverse pivots, which are zero where one was dropped.
         return Factor(solve, factor.space.all(factor[..., :m] > 0.0, axis=-1, keepdims=True))
+
+
+@dataclass
+class ChangedMatrix(TracedMatrix):
+    """A shared matrix, stored both ways. Its `values` are the log of one member's changes."""
+
+    shared: list[Traced]
+
+    @property
+    def T(self) -> Matrix:
+        return replace(self, storage=self.storage.transposed())
+
+    def __abs__(self) -> Matrix:
+        raise TraceError("a matrix that is kept for few changes has no abs")
+
+    def for_few_changes(self) -> Matrix:
+        return self
+
+    def _read(self, op: Op, size: Length, vector: Array, length: Length) -> Traced:
+        space = self.values.space
+        vector, log = space.broadcast_to(space.traced(vector), (length,)), self.values
+        if log.node.op == Op.NO_CHANGES:
+            # Any empty log will do, and this one lets work that members share be done once.
+            log = space.call(Op.NO_CHANGES, [], self.storage.padding, self.storage)
+        return space.call(op, [log, *self.shared, vector], size, self.storage)
+
+    def __matmul__(self, vector: Array) -> Array:
+        return self._read(Op.CHANGED_PRODUCT, self.shape[0], vector, self.shape[1])
+
+    def row(self, index: Array) -> Array:
+        return self._read(Op.CHANGED_ROW, self.shape[1], index, 1)
+
+    def minus_outer(self, column: Array, row: Array) -> Matrix:
+        (m, n), size = self.shape, self.values.node.size
+        return self.with_values(self._call(Op.ONE_MORE_CHANGE, size, (column, m), (row, n)))

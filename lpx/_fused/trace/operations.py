@@ -61,6 +61,12 @@ class Op(StrEnum):
     MINUS_OUTER = auto()
     FACTOR = auto()
     SOLVE = auto()
+    # On a shared matrix and one member's changes to it.
+    INDEX_LINES = auto()
+    NO_CHANGES = auto()
+    ONE_MORE_CHANGE = auto()
+    CHANGED_PRODUCT = auto()
+    CHANGED_ROW = auto()
     # The sparse LU's memory, and a call of one of its routines.
     BLOCK = auto()
     CALL = auto()

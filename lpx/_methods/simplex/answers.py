@@ -16,11 +16,24 @@ from lpx._methods.simplex.basis import Basis
 from lpx._methods.simplex.state import SimplexState
 
 
+class Anchor(NamedTuple):
+    """The reference's corrected answer. A member's factor then errs only in what differs."""
+
+    v: Array
+    y: Array
+    # Kᵀy, which on the basic variables is exactly their costs.
+    prices: Array
+    # From the reference's units to a member's.
+    per_bound: Array | float = 1.0
+    per_cost: Array | float = 1.0
+
+
 class SimplexData(NamedTuple):
     lp: LP
     form: SlackForm
     tolerances: Tolerances
     working: WorkingTolerances
+    anchor: Anchor | None = None
     # Kept where the optimal basis is to join a pool.
     scaled: Scaled | None = None
 
@@ -62,14 +75,18 @@ def corrected_y(
     xp: Ops, data: SimplexData, basis: Basis, of_costs: Mask, violation: Array | float
 ) -> Array:
     """For the costs, or else for a violation with this gradient on the basic variables."""
-    form = data.form
+    form, anchor = data.form, data.anchor
 
     def multipliers(of_basics: Array) -> Array:
         return form.s_of(basis.joined(xp, basis.factor.btran(of_basics), -of_basics))
 
     on_basics = partial(xp.take, indices=basis.basic)
-    gradient = xp.where(of_costs, on_basics(form.cost), violation)
-    y = multipliers(gradient)
+    gradient = left = xp.where(of_costs, on_basics(form.cost), violation)
+    y = 0.0
+    if anchor is not None:
+        share = xp.where(of_costs, anchor.per_cost, 0.0)
+        y, left = share * anchor.y, gradient - share * on_basics(anchor.prices)
+    y = y + multipliers(left)
     miss = gradient - on_basics(form.prices(xp, y))
     miss = _worth_correcting(xp, data, miss, data.tolerances.costs, y, of_costs)
     return xp.when(xp.some(miss != 0.0), lambda y: y + multipliers(miss), y)

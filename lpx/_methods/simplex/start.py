@@ -14,6 +14,8 @@ from lpx._methods.simplex.basis import Basis
 
 # With no duals to go by, a variable this near a bound is taken to be on it.
 _NEAR = 1e-2
+# An anchor more than this many times a member's own values would pass on its rounding.
+_LARGEST_ANCHOR = 4.0
 # As a power of eps, how far from zero a variable may start.
 _REACH = -0.2
 
@@ -51,7 +53,14 @@ def cheaper_sides(xp: Ops, z: Array, tolerance: Array, otherwise: Array | float)
 
 def basic_solution(xp: Ops, data: SimplexData, basis: Basis, value: Array) -> BasicSolution:
     """With these nonbasic values."""
-    form, basic = data.form, basis.factor.ftran(value)
+    form, anchor = data.form, data.anchor
+    if anchor is None:
+        basic = basis.factor.ftran(value)
+    else:
+        of_nonbasics, of_basics = basis.split(xp, anchor.v)
+        fits = anchor.per_bound * xp.max_norm(of_nonbasics) <= _LARGEST_ANCHOR * xp.max_norm(value)
+        unit = xp.where(fits, anchor.per_bound, 0.0)
+        basic = unit * of_basics + basis.factor.ftran(value - unit * of_nonbasics)
     variables, z = Variables(form.lower, form.lower, form.upper), basis.reduced_costs(xp, form.cost)
     return BasicSolution.of(xp, basis, variables, z).with_values(value, basic)
 

@@ -68,10 +68,12 @@ class Tableau(NamedTuple):
         across = xp.where(at_j, -1.0, row) / xp.take(column, i)
         return Tableau(xp.minus_outer(T, xp.where(at_i, 1.0, column), across, wanted))
 
-    def without_noise(self, xp: Ops) -> "Tableau":
+    def for_members(self, xp: Ops, copied: bool) -> "Tableau":
+        """For many members to start from. Each copies it, or else keeps only its own updates."""
         entries = self.T.values
         worn_zero = xp.abs(entries) <= 6.0 * _drop_tolerance(xp)
-        return Tableau(self.T.with_values(xp.where(worn_zero, 0.0, entries)))
+        T = self.T.with_values(xp.where(worn_zero, 0.0, entries))
+        return Tableau(T if copied else T.for_few_changes())
 
     def magnitudes(self) -> "Tableau":
         return Tableau(abs(self.T))

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 from lpx._core.sizes import Length, Size
 from lpx._fused.lower import elementwise
-from lpx._fused.lower.axes import dense, factor, transfer
+from lpx._fused.lower.axes import changes, dense, factor, transfer
 from lpx._fused.lower.axes.vectors import across, elements
 from lpx._fused.lower.entries import ENTRYWISE
 from lpx._fused.lower.ir import Buffer, Index, Module, Value
@@ -33,6 +33,11 @@ class AlongAxes(Lowering):
         Op.FACTOR: factor.factor,
         Op.SOLVE: factor.solve,
         Op.TURN: dense.turn,
+        Op.INDEX_LINES: changes.index_lines,
+        Op.NO_CHANGES: changes.no_changes,
+        Op.ONE_MORE_CHANGE: changes.one_more_change,
+        Op.CHANGED_PRODUCT: changes.changed_product,
+        Op.CHANGED_ROW: changes.changed_row,
     }
 
     def __init__(self, graph: Graph, module: Module) -> None:

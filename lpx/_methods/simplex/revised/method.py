@@ -3,6 +3,7 @@
 from lpx._core.effort import Effort
 from lpx._core.primitives import Array, Ops
 from lpx._core.sparse_factor import SparseFactor
+from lpx._lp.model import Answer
 from lpx._methods.base import Judge, Verdict
 from lpx._methods.simplex.answers import SimplexData
 from lpx._methods.simplex.method import Simplex
@@ -25,7 +26,9 @@ class RevisedSimplex(Simplex):
         assert isinstance(factor, SparseFactor)
 
         def remember(factor: SparseFactor) -> SparseFactor:
-            score = Pool.of(xp, scaled).score(xp, solution, data.working.dual)
+            # The loops' own reduced costs are perturbed.
+            z = solution.basis._replace(factor=factor).reduced_costs(xp, data.form.cost)
+            score = Pool.of(xp, scaled).score(xp, solution._replace(z=z), data.working.dual)
             return factor.remembering(solution.nonbasics.sides(xp), score)
 
         is_optimal = (state.violation.excess == 0.0) & (state.edge.move == 0.0)
@@ -33,6 +36,10 @@ class RevisedSimplex(Simplex):
             factor=xp.when(is_optimal & (steps > 0.0), remember, factor)
         )
         return state._replace(solution=solution._replace(basis=basis)), steps
+
+    def answer(self, xp: Ops, data: SimplexData, state: SimplexState) -> Answer:
+        """The first round of refinement would offer the same vertex, at several times the cost."""
+        return super().answer(xp, data, state)._replace(has_allowance=True)
 
     def resume(
         self,

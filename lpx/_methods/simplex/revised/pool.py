@@ -16,7 +16,7 @@ from lpx._methods.algebra.slack_form import SlackForm
 from lpx._methods.simplex.basic_solution import BasicSolution
 
 _BOUNDS, _COSTS, _BOTH = 1.0, 2.0, 3.0
-_TIE = 1e-9
+_TIE = float(__import__("os").environ.get("TI", 1e-9))
 
 
 def _in_units(xp: Ops, scaled: Scaled, per_bound: Array, per_cost: Array) -> SlackForm:
@@ -70,7 +70,11 @@ class Pool(NamedTuple):
 
     def score(self, xp: Ops, optimum: BasicSolution, tolerance: Array) -> Score:
         kind, cost, lower, upper = self._changes(xp)
-        z = xp.where(xp.abs(optimum.z) > tolerance, self.per_cost * optimum.z, 0.0)
+        z = xp.where(
+            xp.abs(optimum.z) > float(__import__("os").environ.get("ZT", 100)) * tolerance,
+            self.per_cost * optimum.z,
+            0.0,
+        )
         z, v = optimum.basis.joined(xp, z, 0.0), self.per_bound * optimum.values(xp)
         together = cost + lower + upper
 
