@@ -8,6 +8,8 @@ optimal one costs least. If both do, it takes the basis of the member whose data
 import math
 from typing import NamedTuple
 
+from lpx._core import doubled
+from lpx._core.doubled import Doubled
 from lpx._core.primitives import Array, Ops
 from lpx._core.sparse_factor import Query, Score
 from lpx._lp.scaling import Scaled
@@ -67,6 +69,18 @@ class Pool(NamedTuple):
         vectors = (xp.where(of_bounds, side, together) for side in (lower, upper))
         margin = _TIE * xp.abs(score)
         return Query(kind, *vectors, xp.where(is_optimal, score, -math.inf), margin)
+
+    def with_inherited_shifts(self, xp: Ops, form: SlackForm) -> SlackForm:
+        """If refinement forgave the reference a conflict, a member with its bounds has the same."""
+        own, n = self.reference, self.reference.A.shape[1]
+        x = own.x_of(self.v)
+        activity = doubled.product(xp, own.A, Doubled(x, 0.0 * x))
+        below, above = (activity.minus(own.s_of(side)) for side in (own.lower, own.upper))
+        shift = xp.minimum(below, 0.0) + xp.maximum(above, 0.0)
+        is_forgiven = xp.some(xp.abs(shift) > 4.0 * xp.eps * (abs(own.A) @ xp.abs(x)) + xp.eps) & xp.some(x != 0.0)
+        unit = xp.where(is_forgiven & (self._changes(xp)[0] == _COSTS), 1.0 / self.per_bound, 0.0)
+        shift = unit * xp.concat([xp.full(n, 0.0), shift])
+        return form._replace(lower=form.lower + shift, upper=form.upper + shift)
 
     def score(self, xp: Ops, optimum: BasicSolution, tolerance: Array) -> Score:
         kind, cost, lower, upper = self._changes(xp)

@@ -83,7 +83,7 @@ class KnownBasis(FirstBasis):
         assert scaled.reference is not None
         codes = scaled.reference.start.basis
         factor = data.form.A.sparse_factor().with_reference(xp.as_float(codes == BASIC), codes)
-        factor, sides = factor.recalling(Pool.of(xp, scaled).query(xp))
+        factor, sides = factor.recalling((pool := Pool.of(xp, scaled)).query(xp))
         if given is not None:
 
             def load(old: tuple[SparseFactor, Array]) -> tuple[SparseFactor, Array]:
@@ -92,5 +92,5 @@ class KnownBasis(FirstBasis):
 
             is_basis = xp.total(xp.as_float(given == BASIC)) == xp.number(scaled.lp.A.shape[0])
             factor, sides = xp.when(is_basis, load, (factor, sides))
-        data = data._replace(scaled=scaled)
+        data = data._replace(form=pool.with_inherited_shifts(xp, data.form), scaled=scaled)
         return data, warm_solution(xp, data, Basis.of(factor), sides, to_vertex)
