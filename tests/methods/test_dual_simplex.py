@@ -9,8 +9,8 @@ from scipy import sparse
 import lpx
 from bench import workloads
 from lpx._api.batching import to_batch
-from lpx._api.settings import Settings
 from lpx._api.request import Request
+from lpx._api.settings import Settings
 from lpx._backends.numpy.ops import NumpyOps
 from lpx._backends.portable.ops import DenseMatrix, quiet_arithmetic
 from lpx._backends.registry import choose_backend

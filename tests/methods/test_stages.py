@@ -9,8 +9,8 @@ import pytest
 import lpx
 from bench import job_workloads, workloads
 from lpx._api.batching import to_batch
-from lpx._api.settings import Settings
 from lpx._api.request import Request
+from lpx._api.settings import Settings
 from lpx._backends.numpy import host
 from lpx._backends.numpy.ops import NumpyOps
 from lpx._backends.registry import choose_backend

@@ -11,6 +11,8 @@ class WorkingTolerances(NamedTuple):
     dual: Array
     # A violation of up to this size may be a dependent row's rounding.
     slight: Array = 0.0
+    # Dual steps work with this many times the dual tolerance. Over one, they end on true costs.
+    relaxation: float = 1.0
 
     @classmethod
     def of(cls, tolerances: Tolerances) -> "WorkingTolerances":

@@ -101,6 +101,7 @@ def pivoted(
 
 def step(xp: Ops, tolerances: WorkingTolerances, state: SimplexState) -> SimplexState:
     solution, (i, excess) = state.solution, state.violation
+    tolerances = tolerances._replace(dual=tolerances.relaxation * tolerances.dual)
     row = solution.basis.factor.row(i)
     slight = xp.abs(excess) <= tolerances.slight
     noise = xp.where(slight, _SAFE_PIVOT, 1.0) * noise_in(xp, row)

@@ -17,7 +17,9 @@ def begin(xp: Ops, tolerances: WorkingTolerances, solution: BasicSolution) -> Si
     violation = dual.choose_row(xp, basics, rows, tolerances.primal)
     infeasible, zero = violation.excess != 0.0, xp.full(1, 0.0)
     shifted = infeasible & xp.some(primal.dual_infeasible(xp, nonbasics, z, tolerances.dual))
-    z = xp.where(infeasible, dual.dual_feasible(xp, nonbasics, z, tolerances.dual), z)
+    shifted = infeasible if tolerances.relaxation > 1.0 else shifted
+    perturbation = tolerances.dual * tolerances.relaxation**1.5
+    z = xp.where(infeasible, dual.dual_feasible(xp, nonbasics, z, perturbation), z)
     # No column has been chosen yet.
     edge, no = Edge(zero, zero, xp.full(1, math.nan)), xp.full(1, False)
     solution, cycle = solution._replace(z=z), CycleCheck.fresh(xp)

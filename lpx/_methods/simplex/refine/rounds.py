@@ -77,7 +77,8 @@ def refine(
     failure: Verdict,
 ) -> tuple[Verdict, Array]:
     form, n = data.form, data.form.A.shape[1]
-    working = data.working._replace(primal=_TOLERANCE * xp.eps * data.tolerances.bounds.small)
+    primal = _TOLERANCE * xp.eps * data.tolerances.bounds.small
+    working = data.working._replace(primal=primal, relaxation=1.0)
 
     def one_round(before: _Round) -> _Round:
         basis, side = xp.when(

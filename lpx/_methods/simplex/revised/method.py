@@ -4,17 +4,27 @@ from lpx._core.effort import Effort
 from lpx._core.primitives import Array, Ops
 from lpx._core.sparse_factor import SparseFactor
 from lpx._lp.model import Answer
+from lpx._lp.scaling import Scaled
 from lpx._methods.base import Judge, Verdict
+from lpx._methods.simplex import phases
 from lpx._methods.simplex.answers import SimplexData
 from lpx._methods.simplex.method import Simplex
 from lpx._methods.simplex.refine.rounds import refine
 from lpx._methods.simplex.revised.pool import Pool
 from lpx._methods.simplex.state import SimplexState
 
+# Large models are degenerate, and a perturbation near rounding would leave them to stall.
+_RELAXATION = 100.0
+
 
 class RevisedSimplex(Simplex):
     def effort(self, rows: int, columns: int) -> Effort:
         return Effort(sparse_pivots=self.start.usual_pivots(rows, columns))
+
+    def init(self, xp: Ops, scaled: Scaled) -> tuple[SimplexData, SimplexState]:
+        data, solution = self.start(xp, scaled, self.to_vertex)
+        relaxed = data.working._replace(relaxation=_RELAXATION)
+        return data._replace(working=relaxed), phases.begin(xp, relaxed, solution)
 
     def iterate(
         self, xp: Ops, data: SimplexData, state: SimplexState, limit: Array
@@ -26,9 +36,7 @@ class RevisedSimplex(Simplex):
         assert isinstance(factor, SparseFactor)
 
         def remember(factor: SparseFactor) -> SparseFactor:
-            # The loops' own reduced costs are perturbed.
-            z = solution.basis._replace(factor=factor).reduced_costs(xp, data.form.cost)
-            score = Pool.of(xp, scaled).score(xp, solution._replace(z=z), data.working.dual)
+            score = Pool.of(xp, scaled).score(xp, solution, data.working.dual)
             return factor.remembering(solution.nonbasics.sides(xp), score)
 
         is_optimal = (state.violation.excess == 0.0) & (state.edge.move == 0.0)

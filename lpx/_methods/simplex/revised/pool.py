@@ -18,7 +18,7 @@ from lpx._methods.algebra.slack_form import SlackForm
 from lpx._methods.simplex.basic_solution import BasicSolution
 
 _BOUNDS, _COSTS, _BOTH = 1.0, 2.0, 3.0
-_TIE = float(__import__("os").environ.get("TI", 1e-9))
+_TIE = 1e-9
 
 
 def _in_units(xp: Ops, scaled: Scaled, per_bound: Array, per_cost: Array) -> SlackForm:
@@ -77,18 +77,16 @@ class Pool(NamedTuple):
         activity = doubled.product(xp, own.A, Doubled(x, 0.0 * x))
         below, above = (activity.minus(own.s_of(side)) for side in (own.lower, own.upper))
         shift = xp.minimum(below, 0.0) + xp.maximum(above, 0.0)
-        is_forgiven = xp.some(xp.abs(shift) > 4.0 * xp.eps * (abs(own.A) @ xp.abs(x)) + xp.eps) & xp.some(x != 0.0)
+        is_forgiven = xp.some(
+            xp.abs(shift) > 4.0 * xp.eps * (abs(own.A) @ xp.abs(x)) + xp.eps
+        ) & xp.some(x != 0.0)
         unit = xp.where(is_forgiven & (self._changes(xp)[0] == _COSTS), 1.0 / self.per_bound, 0.0)
         shift = unit * xp.concat([xp.full(n, 0.0), shift])
         return form._replace(lower=form.lower + shift, upper=form.upper + shift)
 
     def score(self, xp: Ops, optimum: BasicSolution, tolerance: Array) -> Score:
         kind, cost, lower, upper = self._changes(xp)
-        z = xp.where(
-            xp.abs(optimum.z) > float(__import__("os").environ.get("ZT", 100)) * tolerance,
-            self.per_cost * optimum.z,
-            0.0,
-        )
+        z = xp.where(xp.abs(optimum.z) > tolerance, self.per_cost * optimum.z, 0.0)
         z, v = optimum.basis.joined(xp, z, 0.0), self.per_bound * optimum.values(xp)
         together = cost + lower + upper
 
