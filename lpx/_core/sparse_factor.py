@@ -68,5 +68,17 @@ class SparseFactor(Wrapped, ABC):
         """B becomes a known basis for the later members of this block, with N's `sides`."""
 
     @abstractmethod
-    def recalling(self, query: Query) -> tuple[Self, Array]:
-        """The known basis with the highest score, and its sides."""
+    def recalling(self, query: Query) -> Self:
+        """The known basis with the highest score. Of several, the one that was used last."""
+
+    @abstractmethod
+    def ties(self) -> Array:
+        """How many others have that score, and are yet to be tried."""
+
+    @abstractmethod
+    def trying_another(self, miss: Array) -> Self:
+        """The next of those. If there is none, the one whose `miss` was least."""
+
+    @abstractmethod
+    def sides(self) -> Array:
+        """Those that the recalled basis was remembered with."""

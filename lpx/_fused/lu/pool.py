@@ -35,6 +35,9 @@ class Known(Record):
     credit: int
     last_used: int
     has_factors: bool
+    # For the member at hand.
+    score: float
+    is_candidate: bool
 
 
 class Pool(Record):
@@ -50,6 +53,9 @@ class Pool(Record):
     after_reference: int
     factor_bytes: int
     changed: Ints
+    # Of those that the member at hand has tried.
+    best: int
+    least_miss: float
 
 
 def _room(m: int, n: int) -> int:
@@ -144,11 +150,8 @@ def remember(
     _note(pool, k)
 
 
-def _best(
-    pool: Pool, kind: float, if_positive: Floats, if_negative: Floats, highest: float, margin: float
-) -> int:
-    """Of those within `margin` of each other, the one that was used last."""
-    size, count, best = pool.basis.K.n + pool.basis.K.m, 0, 0
+def _score(pool: Pool, kind: float, if_positive: Floats, if_negative: Floats) -> None:
+    size, count = pool.basis.K.n + pool.basis.K.m, 0
     for j in range(size if pool.count > 1 else 0):
         if if_positive[j] != 0.0 or if_negative[j] != 0.0:
             pool.changed[count] = j
@@ -156,21 +159,29 @@ def _best(
     for k in range(1, pool.count):
         known = pool.known[k]
         is_current = pool.current == k and pool.version == pool.basis.version
-        if known.kind != kind or not (is_current or known.credit >= FACTORISATION):
-            continue
+        known.is_candidate = known.kind == kind and (is_current or known.credit >= FACTORISATION)
         score, gradient = known.constant, known.gradient
-        if 6 * count > size:
+        if known.is_candidate and 6 * count > size:
             for j in wide_range(size):
                 up, down = if_positive[j], if_negative[j]
                 score += gradient[j] * (up if gradient[j] > 0.0 else down)
-        else:
+        elif known.is_candidate:
             for at in range(count):
                 j = pool.changed[at]
                 up, down = if_positive[j], if_negative[j]
                 score += gradient[j] * (up if gradient[j] > 0.0 else down)
-        is_later = known.last_used > pool.known[best].last_used
-        if score > (highest - margin if is_later else highest + margin):
-            best, highest = k, score
+        known.score = score
+
+
+def _next_candidate(pool: Pool) -> int:
+    """The one that was used last, which then is a candidate no more."""
+    best = NONE
+    for k in range(pool.count):
+        known = pool.known[k]
+        if known.is_candidate and (best == NONE or known.last_used > pool.known[best].last_used):
+            best = k
+    if best != NONE:
+        pool.known[best].is_candidate = False
     return best
 
 
@@ -218,11 +229,41 @@ def recall(
     """
     if block > 0 and position % block == 0:
         pool.count, pool.basis.factors_start = 1, pool.after_reference
-    best = _best(pool, kind[0], if_positive, if_negative, of_reference[0], margin[0])
-    if not _return_to(pool, best):
-        pool.count, pool.current = 1, NONE
-        _return_to(pool, 0)
+    _score(pool, kind[0], if_positive, if_negative)
+    pool.known[0].score, pool.known[0].is_candidate, highest = (
+        of_reference[0],
+        True,
+        of_reference[0],
+    )
+    for k in range(pool.count):
+        highest = max(highest, pool.known[k].score) if pool.known[k].is_candidate else highest
+    for k in range(pool.count):
+        known = pool.known[k]
+        known.is_candidate = known.is_candidate and known.score >= highest - margin[0]
+    pool.best, pool.least_miss = max(_next_candidate(pool), 0), 1e300
+    _return_or_forget(pool, pool.best)
     failed[0] = 0.0
+
+
+def _return_or_forget(pool: Pool, k: int) -> None:
+    if not _return_to(pool, k):
+        pool.count, pool.current, pool.best = 1, NONE, 0
+        _return_to(pool, 0)
+
+
+def try_another(pool: Pool, failed: Floats, miss: Floats) -> None:
+    """Go on to one that tied. When none is left, return to the one that missed by least."""
+    if miss[0] < pool.least_miss:
+        pool.best, pool.least_miss = pool.current, miss[0]
+    k = _next_candidate(pool)
+    _return_or_forget(pool, pool.best if k == NONE else k)
+    failed[0] = 0.0
+
+
+def ties(pool: Pool, out: Floats) -> None:
+    out[0] = 0.0
+    for k in range(pool.count):
+        out[0] += float(pool.known[k].is_candidate)
 
 
 def recalled_sides(pool: Pool, out: Floats) -> None:

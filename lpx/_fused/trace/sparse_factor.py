@@ -22,7 +22,7 @@ from lpx._fused.trace.vectors import Traced
 ROUTINES: tuple[Callable[..., None], ...] = (
     *(basis.ftran, basis.btran, basis.row, basis.column, basis.update, basis.basic, basis.nonbasic),
     *(pool.create, pool.choose_columns, pool.choose_reference, pool.remember, pool.recall),
-    pool.recalled_sides,
+    *(pool.try_another, pool.ties, pool.recalled_sides),
 )
 
 
@@ -101,6 +101,14 @@ class TracedFactor(SparseFactor):
     def remembering(self, sides: Array, score: Score) -> TracedFactor:
         return self._changed(pool.remember, sides, *score)
 
-    def recalling(self, query: Query) -> tuple[TracedFactor, Array]:
-        factor = self._changed(pool.recall, *query, words=(Word.POSITION, Size.named("block")))
-        return factor, factor._read(pool.recalled_sides, self.shape[1])
+    def recalling(self, query: Query) -> TracedFactor:
+        return self._changed(pool.recall, *query, words=(Word.POSITION, Size.named("block")))
+
+    def trying_another(self, miss: Array) -> TracedFactor:
+        return self._changed(pool.try_another, miss)
+
+    def ties(self) -> Array:
+        return self._read(pool.ties, 1)
+
+    def sides(self) -> Array:
+        return self._read(pool.recalled_sides, self.shape[1])

@@ -1,5 +1,6 @@
 """The dual simplex method, with bound flipping and cost shifting (Koberstein, 2005)."""
 
+import math
 from typing import NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops, either
@@ -114,15 +115,18 @@ def step(xp: Ops, tolerances: WorkingTolerances, state: SimplexState) -> Simplex
     solution = pivoted(xp, solution, pivot, excess, entering, tolerances.dual)
     weights = devex(xp, state.row_weights, i, pivot.column, moves)
 
-    # If a slight violation is real, certification finds it.
-    unmended = Violation(i, xp.where(slight, 0.0, excess))
-    following = choose_row(xp, solution.basics, weights, tolerances.primal)
-    violation = xp.select(moves, following, unmended)
+    # A slight violation that no pivot mends is passed over. If it is real, certification finds it.
+    passed = slight & ~moves
+    weights = xp.put(weights, xp.where(passed, i, math.nan), xp.full(1, math.inf))
+    k, following = choose_row(xp, solution.basics, weights, tolerances.primal)
+    following = Violation(k, xp.where(xp.take(weights, k) < math.inf, following, 0.0))
+    violation = xp.select(moves | passed, following, state.violation)
+    halts = ((moves & repeats) | ~(moves | passed)) & (violation.excess != 0.0)
     return state._replace(
         solution=solution,
         violation=violation,
         row_weights=weights,
         cycle=cycle,
         steps=state.steps + xp.as_float(moves),
-        stuck=either((repeats | ~moves) & (violation.excess != 0.0), solution.basis.factor.failed),
+        stuck=either(halts, solution.basis.factor.failed),
     )

@@ -17,7 +17,7 @@ from lpx._lp.tolerances import runaway
 from lpx._methods.algebra.slack_form import SlackForm
 from lpx._methods.simplex.basic_solution import BasicSolution
 
-_BOUNDS, _COSTS, _BOTH = 1.0, 2.0, 3.0
+BOUNDS, _COSTS, _BOTH = 1.0, 2.0, 3.0
 _TIE = 1e-9
 
 
@@ -57,11 +57,11 @@ class Pool(NamedTuple):
         pairs = zip(self.member[1:], self.reference[1:], strict=True)
         cost, lower, upper = (own - other for own, other in pairs)
         with_costs = xp.where(xp.some((lower != 0.0) | (upper != 0.0)), _BOTH, _COSTS)
-        return xp.where(xp.some(cost != 0.0), with_costs, _BOUNDS), cost, lower, upper
+        return xp.where(xp.some(cost != 0.0), with_costs, BOUNDS), cost, lower, upper
 
     def query(self, xp: Ops) -> Query:
         kind, cost, lower, upper = self._changes(xp)
-        of_bounds, together = kind == _BOUNDS, cost + lower + upper
+        of_bounds, together = kind == BOUNDS, cost + lower + upper
         score = xp.where(kind == _COSTS, -xp.dot(self.member.cost, self.v), 0.0)
         score = xp.where(of_bounds, _dual_objective(xp, self.member, self.z), score)
         # A reference with no optimum has zeros for its answer.
@@ -91,7 +91,7 @@ class Pool(NamedTuple):
         together = cost + lower + upper
 
         def by_kind(of_bounds: Array, of_costs: Array, of_both: Array) -> Array:
-            return xp.where(kind == _BOUNDS, of_bounds, xp.where(kind == _COSTS, of_costs, of_both))
+            return xp.where(kind == BOUNDS, of_bounds, xp.where(kind == _COSTS, of_costs, of_both))
 
         at_reference = _dual_objective(xp, self.reference, z), -xp.dot(self.reference.cost, v)
         constant = by_kind(*at_reference, -0.5 * xp.dot(together, together))

@@ -3,14 +3,14 @@
 import math
 from dataclasses import dataclass
 
-from lpx._core.primitives import Array, Ops
+from lpx._core.primitives import Array, Mask, Ops
 from lpx._core.sparse_factor import SparseFactor
 from lpx._lp.model import BASIC
 from lpx._lp.scaling import Scaled
 from lpx._methods.simplex.answers import SimplexData
 from lpx._methods.simplex.basic_solution import BasicSolution
 from lpx._methods.simplex.basis import Basis
-from lpx._methods.simplex.revised.pool import Pool
+from lpx._methods.simplex.revised.pool import BOUNDS, Pool
 from lpx._methods.simplex.start import (
     FirstBasis,
     basic_solution,
@@ -66,6 +66,23 @@ class Crossover(FirstBasis):
         return data, basic_solution(xp, data, basis, xp.take(v, basis.nonbasic))
 
 
+def _most_feasible(
+    xp: Ops, data: SimplexData, factor: SparseFactor, wanted: Mask, to_vertex: bool
+) -> SparseFactor:
+    """In a degenerate model several bases share the best duals. One solve tests each."""
+
+    def test(own: tuple[SparseFactor, Mask]) -> tuple[SparseFactor, Mask]:
+        factor, form = own[0], data.form
+        basis = Basis.of(factor)
+        (lower, least), (upper, most) = (basis.split(xp, side) for side in (form.lower, form.upper))
+        basic = factor.ftran(resting_values(xp, lower, upper, factor.sides(), to_vertex))
+        miss = xp.total(xp.as_float(xp.maximum(least - basic, basic - most) > data.working.primal))
+        more = (miss > 0.0) & (factor.ties() > 0.0)
+        return xp.when(miss > 0.0, lambda own: own.trying_another(miss), factor), more
+
+    return xp.loop(lambda own: own[1], test, (factor, wanted & (factor.ties() > 0.0)))[0]
+
+
 @dataclass(frozen=True)
 class KnownBasis(FirstBasis):
     """The best in the pool, or else the member's own given one."""
@@ -83,7 +100,9 @@ class KnownBasis(FirstBasis):
         assert scaled.reference is not None
         codes = scaled.reference.start.basis
         factor = data.form.A.sparse_factor().with_reference(xp.as_float(codes == BASIC), codes)
-        factor, sides = factor.recalling((pool := Pool.of(xp, scaled)).query(xp))
+        factor = factor.recalling(query := (pool := Pool.of(xp, scaled)).query(xp))
+        factor = _most_feasible(xp, data, factor, query.kind == BOUNDS, to_vertex)
+        sides = factor.sides()
         if given is not None:
 
             def load(old: tuple[SparseFactor, Array]) -> tuple[SparseFactor, Array]:
