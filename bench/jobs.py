@@ -5,22 +5,28 @@ from bench.timing import report, table, use_one_core
 use_one_core()
 
 import argparse
+import math
 from functools import partial
 
 import lpx
 from bench import job_workloads
-from bench.contest import contest, in_one_call, mean_of, proved, ratio, rivals
+from bench.contest import contest, in_one_call, mean_of, ratio, rivals
 from bench.data import chosen
 from bench.peers.forms import each_lp
 
 
-def call_by_call(lps):
-    return [proved(lpx.solve(lpx.Problem(*lp))) for lp in lps]
+def call_by_call(first, steps):
+    solver = lpx.Solver(lpx.Problem(*first))
+    solutions = (solver.solve(**step) for step in steps)
+    return [own.objective if int(own.status) in (0, 2, 3) else math.nan for own in solutions]
 
 
 def _row(name, fields, is_sequence):
-    lps = each_lp(fields)
-    call = partial(call_by_call, lps) if is_sequence else partial(in_one_call, fields)
+    lps, call = each_lp(fields), partial(in_one_call, fields)
+    if is_sequence:
+        varied = [key for key, values in fields.items() if key != "A" and values.ndim > 1]
+        steps = [{key: fields[key][k] for key in varied} for k in range(len(lps))]
+        call = partial(call_by_call, lps[0], steps)
     (own,), peer = contest(lps, {"lpx": call}, rivals(is_sequence))
     size = f"{len(lps):,} of {' × '.join(map(str, fields['A'].shape))}"
     return [name, size, own.text(), peer.name, peer.text(), ratio(peer, own)]

@@ -52,6 +52,10 @@ class SparseFactor(Wrapped, ABC):
     def updated(self, xp: Ops, pivot: tuple[Array, Array, Array, Array], wanted: Mask) -> Self: ...
 
     @abstractmethod
+    def with_rows_on(self, wanted: Array | None) -> Self:
+        """`row` may then leave out the places in N where `wanted` is zero."""
+
+    @abstractmethod
     def order(self) -> tuple[Array, Array]:
         """The numbers of B's columns, and of N's."""
 
@@ -60,7 +64,7 @@ class SparseFactor(Wrapped, ABC):
         """B has the columns with a positive entry, as far as they have pivots of that size."""
 
     @abstractmethod
-    def with_reference(self, wanted: Array, sides: Array) -> Self:
+    def with_reference(self, wanted: Array, sides: Array, gradient: Array) -> Self:
         """The same, once for all members, as the first known basis."""
 
     @abstractmethod
@@ -82,3 +86,7 @@ class SparseFactor(Wrapped, ABC):
     @abstractmethod
     def sides(self) -> Array:
         """Those that the recalled basis was remembered with."""
+
+    @abstractmethod
+    def gradient(self) -> Array:
+        """Likewise."""

@@ -141,7 +141,11 @@ class Tolerances(NamedTuple):
     def row_noise(self, xp: Ops, A: Matrix) -> Array:
         """How far each row may move if all the noise in the data is set to zero."""
         units, data = self.units, self.bounds
-        weights = abs(A) @ (xp.full(A.shape[1], 1.0) / units.x) * units.rows
+        weights = xp.when(
+            data.noise > 0.0,
+            lambda _: abs(A) @ (xp.full(A.shape[1], 1.0) / units.x) * units.rows,
+            xp.full(A.shape[0], 0.0),
+        )
         noise = data.noise * (1.0 + weights) + self.matrix_noise * _NOISY_RANGE * data.small
         return xp.minimum(noise, 2.0 * data_noise_share(xp) * self.callers.rows)
 

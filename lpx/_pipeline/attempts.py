@@ -16,6 +16,7 @@ from lpx._lp.model import BASIC, LP, Answer, Form, Start
 from lpx._lp.scaling import Scaled, scale
 from lpx._methods.base import AnyAlgorithm, Resumable
 from lpx._methods.simplex.method import Simplex
+from lpx._methods.simplex.revised.known_bases import FromKnownBases
 from lpx._pipeline.history import empty_log, log_size, recorded, recorder
 from lpx._pipeline.statement import Statement
 from lpx._pipeline.structure import (
@@ -115,7 +116,7 @@ class Attempt:
 
     @property
     def is_preliminary(self) -> bool:
-        return self.writes_basis and not isinstance(self.algorithm, Simplex)
+        return self.writes_basis and not isinstance(self.algorithm, Simplex | FromKnownBases)
 
     def effort(self, shape: tuple[int, int]) -> Effort:
         return self.algorithm.effort(*shape)

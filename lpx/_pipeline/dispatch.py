@@ -5,9 +5,11 @@ import math
 from lpx._core.coo import MOST_DENSITY, MOST_STORED, CooMatrix
 from lpx._core.libraries import namespace_of, readable
 from lpx._core.program import Batch
+from lpx._methods.base import AnyAlgorithm
 from lpx._methods.simplex.method import Simplex, SimplexWithEarlyExit
+from lpx._methods.simplex.revised.known_bases import FromKnownBases
 from lpx._methods.simplex.revised.method import RevisedSimplex
-from lpx._methods.simplex.revised.starts import ColdStart, KnownBasis
+from lpx._methods.simplex.revised.starts import ColdStart
 from lpx._methods.simplex.start import SlackBasis
 from lpx._methods.simplex.warm_start import WarmStart
 from lpx._pipeline.reference import has_reference
@@ -116,12 +118,12 @@ def _has_at_most(batch: Batch, non_zeros: float) -> bool:
     return int(namespace_of(first).count_nonzero(first)) <= non_zeros
 
 
-def simplex_first(batch: Batch, vertex: bool, named: bool) -> Simplex | None:
+def simplex_first(batch: Batch, vertex: bool, named: bool) -> AnyAlgorithm | None:
     """The simplex method that goes before the plan's own, if any does."""
     shape, given = batch.matrix_shape, START_PREFIX + "basis" in batch.arrays
     if suits_lu(batch):
         if has_reference(batch):
-            return RevisedSimplex(KnownBasis(), vertex)
+            return FromKnownBases(vertex)
         if START_PREFIX + "x" in batch.arrays or given or named:
             return None
         return RevisedSimplex(ColdStart(), vertex) if lu_pivots_pay(batch) else None

@@ -24,8 +24,9 @@ from lpx._methods.papers.penalty import Penalty
 from lpx._methods.papers.primal_affine import PrimalAffine
 from lpx._methods.simplex.method import DualSimplex, Simplex
 from lpx._methods.simplex.refine.method import Refinement
+from lpx._methods.simplex.revised.known_bases import FromKnownBases
 from lpx._methods.simplex.revised.method import RevisedSimplex
-from lpx._methods.simplex.revised.starts import ColdStart, Crossover, KnownBasis
+from lpx._methods.simplex.revised.starts import ColdStart, Crossover
 from lpx._methods.simplex.start import Crash, SlackBasis
 from lpx._methods.simplex.warm_start import WarmStart
 from lpx._pipeline import dispatch
@@ -169,7 +170,7 @@ class Solve:
 
     def from_known_bases(self) -> Program:
         """A general first stage on a sparse LU, for a batch that has a reference."""
-        first = RevisedSimplex(KnownBasis(), self.vertex)
+        first = FromKnownBases(self.vertex)
         return _programs(self, Choices(first, lu=True))[0]
 
     def programs(self, batch: Batch) -> tuple[Program, ...]:
@@ -243,7 +244,7 @@ def _programs(plan: Solve, choices: Choices) -> tuple[Program, ...]:
     methods, entries = _methods(plan, choices), plan.history_entries
     programs: list[Program] = []
     # Its kernels then serve the reference and `Solver` too.
-    on_lu = isinstance(methods[0], RevisedSimplex)
+    on_lu = isinstance(methods[0], RevisedSimplex | FromKnownBases)
     for k, (algorithm, takes) in enumerate(stages(methods, choices, plan.vertex, plan.fallback)):
         if k < len(methods):
             reuses = choices.lu and algorithm.shares_start

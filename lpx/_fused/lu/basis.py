@@ -15,7 +15,7 @@ from lpx._fused.lu.language import (
     wide_range,
 )
 from lpx._fused.lu.lines import SlackMatrix, load
-from lpx._fused.lu.markowitz import Nucleus, create_nucleus, eliminate
+from lpx._fused.lu.markowitz import NONE, Nucleus, create_nucleus, eliminate
 from lpx._fused.lu.singletons import (
     ACTIVE,
     Pivots,
@@ -32,6 +32,7 @@ WORN = 1e-9
 # A vector has filled in once one entry in so many is not zero.
 FILLED = int(__import__("os").environ.get("FI", 12))
 # What factorising costs for each row, entry and product, in units of one entry of an update.
+RF = int(__import__("os").environ.get("RF", 4))
 ROW_COST, ENTRY_COST, PRODUCT_COST = 10, 8, 2
 
 
@@ -60,6 +61,9 @@ class Basis(Record):
     listed: Ints
     y: Floats
     priced: Floats
+    # The places in N that `row` must fill, or NONE for all.
+    wanted: Ints
+    wanted_count: int
 
 
 def capacity_for(m: int, entries: int) -> int:
@@ -73,7 +77,7 @@ def factor_bytes(m: int, entries: int) -> int:
 
 def basis_bytes(m: int, n: int, entries: int) -> int:
     """The most that `create_basis` takes."""
-    return 44 * capacity_for(m, entries) + 32 * entries + 200 * m + 52 * n + 16384
+    return 44 * capacity_for(m, entries) + 32 * entries + 200 * m + 56 * n + 16384
 
 
 def create_basis(
@@ -89,6 +93,7 @@ def create_basis(
     basis.by_place, basis.y = floats(arena, m), floats(arena, m)
     basis.listed, basis.priced = ints(arena, m + 1), floats(arena, n + m)
     clear(work.value, m)
+    basis.wanted, basis.wanted_count = ints(arena, n + 1), NONE
     clear(basis.by_place, m)
     clear(basis.priced, n + m)
     create_pivots(basis.pivots, arena, m, n)
@@ -216,7 +221,7 @@ def _price_by_rows(basis: Basis, out: Floats) -> None:
         out[place], priced[place] = priced[place], 0.0
 
 
-def _price_by_columns(basis: Basis, out: Floats) -> None:
+def _price_by_columns(basis: Basis, out: Floats, is_partial: bool) -> None:
     lu, work, columns, y = basis.factors[basis.in_use], basis.by_step, basis.K.columns, basis.y
     for step in wide_range(lu.m):
         work.value[step] = 0.0 if abs(work.value[step]) <= work.drop else work.value[step]
@@ -224,7 +229,9 @@ def _price_by_columns(basis: Basis, out: Floats) -> None:
         y[i] = work.value[lu.step_of_row[i]]
     clear(work.value, lu.m)
     n = basis.K.n
-    for place in range(n):
+    clear(out, n if is_partial else 0)
+    for k in range(basis.wanted_count if is_partial else n):
+        place = basis.wanted[k] if is_partial else k
         j, total = basis.order[place], 0.0
         if j >= n:
             total = y[j - n]
@@ -250,7 +257,7 @@ def _price(basis: Basis, out: Floats, count: int, drop: float) -> None:
     if work.count < work.most:
         _price_by_rows(basis, out)
     else:
-        _price_by_columns(basis, out)
+        _price_by_columns(basis, out, drop > 0.0 and basis.wanted_count != NONE)
 
 
 def btran(basis: Basis, out: Floats, of_basics: Floats) -> None:
@@ -267,6 +274,33 @@ def row(basis: Basis, out: Floats, i: Floats) -> None:
     place = _within(i[0], basis.K.m)
     basis.by_place[place], basis.listed[0] = 1.0, place
     _price(basis, out, 1, DROP)
+
+
+def restrict_rows(basis: Basis, failed: Floats, wanted: Floats) -> None:
+    """Until further notice, `row` may give zero where `wanted` is."""
+    count = 0
+    for place in range(basis.K.n):
+        basis.wanted[count] = place
+        count += int(wanted[place] != 0.0)
+    basis.wanted_count, failed[0] = count, float(basis.has_failed)
+
+
+def free_rows(basis: Basis, failed: Floats) -> None:
+    basis.wanted_count, failed[0] = NONE, float(basis.has_failed)
+
+
+def _sort_wanted(basis: Basis) -> None:
+    """By the lengths of their columns, which exchanges have shuffled."""
+    if basis.wanted_count == NONE:
+        return
+    size, is_wanted, count = basis.K.n + basis.K.m, basis.candidates, 0
+    fill(is_wanted, size, 0)
+    for k in range(basis.wanted_count):
+        is_wanted[basis.order[basis.wanted[k]]] = 1
+    for k in range(size):
+        j = basis.K.by_length[k]
+        basis.wanted[count] = basis.place[j]
+        count += is_wanted[j]
 
 
 def exchange(basis: Basis, i: int, j: int, column: Floats) -> None:
@@ -291,8 +325,13 @@ def update(
         if not basis.has_failed:
             exchange(basis, place, _within(j[0], basis.K.n), column)
             worn = not abs(by_row[0] - column[place]) <= WORN * abs(column[place])
-            if worn or updates.is_full(etas) or etas.spent > basis.factors[basis.in_use].cost:
+            if (
+                worn
+                or updates.is_full(etas)
+                or etas.spent * RF > 4 * basis.factors[basis.in_use].cost
+            ):
                 basis.has_failed = not factorise(basis, 0)
+                _sort_wanted(basis)
     failed[0] = float(basis.has_failed)
 
 

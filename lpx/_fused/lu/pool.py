@@ -108,13 +108,17 @@ def _copy_order(pool: Pool, known: Known) -> None:
         known.order[place] = pool.basis.order[place]
 
 
-def choose_reference(pool: Pool, failed: Floats, wanted: Floats, sides: Floats) -> None:
+def choose_reference(
+    pool: Pool, failed: Floats, wanted: Floats, sides: Floats, gradient: Floats
+) -> None:
     """`sides` is of every column."""
     basis, known = pool.basis, pool.known[0]
     choose(basis, 1, wanted, SINGULAR)
     _copy_order(pool, known)
     for place in range(basis.K.n):
         known.sides[place] = sides[basis.order[place]]
+    for j in wide_range(basis.K.n + basis.K.m):
+        known.gradient[j] = gradient[j]
     pool.after_reference = basis.factors_start = basis.arena.top
     known.has_factors, pool.count, failed[0] = True, 1, 0.0
     _note(pool, 0)
@@ -270,3 +274,9 @@ def recalled_sides(pool: Pool, out: Floats) -> None:
     sides = pool.known[pool.current].sides
     for place in wide_range(pool.basis.K.n):
         out[place] = sides[place]
+
+
+def recalled_gradient(pool: Pool, out: Floats) -> None:
+    gradient = pool.known[pool.current].gradient
+    for j in wide_range(pool.basis.K.n + pool.basis.K.m):
+        out[j] = gradient[j]

@@ -29,13 +29,13 @@ class Pivots(Record):
     column_count: Ints
     # The numbers of a row's active columns, joined by exclusive or. Of a singleton, that column.
     row_columns: Ints
-    stack: Ints
+    queue: Ints
 
 
 def create_pivots(pivots: Pivots, arena: Arena, m: int, n: int) -> None:
     pivots.row, pivots.column, pivots.value = ints(arena, m), ints(arena, m), floats(arena, m)
     pivots.step, pivots.row_count = ints(arena, m), ints(arena, m)
-    pivots.row_columns, pivots.stack = ints(arena, m), ints(arena, n + m + 1)
+    pivots.row_columns, pivots.queue = ints(arena, m), ints(arena, n + m + 1)
     pivots.column_count = ints(arena, n + m)
 
 
@@ -46,23 +46,23 @@ def take_pivot(pivots: Pivots, step: int, i: int, j: int, value: float) -> None:
 
 def column_singletons(pivots: Pivots, K: SlackMatrix, candidates: Ints, count: int) -> None:
     """Slacks go first, so that a row whose slack is a candidate has it."""
-    rows, columns, counts, stack = K.rows, K.columns, pivots.column_count, pivots.stack
+    rows, columns, counts, queue = K.rows, K.columns, pivots.column_count, pivots.queue
     fill(pivots.step, K.m, ACTIVE)
     fill(counts, K.n + K.m, 0)
     first = last = 0
     for k in range(count):
         j = candidates[k]
         counts[j] = columns.start[j + 1] - columns.start[j]
-        stack[last] = j
+        queue[last] = j
         last += int(j >= K.n)
     for k in range(count):
         j = candidates[k]
-        stack[last] = j
+        queue[last] = j
         last += int(counts[j] == 1) * int(j < K.n)
 
     pivots.front = 0
     while first < last:
-        j = stack[first]
+        j = queue[first]
         first += 1
         if counts[j] == 0:
             continue
@@ -76,13 +76,13 @@ def column_singletons(pivots: Pivots, K: SlackMatrix, candidates: Ints, count: i
             for across in range(rows.start[i], rows.start[i + 1]):
                 other = rows.index[across]
                 counts[other] = max(counts[other] - 1, 0)
-                stack[last] = other
+                queue[last] = other
                 last += int(counts[other] == 1)
     pivots.nucleus = pivots.front
 
 
 def row_singletons(pivots: Pivots, K: SlackMatrix, candidates: Ints, count: int) -> None:
-    columns, counts, stack = K.columns, pivots.row_count, pivots.stack
+    columns, counts, queue = K.columns, pivots.row_count, pivots.queue
     fill(counts, K.m, 0)
     fill(pivots.row_columns, K.m, 0)
     for k in range(count):
@@ -92,15 +92,15 @@ def row_singletons(pivots: Pivots, K: SlackMatrix, candidates: Ints, count: int)
                 i = columns.index[at]
                 counts[i] += int(pivots.step[i] == ACTIVE)
                 pivots.row_columns[i] ^= j
-    last = 0
+    first = last = 0
     for i in range(K.m):
-        stack[last] = i
+        queue[last] = i
         last += int(counts[i] == 1)
 
     pivots.back = K.m
-    while last > 0:
-        last -= 1
-        i = stack[last]
+    while first < last:
+        i = queue[first]
+        first += 1
         if counts[i] != 1:
             continue
         j = pivots.row_columns[i]
@@ -109,7 +109,7 @@ def row_singletons(pivots: Pivots, K: SlackMatrix, candidates: Ints, count: int)
             other = columns.index[at]
             counts[other] = max(counts[other] - 1, 0)
             pivots.row_columns[other] ^= j
-            stack[last] = other
+            queue[last] = other
             last += int(counts[other] == 1)
             if other == i and abs(columns.value[at]) >= pivots.least:
                 pivots.back -= 1

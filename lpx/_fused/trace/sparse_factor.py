@@ -22,7 +22,8 @@ from lpx._fused.trace.vectors import Traced
 ROUTINES: tuple[Callable[..., None], ...] = (
     *(basis.ftran, basis.btran, basis.row, basis.column, basis.update, basis.basic, basis.nonbasic),
     *(pool.create, pool.choose_columns, pool.choose_reference, pool.remember, pool.recall),
-    *(pool.try_another, pool.ties, pool.recalled_sides),
+    *(pool.try_another, pool.ties, pool.recalled_sides, pool.recalled_gradient),
+    *(basis.restrict_rows, basis.free_rows),
 )
 
 
@@ -89,14 +90,19 @@ class TracedFactor(SparseFactor):
             basis.update, xp.where(wanted, i, math.nan), j, xp.take(row, j), column
         )
 
+    def with_rows_on(self, wanted: Array | None) -> TracedFactor:
+        if wanted is None:
+            return self._changed(basis.free_rows)
+        return self._changed(basis.restrict_rows, wanted)
+
     def order(self) -> tuple[Array, Array]:
         return self._read(basis.basic, self.shape[0]), self._read(basis.nonbasic, self.shape[1])
 
     def choosing(self, wanted: Array, least: Array) -> TracedFactor:
         return self._changed(pool.choose_columns, wanted, least)
 
-    def with_reference(self, wanted: Array, sides: Array) -> TracedFactor:
-        return self._changed(pool.choose_reference, wanted, sides, once=True)
+    def with_reference(self, wanted: Array, sides: Array, gradient: Array) -> TracedFactor:
+        return self._changed(pool.choose_reference, wanted, sides, gradient, once=True)
 
     def remembering(self, sides: Array, score: Score) -> TracedFactor:
         return self._changed(pool.remember, sides, *score)
@@ -112,3 +118,6 @@ class TracedFactor(SparseFactor):
 
     def sides(self) -> Array:
         return self._read(pool.recalled_sides, self.shape[1])
+
+    def gradient(self) -> Array:
+        return self._read(pool.recalled_gradient, sum(self.shape))

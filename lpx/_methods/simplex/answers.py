@@ -34,8 +34,6 @@ class SimplexData(NamedTuple):
     tolerances: Tolerances
     working: WorkingTolerances
     anchor: Anchor | None = None
-    # Kept where the optimal basis is to join a pool.
-    scaled: Scaled | None = None
 
     @classmethod
     def of(cls, xp: Ops, scaled: Scaled) -> "SimplexData":
@@ -72,9 +70,17 @@ def corrected_x(xp: Ops, data: SimplexData, solution: BasicSolution) -> Array:
 
 
 def corrected_y(
-    xp: Ops, data: SimplexData, basis: Basis, of_costs: Mask, violation: Array | float
+    xp: Ops,
+    data: SimplexData,
+    basis: Basis,
+    of_costs: Mask,
+    violation: Array | float,
+    estimate: Array = None,
 ) -> Array:
-    """For the costs, or else for a violation with this gradient on the basic variables."""
+    """For the costs, or else for a violation with this gradient on the basic variables.
+
+    An `estimate` for the costs spares a solve.
+    """
     form, anchor = data.form, data.anchor
 
     def multipliers(of_basics: Array) -> Array:
@@ -86,24 +92,31 @@ def corrected_y(
     if anchor is not None:
         share = xp.where(of_costs, anchor.per_cost, 0.0)
         y, left = share * anchor.y, gradient - share * on_basics(anchor.prices)
-    y = y + multipliers(left)
+    if estimate is None:
+        y = y + multipliers(left)
+    else:
+        y = xp.when(~of_costs, lambda _: multipliers(left), estimate)
     miss = gradient - on_basics(form.prices(xp, y))
     miss = _worth_correcting(xp, data, miss, data.tolerances.costs, y, of_costs)
     return xp.when(xp.some(miss != 0.0), lambda y: y + multipliers(miss), y)
 
 
-def answer_at(xp: Ops, data: SimplexData, state: SimplexState, to_vertex: bool) -> Answer:
-    solution, basis, (m, n) = state.solution, state.solution.basis, data.form.A.shape
-    (i, excess), (j, _, move) = state.violation, state.edge
+def duals_at(xp: Ops, data: SimplexData, state: SimplexState, estimate: Array = None) -> Array:
+    """If a row cannot be mended, its violation takes the place of the objective."""
+    (i, excess), m = state.violation, data.form.A.shape[0]
+    violation = xp.where(xp.arange(m) == i, xp.where(excess > 0.0, 1.0, -1.0), 0.0)
+    return corrected_y(xp, data, state.solution.basis, excess == 0.0, violation, estimate)
+
+
+def answer_at(xp: Ops, data: SimplexData, state: SimplexState, y: Array, to_vertex: bool) -> Answer:
+    solution, basis, n = state.solution, state.solution.basis, data.form.A.shape[1]
+    excess, (j, _, move) = state.violation.excess, state.edge
 
     def along_edge(_: Array) -> Array:
         own, sign = xp.as_float(xp.arange(n) == j), xp.where(move > 0.0, 1.0, -1.0)
         edge = data.form.x_of(basis.joined(xp, own, basis.factor.column(j)))
         return without_noise(xp, sign * edge)
 
-    # If a row cannot be mended, its violation takes the place of the objective.
-    violation = xp.where(xp.arange(m) == i, xp.where(excess > 0.0, 1.0, -1.0), 0.0)
-    y = corrected_y(xp, data, basis, excess == 0.0, violation)
     ray = xp.when((excess == 0.0) & (xp.abs(move) == math.inf), along_edge, xp.full(n, 0.0))
     x, complete = corrected_x(xp, data, solution), solution.is_vertex(xp) if to_vertex else True
     return Answer(x, y, without_noise(xp, y), ray, solution.codes(xp), complete)

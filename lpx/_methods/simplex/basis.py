@@ -59,6 +59,11 @@ class Basis(NamedTuple):
         assert isinstance(self.factor, Tableau)
         return self.factor
 
+    @property
+    def lu(self) -> SparseFactor:
+        assert isinstance(self.factor, SparseFactor)
+        return self.factor
+
     def split(self, xp: Ops, vector: Array) -> tuple[Array, Array]:
         """The nonbasic and the basic entries of a vector like v."""
         return xp.take(vector, self.nonbasic), xp.take(vector, self.basic)

@@ -51,8 +51,10 @@ def cheaper_sides(xp: Ops, z: Array, tolerance: Array, otherwise: Array | float)
     return xp.where(z > tolerance, AT_LOWER, xp.where(z < -tolerance, AT_UPPER, otherwise))
 
 
-def basic_solution(xp: Ops, data: SimplexData, basis: Basis, value: Array) -> BasicSolution:
-    """With these nonbasic values."""
+def basic_solution(
+    xp: Ops, data: SimplexData, basis: Basis, value: Array, z: Array = None
+) -> BasicSolution:
+    """With these nonbasic values, and with their reduced costs if those are known."""
     form, anchor = data.form, data.anchor
     if anchor is None:
         basic = basis.factor.ftran(value)
@@ -61,7 +63,8 @@ def basic_solution(xp: Ops, data: SimplexData, basis: Basis, value: Array) -> Ba
         fits = anchor.per_bound * xp.max_norm(of_nonbasics) <= _LARGEST_ANCHOR * xp.max_norm(value)
         unit = xp.where(fits, anchor.per_bound, 0.0)
         basic = unit * of_basics + basis.factor.ftran(value - unit * of_nonbasics)
-    variables, z = Variables(form.lower, form.lower, form.upper), basis.reduced_costs(xp, form.cost)
+    variables = Variables(form.lower, form.lower, form.upper)
+    z = basis.reduced_costs(xp, form.cost) if z is None else z
     return BasicSolution.of(xp, basis, variables, z).with_values(value, basic)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops
 from lpx._methods.simplex.basic_solution import BasicSolution
-from lpx._methods.simplex.basis import Basis
+from lpx._methods.simplex.basis import Basis, BasisFactor
 from lpx._methods.simplex.tableau import Pivot
 
 
@@ -79,3 +79,7 @@ class SimplexState(NamedTuple):
     steps: Array
     # A row cannot be mended, an edge has no end, or a basis has repeated.
     stuck: Mask
+
+    def with_factor(self, factor: BasisFactor) -> "SimplexState":
+        basis = self.solution.basis._replace(factor=factor)
+        return self._replace(solution=self.solution._replace(basis=basis))

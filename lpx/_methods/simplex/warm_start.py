@@ -23,12 +23,12 @@ from lpx._methods.simplex.start import (
 
 
 def warm_solution(
-    xp: Ops, data: SimplexData, basis: Basis, sides: Array, to_vertex: bool
+    xp: Ops, data: SimplexData, basis: Basis, sides: Array, to_vertex: bool, z: Array = None
 ) -> BasicSolution:
     """If it is infeasible, variables flip to the bounds that their costs prefer, for dual steps."""
     lower, upper = (xp.take(side, basis.nonbasic) for side in (data.form.lower, data.form.upper))
     value = resting_values(xp, lower, upper, sides, to_vertex)
-    solution = basic_solution(xp, data, basis, value)
+    solution = basic_solution(xp, data, basis, value, z)
     feasible = dual.choose_row(xp, solution.basics, 1.0, data.working.primal).excess == 0.0
     sides = cheaper_sides(xp, solution.z, data.working.dual, sides)
     return solution.moved_to(

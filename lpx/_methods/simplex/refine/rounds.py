@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 from lpx._core.doubled import Doubled
 from lpx._core.primitives import Array, Mask, Ops
-from lpx._core.sparse_factor import SparseFactor
 from lpx._lp.model import BASIC, Answer
 from lpx._methods.algebra.slack_form import SlackForm
 from lpx._methods.base import Judge, Verdict
@@ -53,8 +52,7 @@ def _obstacles(xp: Ops, form: SlackForm, state: SimplexState) -> tuple[Array, Ar
 
 def _repaired(xp: Ops, form: SlackForm, basis: Basis, side: Array) -> tuple[Basis, Array]:
     """Slacks replace the columns that have made it singular, which go to a bound."""
-    assert isinstance(basis.factor, SparseFactor)
-    basis = Basis.of(basis.factor.choosing(xp.as_float(side == BASIC), 0.0))
+    basis = Basis.of(basis.lu.choosing(xp.as_float(side == BASIC), 0.0))
     own = Variables(xp.full(form.size, 0.0), form.lower, form.upper)
     own = own._replace(value=xp.clip(own.value, form.lower, form.upper))
     side = xp.where(side == BASIC, own.sides(xp), side)

@@ -1,16 +1,16 @@
 """The simplex method on a sparse LU. It refines an answer that fails, as it needs no tableau."""
 
+
 from lpx._core.effort import Effort
 from lpx._core.primitives import Array, Ops
-from lpx._core.sparse_factor import SparseFactor
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled
 from lpx._methods.base import Judge, Verdict
 from lpx._methods.simplex import phases
-from lpx._methods.simplex.answers import SimplexData
+from lpx._methods.simplex.answers import SimplexData, answer_at, duals_at
+from lpx._methods.simplex.basic_solution import BasicSolution
 from lpx._methods.simplex.method import Simplex
 from lpx._methods.simplex.refine.rounds import refine
-from lpx._methods.simplex.revised.pool import Pool
 from lpx._methods.simplex.state import SimplexState
 
 # Large models are degenerate, and a perturbation near rounding would leave them to stall.
@@ -22,32 +22,41 @@ class RevisedSimplex(Simplex):
         return Effort(sparse_pivots=self.start.usual_pivots(rows, columns))
 
     def init(self, xp: Ops, scaled: Scaled) -> tuple[SimplexData, SimplexState]:
-        data, solution = self.start(xp, scaled, self.to_vertex)
+        return self.begin(xp, *self.start(xp, scaled, self.to_vertex))
+
+    def begin(
+        self, xp: Ops, data: SimplexData, solution: BasicSolution
+    ) -> tuple[SimplexData, SimplexState]:
         relaxed = data.working._replace(relaxation=_RELAXATION)
         return data._replace(working=relaxed), phases.begin(xp, relaxed, solution)
 
     def iterate(
         self, xp: Ops, data: SimplexData, state: SimplexState, limit: Array
     ) -> tuple[SimplexState, Array]:
+        """Fixed variables never enter, so the loops leave their reduced costs to go stale."""
+
+        def pricing(state: SimplexState, wanted: Array | None) -> SimplexState:
+            return state.with_factor(state.solution.basis.lu.with_rows_on(wanted))
+
+        _, lower, upper = state.solution.nonbasics
+        state = pricing(state, xp.as_float(lower < upper))
         state, steps = super().iterate(xp, data, state, limit)
-        if (scaled := data.scaled) is None:
-            return state, steps
-        solution, factor = state.solution, state.solution.basis.factor
-        assert isinstance(factor, SparseFactor)
-
-        def remember(factor: SparseFactor) -> SparseFactor:
-            score = Pool.of(xp, scaled).score(xp, solution, data.working.dual)
-            return factor.remembering(solution.nonbasics.sides(xp), score)
-
-        is_optimal = (state.violation.excess == 0.0) & (state.edge.move == 0.0)
-        basis = solution.basis._replace(
-            factor=xp.when(is_optimal & (steps > 0.0), remember, factor)
+        solution = (state := pricing(state, None)).solution
+        z = xp.when(
+            steps > 0.0, lambda _: solution.basis.reduced_costs(xp, data.form.cost), solution.z
         )
-        return state._replace(solution=solution._replace(basis=basis)), steps
+        return state._replace(solution=solution._replace(z=z)), steps
+
+    def duals(self, xp: Ops, data: SimplexData, state: SimplexState) -> Array:
+        solution = state.solution
+        return duals_at(xp, data, state, data.form.s_of(solution.basis.joined(xp, solution.z, 0.0)))
 
     def answer(self, xp: Ops, data: SimplexData, state: SimplexState) -> Answer:
+        return self.answer_with(xp, data, state, self.duals(xp, data, state))
+
+    def answer_with(self, xp: Ops, data: SimplexData, state: SimplexState, y: Array) -> Answer:
         """The first round of refinement would offer the same vertex, at several times the cost."""
-        return super().answer(xp, data, state)._replace(has_allowance=True)
+        return answer_at(xp, data, state, y, self.to_vertex)._replace(has_allowance=True)
 
     def resume(
         self,
@@ -59,5 +68,4 @@ class RevisedSimplex(Simplex):
         failure: Verdict,
     ) -> tuple[Verdict, Array]:
         own = self.iteration_limit(*map(xp.number, data.form.A.shape)) - state.steps
-        limit = xp.minimum(limit, own)
-        return refine(xp, data, state, self.to_vertex, limit, judge, failure)
+        return refine(xp, data, state, self.to_vertex, xp.minimum(limit, own), judge, failure)

@@ -84,10 +84,11 @@ class Pool(NamedTuple):
         shift = unit * xp.concat([xp.full(n, 0.0), shift])
         return form._replace(lower=form.lower + shift, upper=form.upper + shift)
 
-    def score(self, xp: Ops, optimum: BasicSolution, tolerance: Array) -> Score:
+    def score(self, xp: Ops, optimum: BasicSolution, y: Array, tolerance: Array) -> Score:
         kind, cost, lower, upper = self._changes(xp)
-        z = xp.where(xp.abs(optimum.z) > tolerance, self.per_cost * optimum.z, 0.0)
-        z, v = optimum.basis.joined(xp, z, 0.0), self.per_bound * optimum.values(xp)
+        z = optimum.basis.joined(xp, xp.where(xp.abs(optimum.z) > tolerance, optimum.z, 0.0), 0.0)
+        z = self.per_cost * xp.concat([self.member.x_of(z), y])
+        v = self.per_bound * optimum.values(xp)
         together = cost + lower + upper
 
         def by_kind(of_bounds: Array, of_costs: Array, of_both: Array) -> Array:
