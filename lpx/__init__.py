@@ -4,6 +4,7 @@ import sys as _sys
 
 from lpx import plot
 from lpx._api.each import solve_each
+from lpx._api.keeping.solver import Solver
 from lpx._api.locating import indicator, locate_vertex
 from lpx._api.modelling.model import CvxpyModel, from_cvxpy
 from lpx._api.modelling.result import CvxpyResult
@@ -12,7 +13,6 @@ from lpx._api.ranging import Ranging, ranging
 from lpx._api.regression import QuantileFit, quantile_regression
 from lpx._api.scipy_like.linprog import linprog
 from lpx._api.solve import solve, solve_smoothed
-from lpx._api.solver import Solver
 from lpx._backends.registry import backends
 from lpx._data.linprog_result import LinprogResult
 from lpx._data.patched import Patched

@@ -8,6 +8,7 @@ from typing import Any
 
 from lpx._api.batching import to_batch
 from lpx._api.blocks import in_blocks
+from lpx._api.known_answers import known_answers
 from lpx._api.progress import progress_bar
 from lpx._backends.registry import choose_backend
 from lpx._core.libraries import is_traced, namespace_of
@@ -15,7 +16,6 @@ from lpx._core.program import EngineOptions, Plan, Results, broadcast_shapes
 from lpx._data.advice import Tried
 from lpx._data.inputs import as_numeric, leading_array
 from lpx._data.problem import Problem, arrays_in
-from lpx._pipeline.known_answers import known_answers
 from lpx._pipeline.structure import REFERENCE_PREFIX
 
 ENGINES = ("auto", "array", "fused")

@@ -6,9 +6,9 @@ from typing import Any
 
 from lpx._api.batching import to_solution
 from lpx._api.blocks import block_count
+from lpx._api.keeping.typical import kept_model
 from lpx._api.request import Request, start_arrays
 from lpx._api.settings import Settings, per_member
-from lpx._api.typical import kept_model
 from lpx._core.entry_points import entry_point
 from lpx._core.libraries import readable, to_numpy
 from lpx._data.problem import Problem, matrix_shape, require_problem

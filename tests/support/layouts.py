@@ -6,6 +6,7 @@ from unittest import mock
 from lpx._backends.numpy import engine_choice, host
 from lpx._fused.run.processor import host as processor
 from lpx._fused.run.signature import along_axes, in_lanes
+from lpx._pipeline import dispatch
 
 LAYOUTS = ("lanes", "general", "specialised")
 
@@ -16,6 +17,17 @@ def signature_for(layout, program, batch, sparse=False, vector_bytes=None):
         return in_lanes(program, batch, sparse, lanes, 3 if vector_bytes == 32 else 5)
     general = layout == "general"
     return along_axes(program.general() if general else program, batch, sparse, lanes, not general)
+
+
+@contextmanager
+def as_sparse_models(large=True):
+    """Any problem takes the sparse LU. A `large` one has no dense stage to fall back on."""
+    with (
+        mock.patch.object(dispatch, "is_sparse_model", lambda batch: batch.in_kernels),
+        mock.patch.object(dispatch, "is_large", lambda shape: large),
+        mock.patch.object(host, "suits_single", lambda *_: False),
+    ):
+        yield
 
 
 @contextmanager

@@ -105,7 +105,8 @@ def _candidates(program: Program, batch: Batch, pattern: Pattern | None) -> list
     ]
     _, pivots, sparse_pivots = program.effort((m, n))
     if sparse_pivots:
-        return candidates
+        # Specialising would gain a tenth, and take seconds.
+        return candidates[:1]
     stored = pattern.count if pattern and not pivots else m * n
     if batch.count > 1 and stored <= (_MOST_TABLEAU_IN_LANES if pivots else _MOST_ENTRIES_IN_LANES):
         candidates.append(in_lanes(program, batch, sparse, lanes, processor.widest_tile))

@@ -30,9 +30,8 @@ SINGULAR, DROP = 1e-11, 1e-14
 # If a pivot's row and column disagree on it by this share, the factors have worn.
 WORN = 1e-9
 # A vector has filled in once one entry in so many is not zero.
-FILLED = int(__import__("os").environ.get("FI", 12))
+FILLED = 12
 # What factorising costs for each row, entry and product, in units of one entry of an update.
-RF = int(__import__("os").environ.get("RF", 4))
 ROW_COST, ENTRY_COST, PRODUCT_COST = 10, 8, 2
 
 
@@ -325,11 +324,7 @@ def update(
         if not basis.has_failed:
             exchange(basis, place, _within(j[0], basis.K.n), column)
             worn = not abs(by_row[0] - column[place]) <= WORN * abs(column[place])
-            if (
-                worn
-                or updates.is_full(etas)
-                or etas.spent * RF > 4 * basis.factors[basis.in_use].cost
-            ):
+            if worn or updates.is_full(etas) or etas.spent > basis.factors[basis.in_use].cost:
                 basis.has_failed = not factorise(basis, 0)
                 _sort_wanted(basis)
     failed[0] = float(basis.has_failed)

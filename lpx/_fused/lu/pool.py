@@ -18,7 +18,7 @@ from lpx._fused.lu.language import Floats, Ints, Record, floats, ints, records, 
 
 MOST_KNOWN, MOST_KNOWN_ENTRIES = 32, 1_000_000
 # A factorisation costs about so many updates. A basis earns one by having taken as many to reach.
-FACTORISATION = int(__import__("os").environ.get("FA", 12))
+FACTORISATION = 12
 NONE = -1
 
 

@@ -1,6 +1,5 @@
 """The simplex method on a sparse LU. It refines an answer that fails, as it needs no tableau."""
 
-
 from lpx._core.effort import Effort
 from lpx._core.primitives import Array, Ops
 from lpx._lp.model import Answer

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from lpx._api.keeping.typical import kept_model, shared_matrix, typical_vectors
 from lpx._api.request import Request, plain_vectors, start_arrays
 from lpx._api.settings import Settings
-from lpx._api.typical import kept_model, shared_matrix, typical_vectors
 from lpx._core.entry_points import entry_point
 from lpx._core.libraries import readable, to_numpy
 from lpx._core.program import Results

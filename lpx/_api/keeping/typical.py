@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lpx._api.kept import KeptModel, host_vectors
+from lpx._api.keeping.model import KeptModel, host_vectors
 from lpx._api.settings import Settings
 from lpx._core.coo import CooMatrix
 from lpx._core.libraries import readable, to_numpy

@@ -1,0 +1,1 @@
+"""`Solver`, and the model that it keeps on the host."""
