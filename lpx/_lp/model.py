@@ -122,8 +122,9 @@ class Answer(NamedTuple):
     x_low: Array | None = None
     y_low: Array | None = None
     ray_low: Array | None = None
-    # Whether its rows get their whole allowance, as a refined answer's do.
-    has_allowance: bool = False
+    # A sparse vertex that refinement has not yet settled. Refined or not, its rows get their capped
+    # allowance, and the rounding of its sums counts against it.
+    provisional: Mask = False
 
 
 class Start(NamedTuple):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from lpx._core import doubled
 from lpx._core.doubled import Doubled
-from lpx._core.primitives import Array, Ops
+from lpx._core.primitives import Array, Mask, Ops
 from lpx._core.tree import tree_map
 from lpx._lp.model import LP, Bounds
 from lpx._lp.tolerances import VISIBLE, Tolerances, data_rounding, rounding, same_order
@@ -31,7 +31,7 @@ def measure_point(
     tolerances: Tolerances,
     x: Array,
     low: Array = None,
-    has_allowance: bool = False,
+    provisional: Mask = False,
 ) -> Point:
     units, data = tolerances.units, tolerances.bounds
     if low is None:
@@ -43,14 +43,14 @@ def measure_point(
     beyond = xp.maximum(-activity.minus(lp.rows.lower), activity.minus(lp.rows.upper))
     limits = lp.rows.clip(xp, activity.high)
     if low is not None:
-        allowance = tolerances.allowance(xp, lp.A, point.high, limits).rows
+        allowance = tolerances.allowance(xp, lp.A, point.high, limits, provisional).rows
         share = xp.largest(xp.maximum(beyond, 0.0) / allowance)
         return Point(point, activity, terms, data_rounding(xp) * share)
     largest = xp.max_norm(point.high * units.x)
     size = tolerances.size(xp, terms * units.rows, largest, data, tolerances.callers.rows)
     size = tolerances.of_rows(xp, lp.A, size) + xp.abs(limits) * units.rows
-    if has_allowance:
-        allowance = tolerances._replace(atol=0.0).allowance(xp, lp.A, point.high, limits).rows
+    if provisional is True:
+        allowance = tolerances._replace(atol=0.0).allowance(xp, lp.A, point.high, limits, True).rows
         size = allowance * units.rows * (1.0 / data_rounding(xp))
     error = xp.maximum(beyond + xp.eps * terms, 0.0) * units.rows
     return Point(point, activity, terms, xp.largest(error / size))

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from lpx._core.primitives import Array, Matrix, Ops
+from lpx._core.primitives import Array, Mask, Matrix, Ops
 from lpx._lp.model import Units
 
 # An error of this size in the caller's units would be noticed.
@@ -90,7 +90,7 @@ class Tolerances(NamedTuple):
         rho = data_rounding(xp) if refined else rounding(xp)
         return self._replace(level=xp.minimum(self.tol, rho))
 
-    def allowance(self, xp: Ops, A: Matrix, x: Array, limits: Array, capped: bool = False) -> Units:
+    def allowance(self, xp: Ops, A: Matrix, x: Array, limits: Array, capped: Mask = False) -> Units:
         """How far x may pass each bound, and Ax these limits, in the measured problem's units.
 
         A row gets ρ of its terms, of its limit and of a floor, and then noise and `atol`. The floor
@@ -107,8 +107,9 @@ class Tolerances(NamedTuple):
         # Data that is all tiny, or tiny beside a timestamp, must still count.
         floor = xp.minimum(floor, visible_share(xp) / data_rounding(xp) * data.small)
         size = (abs(A) @ xp.abs(x)) * units.rows + 2.0 * self.of_rows(xp, A, floor)
-        if capped:
-            size = xp.minimum(size, xp.maximum(_FEW_TERMS * data.natural, unseen * unit))
+        if capped is not False:
+            cap = xp.maximum(_FEW_TERMS * data.natural, unseen * unit)
+            size = xp.minimum(size, xp.where(capped, cap, math.inf))
         rows = data_rounding(xp) * (size + xp.abs(limits) * units.rows) + self.row_noise(xp, A)
         atol = self.forgiven()
         return Units(atol.x, rows / units.rows + atol.rows)

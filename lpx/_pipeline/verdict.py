@@ -10,7 +10,7 @@ from lpx._lp.model import Answer
 from lpx._lp.optimality import Optimality, measure_optimality, measure_point
 from lpx._lp.single_precision import is_resolved
 from lpx._lp.status import Status
-from lpx._lp.tolerances import Tolerances
+from lpx._lp.tolerances import Tolerances, visible_share
 from lpx._pipeline.statement import Statement
 
 _OPTIMAL, _ITERATION_LIMIT = float(Status.OPTIMAL), float(Status.ITERATION_LIMIT)
@@ -18,6 +18,9 @@ _NUMERICAL_ERROR = float(Status.NUMERICAL_ERROR)
 # A refined certificate comes of a conflict that its whole allowance could not remove. The rounding
 # of its check may hide the rest, and must not leave the member between feasible and infeasible.
 _SHOWN = 0.75
+# A sparse LU cannot tell which reduced costs the data's rounding explains. So even a settled
+# answer is not believed if that rounding could change its objective by more than this share.
+_SETTLED_BOUND = 1e-2
 
 
 def judge(
@@ -25,11 +28,12 @@ def judge(
 ) -> Results:
     """Award the status, on the caller's own data."""
     tolerances = tolerances.strict(xp, refined=answer.x_low is not None)
-    point = measure_point(
-        xp, statement.lp, tolerances, answer.x, answer.x_low, answer.has_allowance
-    )
+    point = measure_point(xp, statement.lp, tolerances, answer.x, answer.x_low, answer.provisional)
     found = measure_optimality(xp, statement.lp, tolerances, point, answer.y, answer.y_low)
     resolved = not xp.is_single or is_resolved(xp, statement.lp, tolerances, point, found)
+    if answer.provisional is not False and answer.x_low is not None:
+        most = xp.where(answer.provisional, visible_share(xp), _SETTLED_BOUND)
+        resolved = found.bound <= xp.maximum(tolerances.tol, most)
     answer = answer._replace(x=point.x.high, complete=both(answer.complete, resolved))
     return award(xp, statement, tolerances, answer, found, out_of_steps)
 

@@ -16,6 +16,7 @@ from lpx._methods.simplex.tableau import Pivot
 _SAFE_PIVOT = 1000.0
 # The dual step is at least this share of the tolerance, so that the dual objective always rises.
 _LEAST_STEP = 0.01
+_WRONG_WEIGHT = 1e8
 
 
 def dual_feasible(xp: Ops, nonbasics: Variables, z: Array, tolerance: Array) -> Array:
@@ -116,8 +117,10 @@ def step(xp: Ops, tolerances: WorkingTolerances, state: SimplexState) -> Simplex
     weights = devex(xp, state.row_weights, i, pivot.column, moves)
 
     # A slight violation that no pivot mends is passed over. If it is real, certification finds it.
-    passed = slight & ~moves
-    weights = xp.put(weights, xp.where(passed, i, math.nan), xp.full(1, math.inf))
+    # So is a row whose weight proves far too low, since another will make a clearer certificate.
+    weight = xp.where(slight, math.inf, xp.max_norm(row) * xp.max_norm(row))
+    passed = ~moves & (weight > _WRONG_WEIGHT * xp.take(weights, i))
+    weights = xp.put(weights, xp.where(passed, i, math.nan), weight)
     k, following = choose_row(xp, solution.basics, weights, tolerances.primal)
     following = Violation(k, xp.where(xp.take(weights, k) < math.inf, following, 0.0))
     violation = xp.select(moves | passed, following, state.violation)

@@ -21,10 +21,10 @@ def _on_rows(xp: Ops, data: SimplexData, values: Array) -> Array:
     return xp.concat([xp.full(data.form.A.shape[1], 0.0), values])
 
 
-def allowances(xp: Ops, data: SimplexData, v: Array) -> Array:
+def allowances(xp: Ops, data: SimplexData, v: Array, capped: bool = False) -> Array:
     """How far certification will let each variable pass its bounds."""
     form, inside = data.form, xp.clip(v, data.form.lower, data.form.upper)
-    allowance = data.tolerances.allowance(xp, form.A, form.x_of(inside), form.s_of(inside))
+    allowance = data.tolerances.allowance(xp, form.A, form.x_of(inside), form.s_of(inside), capped)
     return xp.concat([xp.spread(allowance.x, form.A.shape[1]), allowance.rows])
 
 

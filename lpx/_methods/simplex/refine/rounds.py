@@ -1,6 +1,7 @@
 """Refinement on a sparse LU, in rounds, each of which hands its correction to the two loops."""
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 from lpx._core.doubled import Doubled
@@ -32,6 +33,8 @@ class _Round(NamedTuple):
     violation: Array
     edge: Array
     steps: Array
+    # Whether the last round's loops found nothing to improve.
+    settled: Mask
     number: Array
     # On the answer before the round's steps.
     verdict: Any
@@ -50,9 +53,10 @@ def _obstacles(xp: Ops, form: SlackForm, state: SimplexState) -> tuple[Array, Ar
     return unit(leaving, excess, excess != 0.0), unit(entering, move, endless)
 
 
-def _repaired(xp: Ops, form: SlackForm, basis: Basis, side: Array) -> tuple[Basis, Array]:
+def _repaired(xp: Ops, form: SlackForm, old: tuple[Basis, Array]) -> tuple[Basis, Array]:
     """Slacks replace the columns that have made it singular, which go to a bound."""
-    basis = Basis.of(basis.lu.choosing(xp.as_float(side == BASIC), 0.0))
+    side = old[1]
+    basis = Basis.of(old[0].lu.choosing(xp.as_float(side == BASIC), 0.0))
     own = Variables(xp.full(form.size, 0.0), form.lower, form.upper)
     own = own._replace(value=xp.clip(own.value, form.lower, form.upper))
     side = xp.where(side == BASIC, own.sides(xp), side)
@@ -65,6 +69,58 @@ def _without_noise(xp: Ops, certificate: Doubled) -> Doubled:
     return Doubled(*(xp.where(real, part, 0.0) for part in certificate))
 
 
+def _answer(
+    xp: Ops, form: SlackForm, own: _Round, solves: RefinedSolves, v: Doubled, z: Doubled
+) -> Answer:
+    def farkas(_: Doubled) -> Doubled:
+        high, low = solves.btran(own.violation).value
+        return _without_noise(xp, Doubled(form.s_of(high - own.violation), form.s_of(low)))
+
+    def along_edge(_: Doubled) -> Doubled:
+        edge = solves.ftran(Doubled(own.edge, 0.0 * own.edge)).value
+        return _without_noise(xp, Doubled(*map(form.x_of, edge)))
+
+    (x, x_low), no_x = map(form.x_of, v), xp.full(form.A.shape[1], 0.0)
+    y, y_low = xp.when(xp.some(own.violation != 0.0), farkas, Doubled(*map(form.s_of, z)))
+    ray, ray_low = xp.when(xp.some(own.edge != 0.0), along_edge, Doubled(no_x, no_x))
+    codes = own.bounds.codes(xp, form, z.high)
+    return Answer(x, y, y, ray, codes, True, x_low, y_low, ray_low, provisional=~own.settled)
+
+
+def _corrected(
+    xp: Ops, data: SimplexData, v: Doubled, z: Array, to_vertex: bool, limit: Array, own: _Round
+) -> _Round:
+    """After the loops have solved the correction."""
+    form, basis, bounds = data.form, own.basis, own.bounds
+    primal = _TOLERANCE * xp.eps * data.tolerances.bounds.small
+    working = data.working._replace(primal=primal, relaxation=1.0)
+    allowance, capped = (rounding.allowances(xp, data, v.high, cap) for cap in (False, True))
+    excused = xp.concat([xp.full(form.A.shape[1], 0.0), _EXCUSED * form.s_of(capped)])
+    variables = excusing(xp, bounds.seen_from(xp, form, v), excused)
+    correction = BasicSolution.of(xp, basis, variables, xp.take(z, basis.nonbasic))
+    # Primal steps would stall where the model is degenerate, so bounds flip where they can.
+    sides = cheaper_sides(xp, correction.z, working.dual, BASIC)
+    flips = resting_values(xp, *correction.nonbasics[1:], sides, False)
+    state = phases.begin(xp, working, correction.moved_to(xp, flips))
+    state = phases.run(xp, working, form.cost, state, limit - own.steps, to_vertex)
+
+    correction, bounds = state.solution, bounds.following(xp, state.solution)
+    slight = dual.choose_row(xp, correction.basics, 1.0, primal)
+    violation = xp.select(state.violation.excess != 0.0, state.violation, slight)
+    row = correction.basis.factor.row(violation.i)
+    row = xp.where(xp.abs(row) > noise_in(xp, row), row, 0.0)
+    shifted, left = bounds.forgiving(xp, form, correction, violation, row, allowance - excused)
+    forgiven = (violation.excess != 0.0) & (left <= 0.0)
+    stuck = (state.stuck | (violation.excess != 0.0)) & ~forgiven
+    obstacles = _obstacles(xp, form, state._replace(violation=violation, stuck=stuck))
+    same = xp.every((obstacles[0] == own.violation) & (obstacles[1] == own.edge))
+    changed = (state.steps > 0.0) | forgiven | (xp.max_norm(flips) > 0.0) | ~same
+    bounds, steps = xp.select(forgiven, shifted, bounds), own.steps + state.steps
+    settled = ~changed & (steps < limit) & xp.every(obstacles[1] == 0.0)
+    number = xp.where(changed | settled, own.number + 1.0, _MOST_ROUNDS)
+    return _Round(correction.basis, bounds, *obstacles, steps, settled, number, None, own.fails)
+
+
 def refine(
     xp: Ops,
     data: SimplexData,
@@ -74,74 +130,24 @@ def refine(
     judge: Judge[Verdict],
     failure: Verdict,
 ) -> tuple[Verdict, Array]:
-    form, n = data.form, data.form.A.shape[1]
-    primal = _TOLERANCE * xp.eps * data.tolerances.bounds.small
-    working = data.working._replace(primal=primal, relaxation=1.0)
+    form = data.form
 
-    def one_round(before: _Round) -> _Round:
-        basis, side = xp.when(
-            before.basis.factor.failed,
-            lambda old: _repaired(xp, form, *old),
-            (before.basis, before.bounds.side),
-        )
-        bounds, solves = (
-            before.bounds._replace(side=side),
-            RefinedSolves(xp, form, basis, _CORRECTIONS),
-        )
-        v, z = solves.ftran(bounds.resting(xp, form)).value, solves.btran(form.cost).value
+    def one_round(own: _Round) -> _Round:
+        repaired = partial(_repaired, xp, form)
+        basis, side = xp.when(own.basis.factor.failed, repaired, (own.basis, own.bounds.side))
+        own = own._replace(basis=basis, bounds=own.bounds._replace(side=side))
+        solves = RefinedSolves(xp, form, basis, _CORRECTIONS + own.number)
+        v, z = solves.ftran(own.bounds.resting(xp, form)).value, solves.btran(form.cost).value
+        complete = not to_vertex or own.bounds.is_vertex(xp, form)
+        verdict, fails = judge(_answer(xp, form, own, solves, v, z)._replace(complete=complete))
+        # A round that follows a settled one has nothing left to try.
+        own = own._replace(number=xp.where(own.settled, _MOST_ROUNDS, own.number), verdict=None)
+        corrected = partial(_corrected, xp, data, v, z.high, to_vertex, limit)
+        return xp.when(fails & ~own.settled, corrected, own)._replace(verdict=verdict, fails=fails)
 
-        def farkas(_: Doubled) -> Doubled:
-            high, low = solves.btran(before.violation).value
-            return _without_noise(xp, Doubled(form.s_of(high - before.violation), form.s_of(low)))
-
-        def along_edge(_: Doubled) -> Doubled:
-            edge = solves.ftran(Doubled(before.edge, 0.0 * before.edge)).value
-            return _without_noise(xp, Doubled(*map(form.x_of, edge)))
-
-        x, no_x = Doubled(*map(form.x_of, v)), xp.full(n, 0.0)
-        y = xp.when(xp.some(before.violation != 0.0), farkas, Doubled(*map(form.s_of, z)))
-        ray = xp.when(xp.some(before.edge != 0.0), along_edge, Doubled(no_x, no_x))
-        codes, complete = (
-            bounds.codes(xp, form, z.high),
-            not to_vertex or bounds.is_vertex(xp, form),
-        )
-        verdict, fails = judge(
-            Answer(x.high, y.high, y.high, ray.high, codes, complete, x.low, y.low, ray.low)
-        )
-
-        def pivots(own: _Round) -> _Round:
-            basis, allowance = own.basis, rounding.allowances(xp, data, v.high)
-            excused = xp.concat([no_x, _EXCUSED * form.s_of(allowance)])
-            variables = excusing(xp, bounds.seen_from(xp, form, v), excused)
-            correction = BasicSolution.of(xp, basis, variables, xp.take(z.high, basis.nonbasic))
-            # Primal steps would stall where the model is degenerate, so bounds flip where they can.
-            sides = cheaper_sides(xp, correction.z, working.dual, BASIC)
-            flips = resting_values(xp, *correction.nonbasics[1:], sides, False)
-            state = phases.begin(xp, working, correction.moved_to(xp, flips))
-            state = phases.run(xp, working, form.cost, state, limit - own.steps, to_vertex)
-
-            correction, moved = state.solution, bounds.following(xp, state.solution)
-            violation = dual.choose_row(xp, correction.basics, 1.0, working.primal)
-            violation = xp.select(state.violation.excess != 0.0, state.violation, violation)
-            row = correction.basis.factor.row(violation.i)
-            row = xp.where(xp.abs(row) > noise_in(xp, row), row, 0.0)
-            spare = allowance - excused
-            shifted, left = moved.forgiving(xp, form, correction, violation, row, spare)
-            forgiven = (violation.excess != 0.0) & (left <= 0.0)
-            stuck = (state.stuck | (violation.excess != 0.0)) & ~forgiven
-            obstacles = _obstacles(xp, form, state._replace(violation=violation, stuck=stuck))
-            same = xp.every((obstacles[0] == own.violation) & (obstacles[1] == own.edge))
-            idle = (state.steps == 0.0) & ~forgiven & (xp.max_norm(flips) == 0.0) & same
-            number = xp.where(idle, _MOST_ROUNDS, own.number + 1.0)
-            moved, steps = xp.select(forgiven, shifted, moved), own.steps + state.steps
-            return _Round(correction.basis, moved, *obstacles, steps, number, None, own.fails)
-
-        after = before._replace(basis=basis, bounds=bounds, verdict=None, fails=fails)
-        return xp.when(fails, pivots, after)._replace(verdict=verdict)
-
-    solution, zero = state.solution, xp.full(1, 0.0)
+    solution, zero, yes = state.solution, xp.full(1, 0.0), xp.full(1, True)
     side = solution.basis.joined(xp, solution.nonbasics.sides(xp), BASIC)
     bounds, obstacles = ShiftedBounds.unshifted(xp, side), _obstacles(xp, form, state)
-    start = _Round(solution.basis, bounds, *obstacles, zero, zero, failure, xp.full(1, True))
+    start = _Round(solution.basis, bounds, *obstacles, zero, ~yes, zero, failure, yes)
     last = xp.loop(lambda own: own.fails & (own.number < _MOST_ROUNDS), one_round, start)
     return last.verdict, last.steps

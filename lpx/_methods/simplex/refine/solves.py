@@ -24,7 +24,7 @@ class Refined(NamedTuple):
 class RefinedSolves:
     """The factor only preconditions: residuals are taken against A itself."""
 
-    def __init__(self, xp: Ops, form: SlackForm, basis: Basis, corrections: float = 12.0) -> None:
+    def __init__(self, xp: Ops, form: SlackForm, basis: Basis, corrections: Array = 12.0) -> None:
         self._xp, self._form, self._basis, self._most = xp, form, basis, corrections
         self._nonbasic = basis.joined(xp, 1.0, 0.0) > 0.0
 

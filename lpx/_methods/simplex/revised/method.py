@@ -10,6 +10,7 @@ from lpx._methods.simplex.answers import SimplexData, answer_at, duals_at
 from lpx._methods.simplex.basic_solution import BasicSolution
 from lpx._methods.simplex.method import Simplex
 from lpx._methods.simplex.refine.rounds import refine
+from lpx._methods.simplex.revised.starts import ColdStart
 from lpx._methods.simplex.state import SimplexState
 
 # Large models are degenerate, and a perturbation near rounding would leave them to stall.
@@ -51,11 +52,13 @@ class RevisedSimplex(Simplex):
         return duals_at(xp, data, state, data.form.s_of(solution.basis.joined(xp, solution.z, 0.0)))
 
     def answer(self, xp: Ops, data: SimplexData, state: SimplexState) -> Answer:
-        return self.answer_with(xp, data, state, self.duals(xp, data, state))
+        answer = self.answer_with(xp, data, state, self.duals(xp, data, state))
+        # A superbasic variable may be needlessly far out, where it would enlarge the allowances.
+        return answer._replace(provisional=isinstance(self.start, ColdStart))
 
     def answer_with(self, xp: Ops, data: SimplexData, state: SimplexState, y: Array) -> Answer:
         """The first round of refinement would offer the same vertex, at several times the cost."""
-        return answer_at(xp, data, state, y, self.to_vertex)._replace(has_allowance=True)
+        return answer_at(xp, data, state, y, self.to_vertex)._replace(provisional=True)
 
     def resume(
         self,
