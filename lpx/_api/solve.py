@@ -65,7 +65,8 @@ def solve(
     require_problem(problem)
     # The blocks of a long batch share one reference.
     if block_count(problem) > 1 and request.pivots_first:
-        reference = (kept := kept_model(problem, settings, bool(vertex))) and kept.reference({})
+        kept = kept_model(problem, settings, bool(vertex))
+        reference = kept.reference({}) if kept else None
     return request(problem, warm_start, reference)
 
 

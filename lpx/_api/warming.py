@@ -46,7 +46,7 @@ def general_signatures() -> list[Signature]:
         return {name: np.zeros(size) for name, size in batch.sized(all_outputs(programs)).items()}
 
     for problem, vertex in product(_examples(), [False, True]):
-        batch = replace(to_batch(problem, choose_backend("numpy"), {}), in_kernels=True)
+        batch = replace(to_batch(problem, choose_backend("numpy"), {}), may_use_lu=True)
         batch.numbers.update(Settings().numbers(is_double=True))
         planned(
             Request(Settings(), vertex=vertex).plan(problem.maximize, matrix_shape(problem)), batch

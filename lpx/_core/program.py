@@ -28,8 +28,8 @@ class Batch:
     arrays: dict[str, Array]
     numbers: dict[str, Any]
     on_cpu: bool = True
-    # Whether its programs will run in a processor's kernels, which have a sparse LU.
-    in_kernels: bool = False
+    # Whether its programs may use a sparse LU, which only a processor's kernels have.
+    may_use_lu: bool = False
 
     @classmethod
     def of(cls, arrays: dict[str, Array], numbers: dict[str, Any]) -> Self:

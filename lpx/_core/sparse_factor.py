@@ -56,6 +56,14 @@ class SparseFactor(Wrapped, ABC):
         """`row` may then leave out the places in N where `wanted` is zero."""
 
     @abstractmethod
+    def with_fill_limit(self, entries: float) -> Self:
+        """It fails once its factors hold twice K's entries, and so many more."""
+
+    @abstractmethod
+    def is_overfull(self) -> Mask:
+        """Whether that is why it failed."""
+
+    @abstractmethod
     def order(self) -> tuple[Array, Array]:
         """The numbers of B's columns, and of N's."""
 

@@ -49,9 +49,10 @@ class Members(Flag):
         taken = is_uncertified(results["status"]) & (results["iterations"] < numbers["max_iter"])
         if Members.UNCERTIFIED_AT_A_BASIS in self:
             taken = taken & (results["pivoted"] > 0)
-        if Members.OPTIMAL_WITHOUT_A_BASIS in self:
-            taken = taken | (is_optimal(results["status"]) & (results["pivoted"] == 0))
-        return taken
+        if Members.OPTIMAL_WITHOUT_A_BASIS not in self:
+            return taken
+        inside = is_optimal(results["status"]) & (results["pivoted"] == 0)
+        return inside if self is Members.OPTIMAL_WITHOUT_A_BASIS else taken | inside
 
 
 class Ending(NamedTuple):

@@ -67,18 +67,13 @@ def suits_lu(batch: Batch) -> bool:
 
 def is_sparse_model(batch: Batch) -> bool:
     entries = math.prod(shape := batch.matrix_shape)
-    if not (batch.in_kernels and batch.count and entries > _MOST_COPIED):
+    if not (batch.may_use_lu and batch.count and entries > _MOST_COPIED):
         return False
     if batch.count >= _FEWEST_TOGETHER and not is_large(shape):
         # A shared tableau is quicker while it stays in the cache, and lanes are for small networks.
         return entries > _MOST_NETWORK_IN_LANES and batch.shares_matrix and _is_network(batch)
-    return not tableau_fits(shape) or _has_at_most(batch, MOST_DENSITY * entries)
-
-
-def lu_pivots_pay(batch: Batch) -> bool:
-    """Whether the simplex method from nothing beats the interior-point method."""
-    shape = batch.matrix_shape
-    return not tableau_fits(shape) or _has_at_most(batch, _SPARSE_ENTRIES * sum(shape))
+    most = min(MOST_DENSITY * entries, _SPARSE_ENTRIES * sum(shape))
+    return not tableau_fits(shape) or _has_at_most(batch, most)
 
 
 def wants_reference(batch: Batch, vertex: bool, named: bool) -> bool:
@@ -126,7 +121,7 @@ def simplex_first(batch: Batch, vertex: bool, named: bool) -> AnyAlgorithm | Non
             return FromKnownBases(vertex)
         if START_PREFIX + "x" in batch.arrays or given or named:
             return None
-        return RevisedSimplex(ColdStart(), vertex) if lu_pivots_pay(batch) else None
+        return RevisedSimplex(ColdStart(gives_way=True), vertex)
     if not (given or has_reference(batch)):
         pivots = not named and batch.on_cpu and pivots_pay(shape, batch.count)
         return Simplex(SlackBasis(), vertex) if pivots else None

@@ -8,6 +8,7 @@ from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 from lpx._core.coo import check_dense_size
+from lpx._core.libraries import readable
 from lpx._core.primitives import Mask, Ops
 from lpx._core.program import Batch, Derivative, Program, Results, Run
 from lpx._methods.base import AnyAlgorithm, Options
@@ -37,7 +38,7 @@ from lpx._pipeline.history import MOST_DEFAULT_ENTRIES
 from lpx._pipeline.reference import AttemptUnlessKnown, as_reference, has_reference, typical_member
 from lpx._pipeline.smoothed import InfeasibilityProof, SmoothedAttempt
 from lpx._pipeline.structure import REFERENCE_PREFIX, START_PREFIX, Structure
-from lpx._pipeline.verdict import is_optimal
+from lpx._pipeline.verdict import is_optimal, is_uncertified
 
 METHODS: dict[str, type[Options]] = {
     "auto": InteriorPoint,
@@ -115,6 +116,9 @@ def stages(
         plan += [Stage(_crossover(choices, vertex), takes)] * _PIVOTING_ROUNDS
         if not (choices.lu and choices.large):
             plan += [Stage(Refinement(vertex), takes)] * _PIVOTING_ROUNDS
+        elif choices.tableau and (last := takes & ~Members.UNCERTIFIED):
+            # A vertex that was asked for is not given up because its factors do not fit.
+            plan.append(Stage(Simplex(Crash(), vertex), last))
     return plan
 
 
@@ -161,8 +165,14 @@ class Solve:
             return replace(batch, arrays=own)
         if has_reference(batch):
             return batch
-        member, plan = typical_member(batch), self.for_the_reference(dispatch.suits_lu(batch))
-        return batch.including(as_reference(member.arrays, run(plan, member)))
+        member, lu = typical_member(batch), dispatch.suits_lu(batch)
+        if lu and dispatch.tableau_fits(batch.matrix_shape):
+            results = run(replace(self.for_the_reference(lu), is_trial=True), member)
+            if (status := readable(results["status"])) is None or not is_uncertified(status)[0]:
+                return batch.including(as_reference(member.arrays, results))
+            # Its factors fill in, or it is too ill-conditioned for them.
+            batch, lu = replace(batch, may_use_lu=False), False
+        return batch.including(as_reference(member.arrays, run(self.for_the_reference(lu), member)))
 
     def for_the_reference(self, lu: bool) -> "SetUp":
         structure = Structure(self.maximize, single_data=self.precision is Precision.DOUBLE)
@@ -285,6 +295,8 @@ class SetUp:
     structure: Structure
     vertex: bool
     lu: bool
+    # Whether it may stop after its pivots, if their outcome can be read.
+    is_trial: bool = False
 
     unreported = ()
 
@@ -298,11 +310,13 @@ class SetUp:
         choices, first = Choices(lu=self.lu), []
         if START_PREFIX + "basis" in batch.arrays:
             first = [_crossover(choices, self.vertex)]
-        elif choices.lu and dispatch.lu_pivots_pay(batch):
-            first = [RevisedSimplex(ColdStart(), self.vertex)]
+        elif choices.lu:
+            first = [RevisedSimplex(ColdStart(gives_way=True), self.vertex)]
         attempt = partial(Attempt, structure=self.structure, writes_basis=True)
         if not (choices.lu or dispatch.is_large(batch.matrix_shape)):
             return (attempt(Simplex(SlackBasis()), Members.EVERY),)
+        if self.is_trial and readable(batch.arrays["c"]) is not None:
+            return (attempt(first[0], Members.EVERY),)
         takes = Members.UNCERTIFIED | Members.OPTIMAL_WITHOUT_A_BASIS
         return (
             *(attempt(algorithm, Members.EVERY) for algorithm in first),

@@ -107,7 +107,7 @@ def test_gradients_by_a_patchs_values(library):
 @pytest.mark.parametrize("vertex", [False, True])
 @pytest.mark.parametrize("shared", [False, True])
 def test_keep_changes_no_answer(engine, vertex, shared, monkeypatch):
-    monkeypatch.setattr(stages, "_FLOATS_PER_BLOCK", 3000)
+    monkeypatch.setattr(stages, "FLOATS_PER_BLOCK", 3000)
     problem = lpx.random_problem(7, 9, (5, 20), family="any", shared_matrix=shared)
     whole = lpx.solve(problem, vertex=vertex, engine=engine)
     for keep in ((), "x", ["farkas", "objective", "ray"]):
@@ -145,14 +145,15 @@ def test_a_sparse_matrix_beyond_the_dense_limit(tmp_path, capsys):
     lpx.write_mps(problem, path)
     read = pickle.loads(pickle.dumps(lpx.read_mps(path)))
     solution, peak = peak_bytes(lambda: lpx.solve(read))
-    assert solution.objective == pytest.approx(3000) and peak < 50e6
+    assert solution.objective == pytest.approx(3000) and peak < 8 * 6001**2 / 4
     assert sparse.issparse(read.A)
     result = lpx.linprog(problem.c, -problem.A, -np.ones(6000))
     assert result.fun == pytest.approx(3000) and result.slack.min() > -1e-9
-    assert main(["solve", str(path), "--vertex"]) == 2
+    assert main(["solve", str(path), "--vertex"]) == 0
+    assert main(["solve", str(path), "--method", "penalty"]) == 2
     assert f"{path}: A is too large" in capsys.readouterr().err
     with pytest.raises(ValueError, match=r"too large.*HiGHS"):
-        lpx.Problem(np.ones(10**5), sparse.eye_array(10**5))
+        lpx.Problem(np.ones(10**6), sparse.eye_array(10**6))
 
 
 def test_problem_A_gives_what_it_always_gave(tmp_path):

@@ -62,7 +62,7 @@ def test_callers_arrays_are_not_changed(engine):
 
 
 def test_a_huge_problem_is_refused_before_allocating():
-    huge, c = sparse.coo_array((100_000, 200_000)), np.zeros(200_000)
+    huge, c = sparse.coo_array((300_000, 600_000)), np.zeros(600_000)
     tracemalloc.start()
     for call in (lambda: lpx.Problem(c, huge), lambda: lpx.linprog(c, huge, c[::2])):
         with pytest.raises(ValueError, match=r"would need about [\d,.]+ GB"):

@@ -172,7 +172,7 @@ def test_a_solve_skips_zeros():
 def test_the_pool_recalls_the_best_basis_until_its_block_ends(compiled):
     rng = np.random.default_rng(2)
     lu, size, known = Factor(rng.normal(size=(8, 20)), compiled), 28, []
-    lu.call(pool.choose_reference, 1, (np.arange(size) >= 20) * 1.0, np.zeros(size))
+    lu.call(pool.choose_reference, 1, (np.arange(size) >= 20) * 1.0, np.zeros(size), np.zeros(size))
 
     def recall(k, position=1):
         query = np.eye(size)[k]

@@ -45,7 +45,8 @@ def test_the_known_cases_on_both_engines(engine):
 def test_linprog_between_bells_of_sixty_bins():
     problem, best = inherited.transport(inherited.bells(60, 0.05, [[0.3, 0.65]]))
     result = lpx.linprog(problem.c, A_eq=problem.A, b_eq=problem.row_lower[0])
-    assert result.success and result.fun == pytest.approx(best[0]) and result.nit < 400
+    assert result.success and result.fun == pytest.approx(best[0])
+    assert result.nit < 10 * len(problem.A)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -22,7 +22,7 @@ from lpx._methods.simplex.basic_solution import BasicSolution, Variables
 from lpx._methods.simplex.basis import Basis
 from lpx._methods.simplex.method import Simplex
 from tests.support.checks import assert_agrees, assert_vertices
-from tests.support.stages import first_stage_alone, logged
+from tests.support.stages import first_program, first_stage_alone, logged
 from tests.support.troublesome import KINDS, troublesome
 
 VARIED = {
@@ -87,7 +87,7 @@ def test_primal_steps_do_not_cycle(engine):
     c = np.vstack([[-0.75, 20, -0.5, 6], np.ones((8, 4))])
     with first_stage_alone(), logged() as stages:
         solution = lpx.solve(lpx.Problem(c, A, row_upper=[0, 0, 1]), vertex=True, engine=engine)[0]
-    assert stages[0].method == "simplex from a basis"
+    assert stages[1].method == "simplex from a basis"
     assert solution.success and solution.objective == pytest.approx(-1.25)
     assert 0 < solution.iterations < 10
 
@@ -147,7 +147,7 @@ def test_the_documented_rule(shape, count, shared, options, first):
     plan = Request(Settings(**options)).plan(False, shape)
     for on_cpu in (True, False):
         batch = replace(to_batch(problem, choose_backend("numpy"), {}), on_cpu=on_cpu)
-        stage = plan.programs(plan.completed(batch))[0]
+        stage = first_program(plan, batch)
         found = "reference" if stage.best_shared else type(stage.algorithm).__name__
         assert found == (first if on_cpu else "PredictorCorrector")
 
@@ -178,7 +178,7 @@ def test_a_small_shared_matrix_suits_a_reference_if_one_kind_of_data_varies(vari
     problem = scenarios(varied, 10, 30, family="standard")
     batch = to_batch(problem, choose_backend("numpy"), {})
     plan = Request(Settings()).plan(False, (10, 30))
-    assert type(plan.programs(plan.completed(batch))[0].algorithm) is first
+    assert type(first_program(plan, batch).algorithm) is first
     assert_agrees(lpx.solve(problem), problem)
 
 

@@ -1,6 +1,7 @@
 """Each stage of "auto" and each fast path does its own work, in a bounded number of steps."""
 
 from dataclasses import replace
+from functools import partial
 from unittest import mock
 
 import numpy as np
@@ -14,6 +15,7 @@ from lpx._api.settings import Settings
 from lpx._backends.numpy import host
 from lpx._backends.numpy.ops import NumpyOps
 from lpx._backends.registry import choose_backend
+from lpx._core.program import EngineOptions
 from lpx._fused.run.compiler import traced
 from lpx._fused.run.signature import along_axes
 from lpx._fused.trace.graph import reachable
@@ -84,18 +86,20 @@ def test_pivots_from_the_reference_finish_a_genome_scale_batch(data, task):
     ("build", "method", "engine"),
     [
         (lambda: workloads.random_standard(5, 10, 20_000), "interior point", "a lane kernel"),
-        (lambda: workloads.grid_paths(12, 64), "interior point", "a sparse "),
+        (lambda: workloads.grid_paths(9, 64), "interior point", "a sparse "),
         (lambda: workloads.random_standard(14, 52, 40), "interior point with dropped", "a "),
         (lambda: workloads.support_function(60, 6, 64), "simplex from a basis", "a "),
         (lambda: workloads.hull_membership(200, 5, 64), "simplex from a basis", "a "),
+        (lambda: workloads.grid_paths(12, 64), "sparse simplex from a basis", "a sparse "),
     ],
-    ids=["lanes", "sparse", "dropping", "primal", "dual"],
+    ids=["lanes", "sparse", "dropping", "primal", "dual", "LU"],
 )
 def test_a_batch_takes_the_path_that_was_made_for_it(build, method, engine):
     with logged() as stages:
         lpx.solve(lpx.Problem(**build()), engine="fused")
-    assert stages[0].method.startswith(method) and stages[0].engine.startswith(engine)
-    assert stages[0].members_left <= 0.02 * stages[0].members_in
+    first = next(stage for stage in stages if stage.members_in > 1)
+    assert first.method.startswith(method) and first.engine.startswith(engine)
+    assert first.members_left <= 0.02 * first.members_in
 
 
 def test_a_large_dense_factorisation_goes_to_blas():
@@ -133,7 +137,7 @@ def test_a_large_model_takes_further_steps_when_its_answer_just_fails():
 def test_a_large_model_is_tried_with_damping_before_any_dense_stage():
     problem = lpx.Problem(**workloads.grid_paths(16, 1))
     with logged() as stages:
-        lpx.solve(replace(problem, upper=0.01))
+        lpx.solve(replace(problem, upper=0.01), method="interior-point")
     assert [stage.method for stage in stages[:2]] == ["interior point"] * 2
 
 
@@ -142,7 +146,9 @@ def test_members_keep_only_their_own_updates_of_a_large_tableau():
         lpx.Problem(**workloads.support_function(90, 40, 16)), choose_backend("numpy"), {}
     )
     batch.numbers.update(Settings().numbers(is_double=True))
-    batch = (plan := Request(Settings()).plan(False, (90, 40))).completed(batch)
+    batch = (plan := Request(Settings()).plan(False, (90, 40))).set_up(
+        batch, partial(host.run_plan, options=EngineOptions())
+    )
     graph = traced(along_axes(plan.programs(batch)[0], batch, False, 4, True))[0].graph
     assert Op.NO_CHANGES in {node.op for node in reachable(graph.outputs, graph.group)[0]}
 

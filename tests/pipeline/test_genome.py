@@ -10,7 +10,9 @@ from tests.support.checks import assert_agrees
 
 def test_the_predictor_corrector_converges(data):
     S, lower, upper, growth = jobs.Metabolism.named(jobs.E_COLI)
-    solution = lpx.solve(lpx.Problem(growth, S, 0, 0, lower, upper, maximize=True))
+    solution = lpx.solve(
+        lpx.Problem(growth, S, 0, 0, lower, upper, maximize=True), method="interior-point"
+    )
     assert solution.objective == pytest.approx(0.9823718127) and solution.iterations < 60
 
 

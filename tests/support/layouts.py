@@ -23,7 +23,7 @@ def signature_for(layout, program, batch, sparse=False, vector_bytes=None):
 def as_sparse_models(large=True):
     """Any problem takes the sparse LU. A `large` one has no dense stage to fall back on."""
     with (
-        mock.patch.object(dispatch, "is_sparse_model", lambda batch: batch.in_kernels),
+        mock.patch.object(dispatch, "is_sparse_model", lambda batch: batch.may_use_lu),
         mock.patch.object(dispatch, "is_large", lambda shape: large),
         mock.patch.object(host, "suits_single", lambda *_: False),
     ):

@@ -1,9 +1,12 @@
 """Run one stage by itself, since later ones would hide its failures, and see which stages ran."""
 
 import logging
+from collections import defaultdict
 from contextlib import contextmanager
 from dataclasses import dataclass
 from unittest import mock
+
+import numpy as np
 
 from lpx._methods.base import Options
 from lpx._pipeline.plans import Solve
@@ -16,6 +19,11 @@ def first_stages_alone(count):
 
 def first_stage_alone():
     return first_stages_alone(1)
+
+
+def first_program(plan, batch):
+    batch = plan.set_up(batch, lambda *_: defaultdict(lambda: np.zeros(1)))
+    return plan.programs(batch)[0]
 
 
 @dataclass(frozen=True)

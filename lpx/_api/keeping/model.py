@@ -41,13 +41,14 @@ class KeptModel:
         self._settings = settings = replace(settings, backend=None, max_iter=None, progress=False)
         self._vertex, self._to_vertex = vertex, Request(settings, vertex=True)
         self._launch: Any = None
+        self._changed: tuple[str, ...] = ()
         self._choose()
 
     def _choose(self) -> None:
         batch, engine = self._batch(self.vectors), self._settings.engine
-        batch = replace(batch, in_kernels=host.uses_kernels(batch, EngineOptions(engine)))
+        batch = replace(batch, may_use_lu=host.uses_kernels(batch, EngineOptions(engine)))
         self._is_small = host.suits_single(math.prod(self.A.shape), engine, None)
-        self._has_lu = batch.in_kernels and (not self._is_small or dispatch.suits_lu(batch))
+        self._has_lu = batch.may_use_lu and (not self._is_small or dispatch.suits_lu(batch))
         if self._has_lu:
             self.A = CooMatrix.of(self.A)
         elif self._is_small:

@@ -21,7 +21,7 @@ from lpx._core.program import Batch, Plan, Program, Results, all_outputs
 
 
 def run_in_xla(plan: Plan, batch: Batch, on_cpu: bool) -> Results:
-    batch = replace(batch.densified(), on_cpu=on_cpu, in_kernels=False)
+    batch = replace(batch.densified(), on_cpu=on_cpu, may_use_lu=False)
     batch = plan.set_up(batch, partial(run_in_xla, on_cpu=on_cpu))
     programs = plan.programs(batch)
     batch = batch.including(arrays := jax.tree.map(jnp.asarray, batch.arrays))

@@ -40,7 +40,7 @@ class Call(NamedTuple):
 
     def outputs(self, batch: Batch) -> dict[str, int]:
         # Any engine's plan reports the same, and a processor's kernels admit the most problems.
-        wide = replace(batch, in_kernels=True, dtype=np.dtype(float))
+        wide = replace(batch, may_use_lu=True, dtype=np.dtype(float))
         return batch.sized(reported_outputs(self.plan, wide))
 
 
@@ -55,7 +55,7 @@ def _again(engine: Any, call: Call, plan: Plan, batch: Batch) -> Results:
 def _by_cpu_kernel(call: Call, batch: Batch) -> Results:
     from lpx._backends.jax import native
 
-    batch = call.plan.set_up(replace(batch, in_kernels=True), partial(_again, _by_cpu_kernel, call))
+    batch = call.plan.set_up(replace(batch, may_use_lu=True), partial(_again, _by_cpu_kernel, call))
     return native.on_cpu(call.plan.programs(batch), batch, call.options.threads)
 
 
@@ -130,10 +130,10 @@ def _lowered(platform: str | None, context: Any, *operands: Any, call: Call, nam
 
     def solve(*arrays: Any) -> list[Any]:
         own = call.batch(dict(zip(names, arrays, strict=True)))
-        in_kernels = (
+        may_use_lu = (
             platform == "cpu" and engine_for(platform, call, own, exporting) is _by_cpu_kernel
         )
-        own = replace(own, in_kernels=in_kernels)
+        own = replace(own, may_use_lu=may_use_lu)
         results = in_two_precisions(run, call.plan, own) if widens else run(call.plan, own)
         return [results[name] for name in call.outputs(batch)]
 

@@ -32,15 +32,15 @@ def uses_kernels(batch: Batch, options: EngineOptions) -> bool:
 
 
 def run_plan(plan: Plan, batch: Batch, options: EngineOptions) -> Results:
-    batch = replace(batch, in_kernels=uses_kernels(batch, options))
+    batch = replace(batch, may_use_lu=uses_kernels(batch, options))
     return in_two_precisions(run_as_given, NumpyOps(batch.dtype), plan, batch, options)
 
 
 def run_as_given(plan: Plan, batch: Batch, options: EngineOptions) -> Results:
-    batch = replace(batch, in_kernels=uses_kernels(batch, options))
+    batch = replace(batch, may_use_lu=(by_kernels := uses_kernels(batch, options)))
     batch = plan.set_up(batch, partial(run_as_given, options=replace(options, advance=None)))
     programs = plan.programs(batch)
-    if not batch.in_kernels:
+    if not by_kernels:
         return run_in_place(plan, programs, batch.densified(), _fill_by_numpy, options)
     fill = partial(_fill_by_kernel, patterns_for(programs, batch))
     return run_in_place(plan, programs, batch, fill, options)

@@ -63,7 +63,7 @@ class Backend:
     def run(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
         """Each result has the batch's axes, and then one of its own."""
         batch = replace(
-            batch, in_kernels=self.is_on_host(batch) and self.uses_kernels(batch, options)
+            batch, may_use_lu=self.is_on_host(batch) and self.uses_kernels(batch, options)
         )
         return in_two_precisions(self.run_as_given, self.ops(batch), plan, batch, options)
 

@@ -138,7 +138,8 @@ class _Body:
                 case ast.For(target, ast.Call(kind, limits), body, []):
                     self._for(target, self._global(kind) is language.wide_range, limits, body)
                 case ast.Continue() | ast.Break():
-                    self._jump(self._loops[-1][isinstance(statement, ast.Break)])
+                    again, end, _ = self._loops[-1]
+                    self._jump(end if isinstance(statement, ast.Break) else again)
                 case ast.Return(result):
                     f.do(f"ret {self._value(result) if result else 'void'}")
                     f.begin(f.label())

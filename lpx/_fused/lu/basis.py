@@ -49,6 +49,8 @@ class Basis(Record):
     etas: updates.Etas
     # B has become singular, and stays so until columns are chosen anew.
     has_failed: bool
+    # It also fails once L and U have more entries than this.
+    most_entries: int
     # Counts the changes of B.
     version: int
     pivots: Pivots
@@ -67,7 +69,7 @@ class Basis(Record):
 
 def capacity_for(m: int, entries: int) -> int:
     """For the entries of L and U, as they fill in."""
-    return 4 * (entries + m) + min(20 * (entries + m), 4 * m * m)
+    return 4 * (entries + m) + min(16 * (entries + m), 4 * m * m)
 
 
 def factor_bytes(m: int, entries: int) -> int:
@@ -83,7 +85,7 @@ def create_basis(
     basis: Basis, slots: int, m: int, n: int, count: int, row: Ints, column: Ints, value: Floats
 ) -> None:
     arena, capacity = basis.arena, capacity_for(m, count)
-    basis.K.m, basis.K.n, basis.version = m, n, 0
+    basis.K.m, basis.K.n, basis.version, basis.most_entries = m, n, 0, capacity
     load(basis.K, arena, count, row, column, value)
     basis.order, basis.place = ints(arena, n + m), ints(arena, n + m)
     basis.factors, basis.candidates = records(arena, slots, Factors), ints(arena, n + m + 1)
@@ -311,6 +313,20 @@ def exchange(basis: Basis, i: int, j: int, column: Floats) -> None:
     updates.append(basis.etas, i, column)
 
 
+def limit_fill(basis: Basis, failed: Floats, entries: Floats) -> None:
+    """To twice K's entries, and so many more."""
+    basis.most_entries = 2 * basis.K.columns.start[basis.K.n + basis.K.m] + int(entries[0])
+    failed[0] = float(basis.has_failed)
+
+
+def _is_overfull(basis: Basis) -> bool:
+    return basis.nucleus.entries.count > basis.most_entries
+
+
+def overfull(basis: Basis, out: Floats) -> None:
+    out[0] = float(basis.has_failed and _is_overfull(basis))
+
+
 def update(
     basis: Basis, failed: Floats, i: Floats, j: Floats, by_row: Floats, column: Floats
 ) -> None:
@@ -325,7 +341,7 @@ def update(
             exchange(basis, place, _within(j[0], basis.K.n), column)
             worn = not abs(by_row[0] - column[place]) <= WORN * abs(column[place])
             if worn or updates.is_full(etas) or etas.spent > basis.factors[basis.in_use].cost:
-                basis.has_failed = not factorise(basis, 0)
+                basis.has_failed = not factorise(basis, 0) or _is_overfull(basis)
                 _sort_wanted(basis)
     failed[0] = float(basis.has_failed)
 

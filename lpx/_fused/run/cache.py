@@ -59,9 +59,7 @@ def key_for(code: Any, target: Any = None) -> str | None:
     if not (disk.folder() and disk.source_digest()):
         return None
     tools = llvmlite.__version__, llvm.llvm_version_info
-    return repr(
-        (disk.source_digest(), tools, target or processor.host(), code, os.environ.get("XK"))
-    )
+    return repr((disk.source_digest(), tools, target or processor.host(), code))
 
 
 def _key(signature: Signature, target: Any = None) -> str | None:

@@ -23,7 +23,7 @@ ROUTINES: tuple[Callable[..., None], ...] = (
     *(basis.ftran, basis.btran, basis.row, basis.column, basis.update, basis.basic, basis.nonbasic),
     *(pool.create, pool.choose_columns, pool.choose_reference, pool.remember, pool.recall),
     *(pool.try_another, pool.ties, pool.recalled_sides, pool.recalled_gradient),
-    *(basis.restrict_rows, basis.free_rows),
+    *(basis.restrict_rows, basis.free_rows, basis.limit_fill, basis.overfull),
 )
 
 
@@ -94,6 +94,12 @@ class TracedFactor(SparseFactor):
         if wanted is None:
             return self._changed(basis.free_rows)
         return self._changed(basis.restrict_rows, wanted)
+
+    def with_fill_limit(self, entries: float) -> TracedFactor:
+        return self._changed(basis.limit_fill, entries)
+
+    def is_overfull(self) -> Mask:
+        return self._read(basis.overfull, 1) > 0.0
 
     def order(self) -> tuple[Array, Array]:
         return self._read(basis.basic, self.shape[0]), self._read(basis.nonbasic, self.shape[1])

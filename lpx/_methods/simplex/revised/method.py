@@ -70,4 +70,5 @@ class RevisedSimplex(Simplex):
         failure: Verdict,
     ) -> tuple[Verdict, Array]:
         own = self.iteration_limit(*map(xp.number, data.form.A.shape)) - state.steps
+        own = xp.where(state.solution.basis.lu.is_overfull(), 0.0, own)
         return refine(xp, data, state, self.to_vertex, xp.minimum(limit, own), judge, failure)

@@ -66,9 +66,9 @@ class Pool(NamedTuple):
         score = xp.where(of_bounds, _dual_objective(xp, self.member, self.z), score)
         # A reference with no optimum has zeros for its answer.
         is_optimal = xp.some((self.v != 0.0) | (self.z != 0.0))
-        vectors = (xp.where(of_bounds, side, together) for side in (lower, upper))
+        first, second = (xp.where(of_bounds, side, together) for side in (lower, upper))
         margin = _TIE * xp.abs(score)
-        return Query(kind, *vectors, xp.where(is_optimal, score, -math.inf), margin)
+        return Query(kind, first, second, xp.where(is_optimal, score, -math.inf), margin)
 
     def with_inherited_shifts(self, xp: Ops, form: SlackForm) -> SlackForm:
         """If refinement forgave the reference a conflict, a member with its bounds has the same."""

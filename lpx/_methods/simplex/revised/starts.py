@@ -18,12 +18,16 @@ from lpx._methods.simplex.start import (
 
 # A crash may leave out any column, so it asks more of a pivot than a given basis can.
 _LEAST_CRASH_PIVOT, _LEAST_CROSSOVER_PIVOT = 1e-2, 1e-6
+# With more entries than this, thousands of pivots take longer than a few dense factorisations.
+_FREE_FILL = 20_000.0
 
 
 @dataclass(frozen=True)
 class ColdStart(FirstBasis):
     """Variables that cost nothing replace the fixed slacks, which leaves y at zero."""
 
+    # Whether it leaves a model whose factors fill in to the interior-point method.
+    gives_way: bool = False
     title = "sparse dual simplex"
 
     def usual_pivots(self, rows: int, columns: int) -> float:
@@ -35,7 +39,8 @@ class ColdStart(FirstBasis):
         data = SimplexData.of(xp, scaled)
         form = data.form
         wanted = xp.as_float((form.cost == 0.0) & (form.lower < form.upper))
-        basis = Basis.of(form.A.sparse_factor().choosing(wanted, _LEAST_CRASH_PIVOT))
+        factor = form.A.sparse_factor().choosing(wanted, _LEAST_CRASH_PIVOT)
+        basis = Basis.of(factor.with_fill_limit(_FREE_FILL) if self.gives_way else factor)
         c, lower, upper = (xp.take(v, basis.nonbasic) for v in (form.cost, form.lower, form.upper))
         sides = cheaper_sides(xp, c, data.working.dual, BASIC)
         value = resting_values(xp, lower, upper, sides, to_vertex)

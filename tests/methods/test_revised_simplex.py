@@ -1,0 +1,214 @@
+"""The simplex method on a sparse LU: each of its parts alone, and what it claims."""
+
+import csv
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import lpx
+from bench import job_workloads, workloads
+from tests.methods.test_dual_simplex import VARIED, scenarios
+from tests.support.checks import assert_agrees, assert_vertices, peak_bytes
+from tests.support.layouts import as_sparse_models
+from tests.support.needs import need
+from tests.support.stages import first_stage_alone, logged
+
+
+def network(count=64, side=14, spread=0.05):
+    """Large enough for the LU. Its arcs' lengths vary."""
+    fields, rng = workloads.grid_paths(side, 1), np.random.default_rng(0)
+    c = fields["c"] * rng.normal(1, spread, (count, fields["c"].size))
+    return lpx.Problem(**fields | {"c": c, "A": sparse.csr_array(fields["A"])})
+
+
+def dense(problem):
+    return replace(problem, A=problem.A.toarray())
+
+
+def alone(problem, **options):
+    with as_sparse_models(), first_stage_alone(), logged() as stages:
+        solution = lpx.solve(problem, **options)
+    assert all(stage.method.startswith("sparse") for stage in stages)
+    return solution
+
+
+@pytest.mark.parametrize("vertex", [False, True])
+def test_from_nothing(vertex):
+    problem = lpx.random_problem(7, 9, 200, family="any")
+    solution = alone(problem, vertex=vertex)
+    assert {0, 2, 3} == set(solution.status) and 0 < solution.iterations.max() <= 2 * (7 + 9)
+    assert_agrees(solution, problem)
+    if vertex:
+        assert_vertices(solution, problem)
+
+
+@pytest.mark.parametrize("maximize", [False, True])
+@pytest.mark.parametrize("varied", VARIED)
+def test_from_known_bases(varied, maximize):
+    problem = scenarios(varied, count=400)
+    problem = replace(problem, c=-problem.c, maximize=True) if maximize else problem
+    solution = alone(problem, vertex=True)
+    assert_agrees(solution, problem)
+    assert_vertices(solution, problem)
+    y, z = solution.row_dual[solution.success], solution.reduced_cost[solution.success]
+    c = np.broadcast_to(problem.c, solution.x.shape)[solution.success]
+    np.testing.assert_allclose(z, c - y @ problem.A, atol=1e-9)
+
+
+@pytest.mark.parametrize("varied", VARIED)
+def test_a_basis_that_an_earlier_member_found_needs_no_pivot(varied):
+    """Five far members take turns, in blocks of 100."""
+    five = lpx.random_problem(40, 90, 5, family="standard", shared_matrix=True)
+    c = five.c + np.abs(five.c).max() * (varied == "costs")
+    changes = {k: np.tile(getattr(five, k), (160, 1)) for k in VARIED[varied] if "row" in k}
+    changes |= {"c": np.tile(c, (160, 1))} if "c" in VARIED[varied] else {}
+    solution = alone(replace(five[0], **changes))
+    steps = solution.iterations.reshape(8, 100)
+    assert solution.success.all() and steps[:, :5].mean() > 10 and steps[:, 25:].max() == 0
+
+
+def test_the_references_answer_is_taken_only_where_it_holds():
+    one, rng = lpx.random_problem(9, 20, family="boxed"), np.random.default_rng(0)
+    first, changed = alone(one), rng.random((600, 20)) < 0.04
+    lower = np.where(changed, one.lower + rng.normal(0, 0.2, changed.shape), one.lower)
+    problem = replace(one, lower=lower, offset=np.arange(600) % 50 == 7)
+    solution = alone(problem)
+    assert_agrees(solution, problem)
+    holds = (lower >= one.lower).all(1) & (lower <= first.x).all(1) & (problem.offset == 0)
+    assert (holds & changed.any(1)).sum() > 10
+    # Any other way would have measured each anew, against its own bounds.
+    assert len({*solution.primal_residual[holds]}) == 1 and len({*solution.gap[holds]}) == 1
+
+
+@pytest.mark.parametrize("name", ["c", "upper", "row_lower"])
+def test_a_member_that_is_not_a_number_takes_no_known_answer(name):
+    one = lpx.random_problem(9, 20, family="boxed")
+    values = np.tile(getattr(one, name), (20, 1))
+    values[3, 2] = np.nan
+    assert alone(replace(one, **{name: values})).status.tolist() == [0] * 3 + [5] + [0] * 16
+
+
+def test_of_bases_that_tie_the_feasible_one_is_found(data):
+    with first_stage_alone():
+        solution = lpx.solve(
+            lpx.Problem(**job_workloads.media(job_workloads.E_COLI, 2048)), keep=()
+        )
+    assert solution.success.all() and (solution.iterations == 0).mean() > 0.8
+
+
+def test_threads_change_no_answer():
+    one, two = (lpx.solve(network(300, spread=0.3), threads=threads) for threads in (1, 2))
+    assert one.iterations.any()
+    np.testing.assert_array_equal(one.x, two.x)
+    np.testing.assert_array_equal(one.iterations, two.iterations)
+
+
+def test_warm_starts():
+    first = lpx.solve(problem := network(spread=0.3), vertex=True)
+    with first_stage_alone():
+        again = lpx.solve(problem, vertex=True, warm_start=first)
+        assert not again.iterations.any() and again.success.all()
+        np.testing.assert_array_equal(again.basis == 0, first.basis == 0)
+        assert lpx.solve(problem[5], warm_start=first[5]).iterations == 0
+    singular = replace(first, basis=np.roll(first.basis, 7, axis=-1))
+    for start in (first[0], singular, singular[0], replace(first, basis=0 * first.basis + 1)):
+        np.testing.assert_allclose(lpx.solve(problem, warm_start=start).objective, first.objective)
+
+
+def test_crossover_on_the_lu():
+    problem = replace(network(3), c=np.ones(364))
+    with logged() as stages:
+        solution = lpx.solve(problem, method="interior-point", vertex=True)
+    assert stages[-1].method == "sparse crossover" and solution.success
+    assert_vertices(solution, dense(problem))
+
+
+def test_ranges_are_those_of_the_tableau():
+    problem = lpx.random_problem(8, 14, 20, family="mixed")
+    solution = lpx.solve(problem, vertex=True)
+    with as_sparse_models(), logged() as stages:
+        found = lpx.ranging(problem, solution)
+    assert "sparse" in stages[0].engine
+    for own, expected in zip(found, lpx.ranging(problem, solution), strict=True):
+        np.testing.assert_allclose(own, expected, rtol=1e-8, atol=1e-10)
+
+
+def test_refinement_forgives_a_conflict_that_is_rounding():
+    problem = job_workloads.bell_transport(30, 1, width=0.04)
+    limits = problem["row_lower"][0] * np.repeat([1, 1 + 4e-14], 30)
+    assert alone(lpx.Problem(problem["c"], problem["A"], limits, limits)).success
+
+
+def test_a_model_whose_factors_fill_in_leaves_the_lu():
+    rng = np.random.default_rng(0)
+    A = sparse.random_array((400, 700), density=0.05, rng=rng, data_sampler=rng.standard_normal)
+    b = (A @ rng.uniform(0.99, 1.01, (700, 8))).T
+    with logged() as stages:
+        solution = lpx.solve(lpx.Problem(rng.random(700), A, b, b))
+    assert solution.success.all() and stages[0].members_left == 1
+    assert next(stage.method for stage in stages if stage.members_in == 8) == "simplex from a basis"
+
+
+def test_float32_goes_to_the_lu_in_float64():
+    problem = network()
+    narrow = replace(
+        problem, **{k: getattr(problem, k).astype("f") for k in vars(problem) if k in FIELDS}
+    )
+    with logged() as stages:
+        solution = lpx.solve(narrow)
+    assert solution.x.dtype == np.float32 and stages[-1].method == "sparse simplex from a basis"
+    np.testing.assert_allclose(solution.objective, lpx.solve(problem).objective, rtol=1e-6)
+
+
+FIELDS = "c", "A", "row_lower", "row_upper", "lower", "upper"
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+def test_under_jit_with_gradients(dtype):
+    jax, problem = need("jax"), network(40, spread=0.3)
+    fields = {name: getattr(problem, name).astype(dtype) for name in FIELDS}
+    c, expected = fields.pop("c"), lpx.solve(problem)
+
+    def total(c):
+        return lpx.solve(lpx.Problem(c, **fields)).objective.sum()
+
+    with logged() as stages:
+        value, gradient = jax.jit(jax.value_and_grad(total))(c)
+    assert "sparse simplex from a basis" in [stage.method for stage in stages]
+    assert value == pytest.approx(expected.objective.sum(), rel=1e-5)
+    np.testing.assert_allclose(gradient, expected.x, atol=1e-4)
+
+
+def chain(rows):
+    """Each of rows + 1 guards is posted, or its neighbour is. Only some rows need any."""
+    A = sparse.eye_array(rows, rows + 1) + sparse.eye_array(rows, rows + 1, k=1)
+    return lpx.Problem(np.ones(rows + 1), A, row_lower=1.0 * (np.arange(rows) % 500 == 0))
+
+
+def test_a_hundred_thousand_rows_reach_a_vertex_in_memory_like_their_entries():
+    lpx.solve(chain(1000), vertex=True)
+    (_, small), (solution, large) = (
+        peak_bytes(lambda rows=rows: lpx.solve(chain(rows), vertex=True)) for rows in (10**4, 10**5)
+    )
+    assert solution.objective == 200 and (solution.basis == 0).sum() == 10**5
+    assert large < 11 * small
+
+
+@pytest.mark.parametrize("collection", ["netlib", "netlib_infeasible"])
+def test_the_dual_simplex_method_solves_every_netlib_file(data, collection):
+    with (data / collection / "reference.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert len(rows) >= 15
+    for row in rows:
+        problem = lpx.read_mps(data / collection / f"{row['name']}.mps.gz")
+        with logged() as stages:
+            solution = lpx.solve(problem, method="dual-simplex", vertex=True)
+        if problem.A.size > 100_000:
+            assert all(stage.method.startswith("sparse") for stage in stages), row["name"]
+        if collection == "netlib":
+            assert solution.success and (solution.basis == 0).sum() == len(problem.A), row["name"]
+            assert solution.objective == pytest.approx(float(row["objective"]), rel=1e-7)
+        else:
+            assert solution.status in ((0, 2) if row["name"] == "cplex2" else (2,)), row["name"]
