@@ -110,7 +110,10 @@ class CooMatrix:
         more = np.r_[self.rows, rows], np.r_[self.columns, columns]
         return self.summed(self.shape, *more, np.pad(self.values, (0, len(rows))))
 
-    def beside(self, other: Self) -> Self:
+    def joined(self, other: Self, axis: int) -> Self:
+        """Above the other along axis -2, and beside it along axis -1."""
+        if axis == -2:
+            return self.stacked([self, other])
         (m, n), rows = self.shape, np.concatenate([self.rows, other.rows])
         columns = np.concatenate([self.columns, other.columns + n])
         order, values = np.argsort(rows, kind="stable"), np.concatenate([self.values, other.values])

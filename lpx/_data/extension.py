@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lpx._core.coo import CooMatrix
-from lpx._core.libraries import is_sparse, library_of, namespace_of
+from lpx._core.libraries import library_of, namespace_of
 from lpx._core.primitives import Array
 from lpx._data.assembly import constant_like, dense, joined
 from lpx._data.inputs import as_arrays, as_numeric
@@ -117,5 +117,4 @@ def _joined_matrices(old: Any, new: Any, axis: int, like: Array) -> Any:
     if not (is_listed(old) and new.ndim == 2 and (is_listed(new) or isinstance(new, np.ndarray))):
         return joined([_like("A", dense(part), like) for part in (old, new)], 2, axis)
     first, second = CooMatrix.of(old), CooMatrix.of(new).astype(old.dtype)
-    both = CooMatrix.stacked([first, second]) if axis == -2 else first.beside(second)
-    return both.to_scipy() if is_sparse(old) else both
+    return first.joined(second, axis)

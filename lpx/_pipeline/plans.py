@@ -285,7 +285,8 @@ def _programs(plan: Solve, choices: Choices) -> tuple[Program, ...]:
         programs.append(
             ActiveSetAtVertex(vertex, Members.OPTIMAL_WITHOUT_A_BASIS, structure=structure)
         )
-    return tuple(programs)
+    # Equal rounds become one object, which a driver asks only once for members.
+    return tuple(programs[programs.index(program)] for program in programs)
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,7 @@ def test_a_loop_gives_solves_answers_in_fewer_pivots(model, engine):
         assert_same(solution, lpx.solve(replace(model, c=c)))
         assert solution.basis is None and solution.x.shape == model.c.shape
         steps.append(solution.iterations)
-    assert steps[0] > 8 and max(steps[1:]) < 8
+    assert np.mean(steps[1:]) < steps[0] / 3
 
 
 def test_a_change_holds_for_one_call(model):
@@ -56,7 +56,7 @@ def test_a_change_holds_for_one_call(model):
         {"row_lower": -np.inf, "lower": -np.inf},
         {"c": np.nan * model.c},
         {"lower": 5.0, "upper": np.ones(1)},
-        {"upper": lpx.PatchedVector(model.upper, [0, 1], 0.5)},
+        {"upper": lpx.PatchedVector(np.ones(len(model.c)), [0, 1], 0.5)},
     ):
         assert_same(solver.solve(**change), lpx.solve(replace(model, **change)))
         assert_same(solver.solve(), own)

@@ -15,7 +15,7 @@ from tests.support.checks import peak_bytes
 from tests.support.needs import need
 from tests.support.stages import logged
 
-ONE = lpx.random_problem(5, 9, family="boxed")
+ONE = replace(lpx.random_problem(5, 9, family="boxed"), lower=-np.ones(9), upper=np.ones(9))
 
 
 def patched(name, batch=(12,), convert=np.asarray):
@@ -112,7 +112,8 @@ def test_gradients_by_its_values_in_torch():
 
 def test_it_is_pickled_by_its_public_name():
     problem = replace(ONE, upper=patched("upper"))
-    assert b"lpx._" not in (stored := pickle.dumps(problem))
+    stored = pickle.dumps(problem)
+    assert b"lpx._" not in stored
     assert_same(lpx.solve(pickle.loads(stored)), lpx.solve(problem))
 
 

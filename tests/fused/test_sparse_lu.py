@@ -176,7 +176,7 @@ def test_the_pool_recalls_the_best_basis_until_its_block_ends(compiled):
 
     def recall(k, position=1):
         query = np.eye(size)[k]
-        lu.call(pool.recall, 1, 1.0, query, query, 0.5, 0.0, 0.0, position, 16)
+        lu.call(pool.recall, 1, 1.0, query, query, 0.5, 0.0, position, 16)
         lu.assert_solves(rng)
         return set(lu.order()[0]), lu.call(pool.recalled_sides, 20)[0]
 

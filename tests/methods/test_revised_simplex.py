@@ -47,10 +47,10 @@ def test_from_nothing(vertex):
 @pytest.mark.parametrize("maximize", [False, True])
 @pytest.mark.parametrize("varied", VARIED)
 def test_from_known_bases(varied, maximize):
-    problem = scenarios(varied, count=400)
-    problem = replace(problem, c=-problem.c, maximize=True) if maximize else problem
+    least, sign = scenarios(varied, count=400), -1 if maximize else 1
+    problem = replace(least, c=sign * least.c, maximize=maximize)
     solution = alone(problem, vertex=True)
-    assert_agrees(solution, problem)
+    assert_agrees(replace(solution, objective=sign * solution.objective), least)
     assert_vertices(solution, problem)
     y, z = solution.row_dual[solution.success], solution.reduced_cost[solution.success]
     c = np.broadcast_to(problem.c, solution.x.shape)[solution.success]
@@ -61,7 +61,7 @@ def test_from_known_bases(varied, maximize):
 def test_a_basis_that_an_earlier_member_found_needs_no_pivot(varied):
     """Five far members take turns, in blocks of 100."""
     five = lpx.random_problem(40, 90, 5, family="standard", shared_matrix=True)
-    c = five.c + np.abs(five.c).max() * (varied == "costs")
+    c = np.random.default_rng(0).random((5, 90))
     changes = {k: np.tile(getattr(five, k), (160, 1)) for k in VARIED[varied] if "row" in k}
     changes |= {"c": np.tile(c, (160, 1))} if "c" in VARIED[varied] else {}
     solution = alone(replace(five[0], **changes))
@@ -75,7 +75,7 @@ def test_the_references_answer_is_taken_only_where_it_holds():
     lower = np.where(changed, one.lower + rng.normal(0, 0.2, changed.shape), one.lower)
     problem = replace(one, lower=lower, offset=np.arange(600) % 50 == 7)
     solution = alone(problem)
-    assert_agrees(solution, problem)
+    assert_agrees(replace(solution, objective=solution.objective - problem.offset), problem)
     holds = (lower >= one.lower).all(1) & (lower <= first.x).all(1) & (problem.offset == 0)
     assert (holds & changed.any(1)).sum() > 10
     # Any other way would have measured each anew, against its own bounds.
@@ -85,7 +85,7 @@ def test_the_references_answer_is_taken_only_where_it_holds():
 @pytest.mark.parametrize("name", ["c", "upper", "row_lower"])
 def test_a_member_that_is_not_a_number_takes_no_known_answer(name):
     one = lpx.random_problem(9, 20, family="boxed")
-    values = np.tile(getattr(one, name), (20, 1))
+    values = np.tile(getattr(one, name), (20, 20 if name == "upper" else 1))
     values[3, 2] = np.nan
     assert alone(replace(one, **{name: values})).status.tolist() == [0] * 3 + [5] + [0] * 16
 

@@ -33,7 +33,8 @@ def as_sparse_models(large=True):
 @contextmanager
 def forced(layout, vector_bytes=None):
     def best_kernel(program, batch, pattern, count, eager):
-        return signature_for(layout, program, batch, pattern is not None, vector_bytes)
+        own = "general" if program.effort(batch.matrix_shape).sparse_pivots else layout
+        return signature_for(own, program, batch, pattern is not None, vector_bytes)
 
     with (
         mock.patch.object(engine_choice, "best_kernel", best_kernel),

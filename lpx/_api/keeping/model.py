@@ -47,6 +47,7 @@ class KeptModel:
     def _choose(self) -> None:
         batch, engine = self._batch(self.vectors), self._settings.engine
         batch = replace(batch, may_use_lu=host.uses_kernels(batch, EngineOptions(engine)))
+        self._entries_when_chosen = math.prod(self.A.shape)
         self._is_small = host.suits_single(math.prod(self.A.shape), engine, None)
         self._has_lu = batch.may_use_lu and (not self._is_small or dispatch.suits_lu(batch))
         if self._has_lu:
@@ -61,15 +62,27 @@ class KeptModel:
     def extend(self, A: Array, vectors: Results) -> None:
         """To more rows or columns. The new rows' slacks join the basis."""
         (m, n), basis = self.A.shape, self.basis
-        if basis is not None:
-            lower = vectors["lower"][n:]
-            columns, rows = (
-                np.where(lower == 0.0, AT_LOWER, BETWEEN),
-                np.full(A.shape[0] - m, BASIC),
-            )
-            basis = np.concatenate([basis[:n], columns, basis[n:], rows])
+        if basis is not None and A.shape[1] > n:
+            columns = np.where(vectors["lower"][n:] == 0.0, AT_LOWER, BETWEEN)
+            basis = np.concatenate([basis[:n], columns, basis[n:]])
+        elif basis is not None:
+            basis = np.concatenate([basis, BASIC + np.zeros(A.shape[0] - m)])
         self.A, self.vectors, self.basis, self._launch = A, vectors, basis, None
-        self._choose()
+        # Whether a matrix is sparse changes slowly.
+        if self._has_lu or math.prod(A.shape) > 1.1 * self._entries_when_chosen:
+            self._choose()
+        elif self._is_small:
+            self.A = np.asarray(A)
+
+    def with_more(self, A: Array, axis: int, vectors: Results) -> tuple[Array, Results]:
+        """Its data, followed by these dense rows or columns, and their entries of `vectors`."""
+        grown = dict(self.vectors)
+        for name, values in vectors.items():
+            grown[name] = whole = np.empty(self.A.shape[axis] + A.shape[axis])
+            whole[: self.A.shape[axis]], whole[self.A.shape[axis] :] = self.vectors[name], values
+        if isinstance(self.A, CooMatrix):
+            return self.A.joined(CooMatrix.of(A), axis), grown
+        return np.concatenate([self.A, A], axis), grown
 
     def solve(self, changes: Mapping[str, Any]) -> Results:
         """With these vectors, or floats, in place of the model's own."""

@@ -11,12 +11,21 @@ import numpy as np
 from lpx._api.keeping.typical import kept_model, shared_matrix, typical_vectors
 from lpx._api.request import Request, plain_vectors, start_arrays
 from lpx._api.settings import Settings
+from lpx._core.coo import CooMatrix
 from lpx._core.entry_points import entry_point
-from lpx._core.libraries import readable, to_numpy
+from lpx._core.libraries import is_sparse, readable, to_numpy
 from lpx._core.program import Results
 from lpx._data.extension import frozen_copy, with_columns, with_rows
-from lpx._data.inputs import is_double
-from lpx._data.problem import VECTORS, Problem, rebuilt, require_problem
+from lpx._data.inputs import check_size, is_double
+from lpx._data.problem import (
+    VECTORS,
+    Problem,
+    is_number,
+    rebuilt,
+    require_problem,
+    stored_matrix,
+    with_fields,
+)
 from lpx._data.solution import Solution
 from lpx._methods.base import Options
 from lpx._pipeline.plans import options_for
@@ -80,12 +89,13 @@ class Solver:
         if request.pivots_first:
             self._kept = kept_model(self._problem, settings, bool(own[1]), state["basis"])
         self._is_direct = self._suits_direct_calls()
+        self._is_scipys = is_sparse(stored_matrix(self._problem))
         _solvers.add(self)
 
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:
             basis = None if self._kept is None else self._kept.basis
-            state = {"problem": self._problem, "options": self._options, "basis": basis}
+            state = {"problem": self.problem, "options": self._options, "basis": basis}
             return state | {"warm_start": self._warm_start}
 
     def __repr__(self) -> str:
@@ -94,7 +104,11 @@ class Solver:
     @property
     def problem(self) -> Problem:
         """The model as it now stands, with any added rows and columns."""
-        return rebuilt(self._problem)
+        problem = self._problem
+        A = stored_matrix(problem)
+        if self._is_scipys and isinstance(A, CooMatrix | np.ndarray) and A.ndim == 2:
+            problem = with_fields(problem, {"A": CooMatrix.of(A).to_scipy()})
+        return frozen_copy(problem)
 
     def _suits_direct_calls(self) -> bool:
         """Whether the kept model's results are the caller's: one LP, in NumPy's doubles."""
@@ -149,7 +163,8 @@ class Solver:
             row_upper: Likewise.
         """
         with self._lock:
-            self._become(with_rows(self._problem, A, row_lower, row_upper))
+            if not self._adds_directly(A, -2, {"row_lower": row_lower, "row_upper": row_upper}):
+                self._become(with_rows(self._problem, A, row_lower, row_upper))
 
     def add_columns(self, c: Any, A: Any, lower: Any = 0, upper: Any = np.inf) -> None:
         """Add variables for good, after those that there are. The basis is kept.
@@ -161,7 +176,28 @@ class Solver:
             upper: Likewise.
         """
         with self._lock:
-            self._become(with_columns(self._problem, c, A, lower, upper))
+            if not self._adds_directly(A, -1, {"c": c, "lower": lower, "upper": upper}):
+                self._become(with_columns(self._problem, c, A, lower, upper))
+
+    def _adds_directly(self, A: Any, axis: int, vectors: Results) -> bool:
+        """For NumPy's doubles. Checking and converting would take longer than a small solve."""
+        problem, kept = self._problem, self._kept
+        names = problem.row_names if axis == -2 else problem.column_names
+        if not (kept and self._is_direct and names is None and is_double(A) and 0 < A.ndim < 3):
+            return False
+        A = A if A.ndim == 2 else A[None, :] if axis == -2 else A[:, None]
+        for value in vectors.values():
+            if not (is_number(value) or (is_double(value) and value.shape == (A.shape[axis],))):
+                return False
+        if A.shape[-3 - axis] != kept.A.shape[-3 - axis]:
+            return False
+        A, vectors = kept.with_more(A, axis, vectors)
+        check_size(A)
+        problem = with_fields(problem, vectors | {"A": A, "offset": problem.offset})
+        self._kept, self._problem, self._warm_start = None, problem, None
+        kept.extend(A, vectors)
+        self._kept = kept
+        return True
 
     def _become(self, problem: Problem) -> None:
         # If this is interrupted, the model is the old one or the new, with nothing kept.

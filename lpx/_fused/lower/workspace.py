@@ -1,7 +1,8 @@
 """Where a workspace's slots lie. It starts as zeros, and serves one thread for one launch.
 
 A flag and the members' coordinates come first, then the slots of fixed size, a table of pointers to
-the others, and those. Two of the others swap contents by swapping pointers.
+the others, and those. Two of the others swap contents by swapping pointers. A sparse LU's block
+comes last, and may start as anything.
 """
 
 from collections.abc import Iterator, Mapping
@@ -15,9 +16,14 @@ ALIGNMENT = 64
 PREPARED, COORDINATES = 0, ALIGNMENT
 
 
+def _is_block(size: Size) -> bool:
+    return any("pool" in names for names, _ in size.terms)
+
+
 class Workspace:
     def __init__(self, slots: Mapping[Length, int], group: int, queue_bytes: int) -> None:
-        self._varying = {size: count for size, count in slots.items() if isinstance(size, Size)}
+        varying = sorted((size for size in slots if isinstance(size, Size)), key=_is_block)
+        self._varying = {size: slots[size] for size in varying}
         self._starts: dict[Length, int] = {}
         self.queue = COORDINATES + 8 * MOST_AXES * group
         self.fixed_bytes = self.queue + queue_bytes + -queue_bytes % ALIGNMENT

@@ -73,7 +73,7 @@ def capacity_for(m: int, entries: int) -> int:
 
 
 def factor_bytes(m: int, entries: int) -> int:
-    return 32 * capacity_for(m, entries) + 40 * m + 2048
+    return 16 * capacity_for(m, entries) + 40 * m + 2048
 
 
 def basis_bytes(m: int, n: int, entries: int) -> int:

@@ -228,8 +228,8 @@ def eliminate(nucleus: Nucleus, pivots: Pivots, K: SlackMatrix, columns: Ints, c
     if pivots.front == pivots.back:
         return
     _load(nucleus, pivots, K, columns, count)
-    # The entries outside the nucleus are listed later.
-    most = nucleus.capacity - K.columns.start[K.n + K.m]
+    # The factors have room for half as many, and the entries outside the nucleus are listed later.
+    most = nucleus.capacity // 2 - K.columns.start[K.n + K.m]
     while _search(nucleus, pivots):
         j, L = nucleus.pivot_column, entries.count
         row, pivot = nucleus.column_rows[nucleus.pivot_at], nucleus.column_values[nucleus.pivot_at]

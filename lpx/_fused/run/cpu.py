@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,16 @@ CACHE_LINE = 64
 # steps, times the bytes that each works on, are few.
 MOST_WORK_ON_CALLER = 1 << 29
 _SECONDS_PER_CALL = 0.02
+
+
+def new_workspace(needed: int, kernel: cache.Kernel, symbols: list[Any]) -> tuple[Array, int]:
+    """Its memory, and its aligned address."""
+    if "pool" in kernel.symbols:
+        room = np.empty(needed + CACHE_LINE, np.uint8)
+        room[: -8 * symbols[kernel.symbols.index("pool")]] = 0
+    else:
+        room = np.zeros(needed + CACHE_LINE, np.uint8)
+    return room, -(-address(room) // CACHE_LINE) * CACHE_LINE
 
 
 def run(
@@ -42,8 +53,7 @@ def run(
 
     # The launch holds only addresses, so each thread keeps what they point into.
     def serve(_: object = (batch, results, members, numbers, symbols, words)) -> None:
-        room, size = np.zeros(needed + CACHE_LINE, np.uint8), 4 * signature.group
-        workspace = -(-address(room) // CACHE_LINE) * CACHE_LINE
+        (_room, workspace), size = new_workspace(needed, kernel, symbols), 4 * signature.group
         while piece := work.claim(size):
             started = time.perf_counter()
             kernel.run(launch, workspace, piece.start, piece.stop)

@@ -7,7 +7,7 @@ import numpy as np
 from lpx._core.program import Batch, Results
 from lpx._fused.lower.launch import CANCELLED
 from lpx._fused.run import cache
-from lpx._fused.run.cpu import CACHE_LINE
+from lpx._fused.run.cpu import new_workspace
 from lpx._fused.run.launch import address, launch_words, symbol_values
 from lpx._fused.run.signature import Signature
 from lpx._fused.run.threads import share
@@ -28,8 +28,9 @@ class KeptLaunch:
         symbols = symbol_values(kernel.symbols, batch, signature.lanes, pattern)
         words = launch_words(signature.program, batch, symbols, numbers, results)
         self._words = np.array(words, "i8")
-        room = np.zeros(kernel.workspace_bytes(address(self._words)) + CACHE_LINE, np.uint8)
-        self._arguments = address(self._words), -(-address(room) // CACHE_LINE) * CACHE_LINE, 0, 1
+        launch = address(self._words)
+        room, workspace = new_workspace(kernel.workspace_bytes(launch), kernel, symbols)
+        self._arguments = launch, workspace, 0, 1
         # The launch holds only addresses.
         self._kept = batch, numbers, symbols, room
 

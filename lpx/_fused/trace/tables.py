@@ -26,7 +26,7 @@ def look_up(pattern: Pattern, name: str) -> Any:
         kind, flipped, *widths = (name if ":" in name else f"{name}:0").split(":")
         value = _build(pattern, kind, flipped == "1")
         if isinstance(value, _Sums):
-            value = _in_pieces(value, np.array(widths, int)).astype(np.uint32)
+            value = _in_pieces(value, np.array(widths, int))
         elif isinstance(value, np.ndarray):
             value = np.ascontiguousarray(value * np.array(widths or 1, int), np.uint32)
         pattern.tables[name] = value
@@ -42,7 +42,7 @@ def _build(pattern: Pattern, kind: str, flipped: bool) -> Any:
             return rows if kind == "row of" else columns
         case "product":
             return _Sums(
-                np.stack([rows, np.arange(pattern.count), columns], 1), pattern.shape[flipped]
+                np.stack([rows, np.arange(pattern.count), columns]).T, pattern.shape[flipped]
             )
     if (elimination := pattern.elimination(flipped)) is None:
         raise TooLargeError(
@@ -70,23 +70,35 @@ def _in_pieces(sums: _Sums, widths: Indices) -> Indices:
 
     Adding a piece up in a register spares most loads and stores, and no loop's length is erratic.
     """
-    most, targets = PIECES[-1], np.arange(sums.targets)
-    operands = (sums.terms[np.argsort(sums.terms[:, 0], kind="stable")] * widths)[:, 1:]
-    counts = np.bincount(sums.terms[:, 0], minlength=sums.targets)
+    most, (target, left, right) = PIECES[-1], sums.terms.T
+    order = _stable_order(target, sums.targets)
+    # Both operands of a term move as one word.
+    operands = np.empty((len(order), 2), np.uint32)
+    operands[:, 0], operands[:, 1] = left * widths[1], right * widths[2]
+    pairs = operands.view(np.uint64)[:, 0].take(order)
+    counts = np.bincount(target, minlength=sums.targets)
     starts, later = np.cumsum(counts) - counts, np.maximum(counts - 1, 0) // most
     firsts = counts - most * later
 
     def pieces(owners: Indices, first_terms: Indices, terms: int) -> Indices:
-        own = operands[first_terms[:, None] + np.arange(terms)].reshape(len(owners), 2 * terms)
-        return np.column_stack([owners * widths[0], own]).ravel()
+        table = np.empty((len(owners), 1 + 2 * terms), np.uint32)
+        table[:, 0] = owners * widths[0]
+        table[:, 1:] = pairs.take(first_terms[:, None] + np.arange(terms)).view(np.uint32)
+        return table.ravel()
 
-    parts = [pieces(targets[firsts == k], starts[firsts == k], k) for k in PIECES[:-1]]
-    owners = np.repeat(targets, later)
-    rank = np.arange(len(owners)) - np.searchsorted(owners, owners)
+    parts = [pieces(own := np.flatnonzero(firsts == k), starts[own], k) for k in PIECES[:-1]]
+    owners = np.repeat(np.arange(sums.targets), later)
+    rank = np.arange(len(owners)) - (np.cumsum(later) - later)[owners]
     # In this order, neighbours seldom wait for the same target.
-    order = np.argsort(rank, kind="stable")
+    order = _stable_order(rank, len(owners))
     parts.append(pieces(owners[order], ((starts + firsts)[owners] + most * rank)[order], most))
-    return np.concatenate([np.cumsum([len(parts) + 1, *map(len, parts)]), *parts])
+    edges = np.cumsum([len(parts) + 1, *map(len, parts)], dtype=np.uint32)
+    return np.concatenate([edges, *parts])
+
+
+def _stable_order(keys: Indices, limit: int) -> Indices:
+    """NumPy sorts 16-bit keys by radix."""
+    return np.argsort(keys.astype(np.uint16) if limit < 2**16 else keys, kind="stable")
 
 
 def _by_level(terms: Indices, size: int) -> Indices:
