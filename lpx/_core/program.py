@@ -91,6 +91,11 @@ class Batch:
         """One member, with no limit on its steps."""
         return replace(self, shape=(), arrays=arrays, numbers=self.numbers | {"max_iter": math.inf})
 
+    def without(self, prefix: str) -> Self:
+        return replace(
+            self, arrays={k: a for k, a in self.arrays.items() if not k.startswith(prefix)}
+        )
+
     def including(self, arrays: Mapping[str, Array]) -> Self:
         return replace(self, arrays={**self.arrays, **arrays})
 

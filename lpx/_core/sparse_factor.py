@@ -72,6 +72,10 @@ class SparseFactor(Wrapped, ABC):
         """B has the columns with a positive entry, as far as they have pivots of that size."""
 
     @abstractmethod
+    def loading(self, wanted: Array) -> Self:
+        """The same for a basis, which is reached by updates if it is near."""
+
+    @abstractmethod
     def with_reference(self, wanted: Array, sides: Array, gradient: Array) -> Self:
         """The same, once for all members, as the first known basis."""
 

@@ -83,7 +83,7 @@ def wants_reference(batch: Batch, vertex: bool, named: bool) -> bool:
     if not (batch.shares_matrix and tableau_fits(shape) and (batch.on_cpu or named)):
         return False
     if basis in batch.arrays:
-        return not batch.is_shared(basis)
+        return not batch.is_shared(basis) or batch.count >= _FEWEST_TOGETHER
     if batch.count < _FEWEST_TOGETHER:
         # Such a model needs the reference's way to its first vertex, even alone.
         return has_reference(batch) or (named and is_large(shape))

@@ -161,11 +161,13 @@ class Solve:
         named = self._names_simplex
         wanted = (self.chooses or named) and dispatch.wants_reference(batch, self.vertex, named)
         if not wanted:
-            own = {k: a for k, a in batch.arrays.items() if not k.startswith(REFERENCE_PREFIX)}
-            return replace(batch, arrays=own)
+            return batch.without(REFERENCE_PREFIX)
         if has_reference(batch):
             return batch
         member, lu = typical_member(batch), dispatch.suits_lu(batch)
+        if batch.is_shared(START_PREFIX + "basis"):
+            # The reference starts from it, and its own answer is a better start for the others.
+            batch = batch.without(START_PREFIX)
         if lu and dispatch.tableau_fits(batch.matrix_shape):
             results = run(replace(self.for_the_reference(lu), is_trial=True), member)
             if (status := readable(results["status"])) is None or not is_uncertified(status)[0]:
@@ -315,7 +317,7 @@ class SetUp:
             first = [RevisedSimplex(ColdStart(gives_way=True), self.vertex)]
         attempt = partial(Attempt, structure=self.structure, writes_basis=True)
         if not (choices.lu or dispatch.is_large(batch.matrix_shape)):
-            return (attempt(Simplex(SlackBasis()), Members.EVERY),)
+            return (attempt(*(first or [Simplex(SlackBasis())]), Members.EVERY),)
         if self.is_trial and readable(batch.arrays["c"]) is not None:
             return (attempt(first[0], Members.EVERY),)
         takes = Members.UNCERTIFIED | Members.OPTIMAL_WITHOUT_A_BASIS

@@ -110,7 +110,7 @@ def test_warm_starts():
     with first_stage_alone():
         again = lpx.solve(problem, vertex=True, warm_start=first)
         assert not again.iterations.any() and again.success.all()
-        np.testing.assert_array_equal(again.basis == 0, first.basis == 0)
+        np.testing.assert_allclose(again.x, first.x, atol=1e-12)
         assert lpx.solve(problem[5], warm_start=first[5]).iterations == 0
     singular = replace(first, basis=np.roll(first.basis, 7, axis=-1))
     for start in (first[0], singular, singular[0], replace(first, basis=0 * first.basis + 1)):

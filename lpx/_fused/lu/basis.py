@@ -29,6 +29,10 @@ from lpx._fused.lu.singletons import (
 SINGULAR, DROP = 1e-11, 1e-14
 # If a pivot's row and column disagree on it by this share, the factors have worn.
 WORN = 1e-9
+# A factorisation costs about so many updates.
+FACTORISATION = 12
+# Where a factorisation could be had instead, a pivot is at least this share of its column.
+SAFE_EXCHANGE = 1e-5
 # A vector has filled in once one entry in so many is not zero.
 FILLED = 12
 # What factorising costs for each row, entry and product, in units of one entry of an update.
@@ -311,6 +315,29 @@ def exchange(basis: Basis, i: int, j: int, column: Floats) -> None:
     basis.place[entering], basis.place[leaving] = n + i, j
     basis.version += 1
     updates.append(basis.etas, i, column)
+
+
+def exchanged_for(basis: Basis, wanted: Floats) -> bool:
+    """Whether a few updates have made B the m wanted columns, for less than a factorisation."""
+    m, n, count, entering, column = basis.K.m, basis.K.n, 0, basis.candidates, basis.y
+    for place in range(n):
+        entering[count] = place
+        count += int(wanted[basis.order[place]] > 0.0)
+    if basis.has_failed or count + basis.etas.count > 2 * FACTORISATION:
+        return False
+    for k in range(count):
+        _subtract_column(basis, entering[k], 1.0)
+        _solve(basis, column, DROP)
+        leaving, pivot, largest = 0, 0.0, 0.0
+        for place in range(m):
+            size = abs(column[place])
+            largest = max(largest, size)
+            if size > pivot and not wanted[basis.order[n + place]] > 0.0:
+                leaving, pivot = place, size
+        if not pivot > SAFE_EXCHANGE * largest or updates.is_full(basis.etas):
+            return False
+        exchange(basis, leaving, entering[k], column)
+    return True
 
 
 def limit_fill(basis: Basis, failed: Floats, entries: Floats) -> None:

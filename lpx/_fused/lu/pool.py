@@ -6,19 +6,19 @@ which is never forgotten. Each is factorised when it is first needed again.
 
 from lpx._fused.lu import updates
 from lpx._fused.lu.basis import (
+    FACTORISATION,
     SINGULAR,
     Basis,
     basis_bytes,
     choose,
     create_basis,
+    exchanged_for,
     factor_bytes,
     factorise,
 )
 from lpx._fused.lu.language import Floats, Ints, Record, floats, ints, records, wide_range
 
 MOST_KNOWN, MOST_KNOWN_ENTRIES = 32, 1_000_000
-# A factorisation costs about so many updates. A basis earns one by having taken as many to reach.
-FACTORISATION = 12
 NONE = -1
 
 
@@ -30,7 +30,8 @@ class Known(Record):
     kind: float
     gradient: Floats
     constant: float
-    # A hash of B's columns, and the updates that have been spent on arriving at them.
+    # A hash of B's columns, and the updates that arriving at them has taken. It is not recalled
+    # until those have cost as much as its factorisation will.
     columns: int
     credit: int
     last_used: int
@@ -94,6 +95,14 @@ def create(
 
 def choose_columns(pool: Pool, failed: Floats, wanted: Floats, least: Floats) -> None:
     choose(pool.basis, 0, wanted, max(least[0], SINGULAR))
+    failed[0] = 0.0
+
+
+def load_columns(pool: Pool, failed: Floats, wanted: Floats) -> None:
+    """For m of them."""
+    if not exchanged_for(pool.basis, wanted):
+        choose(pool.basis, 0, wanted, SINGULAR)
+        pool.basis.version += FACTORISATION
     failed[0] = 0.0
 
 

@@ -21,7 +21,14 @@ from lpx._fused.trace.vectors import Traced
 
 ROUTINES: tuple[Callable[..., None], ...] = (
     *(basis.ftran, basis.btran, basis.row, basis.column, basis.update, basis.basic, basis.nonbasic),
-    *(pool.create, pool.choose_columns, pool.choose_reference, pool.remember, pool.recall),
+    *(
+        pool.create,
+        pool.choose_columns,
+        pool.load_columns,
+        pool.choose_reference,
+        pool.remember,
+        pool.recall,
+    ),
     *(pool.try_another, pool.ties, pool.recalled_sides, pool.recalled_gradient),
     *(basis.restrict_rows, basis.free_rows, basis.limit_fill, basis.overfull),
 )
@@ -106,6 +113,9 @@ class TracedFactor(SparseFactor):
 
     def choosing(self, wanted: Array, least: Array) -> TracedFactor:
         return self._changed(pool.choose_columns, wanted, least)
+
+    def loading(self, wanted: Array) -> TracedFactor:
+        return self._changed(pool.load_columns, wanted)
 
     def with_reference(self, wanted: Array, sides: Array, gradient: Array) -> TracedFactor:
         return self._changed(pool.choose_reference, wanted, sides, gradient, once=True)

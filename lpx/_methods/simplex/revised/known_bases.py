@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from lpx._core.effort import Effort
-from lpx._core.primitives import Array, Mask, Ops
+from lpx._core.primitives import Array, Mask, Ops, either
 from lpx._core.sparse_factor import SparseFactor
 from lpx._lp.model import BASIC, Answer
 from lpx._lp.scaling import Scaled
 from lpx._methods.algebra.slack_form import SlackForm
 from lpx._methods.base import Algorithm, Judge, Snapshot, Verdict
+from lpx._methods.simplex import dual, primal
 from lpx._methods.simplex.answers import SimplexData
+from lpx._methods.simplex.basic_solution import BasicSolution
 from lpx._methods.simplex.basis import Basis
 from lpx._methods.simplex.revised.method import RevisedSimplex
 from lpx._methods.simplex.revised.pool import BOUNDS, Pool
@@ -29,8 +31,9 @@ class PoolData(NamedTuple):
 class PoolState(NamedTuple):
     simplex: SimplexState
     y: Array
-    # Whether y is that of the known basis that it started from.
+    # Whether y is that of the known basis, and whether the member's own given one took its place.
     knows_y: Mask
+    loaded: Mask
 
 
 def _most_feasible(
@@ -50,18 +53,10 @@ def _most_feasible(
     return xp.loop(lambda own: own[1], test, (factor, wanted & (factor.ties() > 0.0)))[0]
 
 
-def _given_basis(
-    xp: Ops, given: Array, known: tuple[SparseFactor, Array, Mask], rows: Array
-) -> tuple[SparseFactor, Array, Mask]:
-    """A member's own takes the known one's place, unless they are the same."""
-    wanted = xp.as_float(given == BASIC)
-    is_basis, is_new = (
-        xp.total(wanted) == rows,
-        xp.some(xp.take(wanted, known[0].order()[0]) == 0.0),
-    )
-    factor = xp.when(is_basis & is_new, lambda old: old.choosing(wanted, 0.0), known[0])
-    sides = xp.where(is_basis, xp.take(given, factor.order()[1]), known[1])
-    return factor, sides, known[2] & ~(is_basis & is_new)
+def _is_optimal(xp: Ops, data: SimplexData, solution: BasicSolution) -> Mask:
+    _, nonbasics, basics, z = solution
+    feasible = dual.choose_row(xp, basics, 1.0, data.working.primal).excess == 0.0
+    return feasible & ~xp.some(primal.dual_infeasible(xp, nonbasics, z, data.working.dual))
 
 
 @dataclass(frozen=True)
@@ -91,32 +86,40 @@ class FromKnownBases(Algorithm[PoolData, PoolState]):
         # With the same costs, a known basis's gradient is its reduced costs.
         z, sides = factor.gradient(), factor.sides()
         knows_y = same_costs & xp.some(z != 0.0)
-        if (given := scaled.start.basis) is not None:
-            rows = xp.number(form.A.shape[0])
-            factor, sides, knows_y = _given_basis(xp, given, (factor, sides, knows_y), rows)
         basis = Basis.of(factor)
         own = xp.take(z, basis.nonbasic)
         own = xp.when(~knows_y, lambda _: basis.reduced_costs(xp, form.cost), own)
         data = data._replace(form=pool.with_inherited_shifts(xp, form))
-        solution = warm_solution(xp, data, basis, sides, self.to_vertex, own)
+        solution, loaded = warm_solution(xp, data, basis, sides, self.to_vertex, own), False
+        if (given := scaled.start.basis) is not None:
+
+            def load(known: BasicSolution) -> BasicSolution:
+                basis = Basis.of(known.basis.lu.loading(xp.as_float(given == BASIC)))
+                sides = xp.take(given, basis.nonbasic)
+                return warm_solution(xp, data, basis, sides, self.to_vertex)
+
+            is_basis = xp.total(xp.as_float(given == BASIC)) == xp.number(form.A.shape[0])
+            loaded = is_basis & ~_is_optimal(xp, data, solution)
+            solution = xp.when(loaded, load, solution)
         data, state = self._simplex.begin(xp, data, solution)
-        return PoolData(data, pool), PoolState(state, form.s_of(z), knows_y)
+        return PoolData(data, pool), PoolState(state, form.s_of(z), knows_y, loaded)
 
     def iterate(
         self, xp: Ops, data: PoolData, state: PoolState, limit: Array
     ) -> tuple[PoolState, Array]:
         own, steps = self._simplex.iterate(xp, data.simplex, state.simplex, limit)
         is_feasible = own.violation.excess == 0.0
-        is_new = ~(state.knows_y & is_feasible) | (steps > 0.0)
-        y = xp.when(is_new, lambda _: self._simplex.duals(xp, data.simplex, own), state.y)
+        is_new = either(state.loaded, steps > 0.0)
+        stale = is_new | ~(state.knows_y & is_feasible)
+        y = xp.when(stale, lambda _: self._simplex.duals(xp, data.simplex, own), state.y)
 
         def remember(factor: SparseFactor) -> SparseFactor:
             score = data.pool.score(xp, own.solution, y, data.simplex.working.dual)
             return factor.remembering(own.solution.nonbasics.sides(xp), score)
 
         is_optimal = is_feasible & (own.edge.move == 0.0)
-        factor = xp.when(is_optimal & (steps > 0.0), remember, own.solution.basis.lu)
-        return PoolState(own.with_factor(factor), y, ~is_new), steps
+        factor = xp.when(is_optimal & is_new, remember, own.solution.basis.lu)
+        return state._replace(simplex=own.with_factor(factor), y=y), steps
 
     def done(self, xp: Ops, data: PoolData, state: PoolState) -> Mask:
         return self._simplex.done(xp, data.simplex, state.simplex)
