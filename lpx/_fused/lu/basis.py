@@ -33,10 +33,12 @@ WORN = 1e-9
 FACTORISATION = 12
 # Where a factorisation could be had instead, a pivot is at least this share of its column.
 SAFE_EXCHANGE = 1e-5
+# Starting on a row costs as much as so many of its entries.
+LINE_COST = 6
 # A vector has filled in once one entry in so many is not zero.
-FILLED = 12
+FILLED = 16
 # What factorising costs for each row, entry and product, in units of one entry of an update.
-ROW_COST, ENTRY_COST, PRODUCT_COST = 10, 8, 2
+ROW_COST, ENTRY_COST, PRODUCT_COST = 15, 12, 3
 
 
 class Basis(Record):
@@ -214,35 +216,57 @@ def column(basis: Basis, out: Floats, j: Floats) -> None:
     _solve(basis, out, DROP)
 
 
-def _price_by_rows(basis: Basis, out: Floats) -> None:
-    lu, work, rows, priced = basis.factors[basis.in_use], basis.by_step, basis.K.rows, basis.priced
-    for k in range(work.count):
-        i, y = lu.row[work.index[k]], work.value[work.index[k]]
-        work.value[work.index[k]] = 0.0
-        # What falls on B's places is never read, and costs less than a test would.
-        for at in range(rows.start[i], rows.start[i + 1] if y != 0.0 else 0):
-            priced[basis.place[rows.index[at]]] -= y * rows.value[at]
+def _add_row(basis: Basis, i: int, y: float) -> None:
+    """What falls on B's places is never read, and costs less than a test would."""
+    rows = basis.K.rows
+    for at in range(rows.start[i], rows.start[i + 1]):
+        basis.priced[basis.place[rows.index[at]]] -= y * rows.value[at]
+
+
+def _take_priced(basis: Basis, out: Floats) -> None:
     for place in wide_range(basis.K.n):
-        out[place], priced[place] = priced[place], 0.0
+        out[place], basis.priced[place] = basis.priced[place], 0.0
 
 
-def _price_by_columns(basis: Basis, out: Floats, is_partial: bool) -> None:
-    lu, work, columns, y = basis.factors[basis.in_use], basis.by_step, basis.K.columns, basis.y
-    for step in wide_range(lu.m):
+def _price_listed(basis: Basis, out: Floats) -> None:
+    lu, work = basis.factors[basis.in_use], basis.by_step
+    for k in range(work.count):
+        step = work.index[k]
+        if work.value[step] != 0.0:
+            _add_row(basis, lu.row[step], work.value[step])
+            work.value[step] = 0.0
+    _take_priced(basis, out)
+
+
+def _price_filled(basis: Basis, out: Floats, is_partial: bool) -> None:
+    """By K's rows or by its columns, whichever takes fewer cycles."""
+    lu, work, y, K = basis.factors[basis.in_use], basis.by_step, basis.y, basis.K
+    for step in wide_range(K.m):
         work.value[step] = 0.0 if abs(work.value[step]) <= work.drop else work.value[step]
-    for i in range(lu.m):
+    for i in range(K.m):
         y[i] = work.value[lu.step_of_row[i]]
-    clear(work.value, lu.m)
-    n = basis.K.n
-    clear(out, n if is_partial else 0)
-    for k in range(basis.wanted_count if is_partial else n):
+    clear(work.value, K.m)
+    by_rows, count = 0, basis.wanted_count if is_partial else K.n
+    for i in wide_range(K.m):
+        by_rows += int(y[i] != 0.0) * (LINE_COST + K.rows.start[i + 1] - K.rows.start[i])
+    if by_rows < count * (2 + K.columns.start[K.n] // K.n):
+        count = 0
+        for i in range(K.m):
+            basis.listed[count] = i
+            count += int(y[i] != 0.0)
+        for k in range(count):
+            _add_row(basis, basis.listed[k], y[basis.listed[k]])
+        _take_priced(basis, out)
+        return
+    clear(out, K.n if is_partial else 0)
+    for k in range(count):
         place = basis.wanted[k] if is_partial else k
         j, total = basis.order[place], 0.0
-        if j >= n:
-            total = y[j - n]
+        if j >= K.n:
+            total = y[j - K.n]
         else:
-            for at in range(columns.start[j], columns.start[j + 1]):
-                total -= columns.value[at] * y[columns.index[at]]
+            for at in range(K.columns.start[j], K.columns.start[j + 1]):
+                total -= K.columns.value[at] * y[K.columns.index[at]]
         out[place] = total
 
 
@@ -260,9 +284,9 @@ def _price(basis: Basis, out: Floats, count: int, drop: float) -> None:
     work.count, work.drop = 0 if count < work.most else count, max(drop, updates.LISTED_ZERO * 1e50)
     solve_transposed(lu, work)
     if work.count < work.most:
-        _price_by_rows(basis, out)
+        _price_listed(basis, out)
     else:
-        _price_by_columns(basis, out, drop > 0.0 and basis.wanted_count != NONE)
+        _price_filled(basis, out, drop > 0.0 and basis.wanted_count != NONE)
 
 
 def btran(basis: Basis, out: Floats, of_basics: Floats) -> None:

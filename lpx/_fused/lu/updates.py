@@ -8,7 +8,7 @@ from lpx._fused.lu.lines import Lines, subtract_line
 
 MOST_UPDATES = 100
 # An eta is stored whole if one entry in so many is not zero, since it is then applied in vectors.
-DENSE = 8
+DENSE = 16
 # A listed entry that cancels becomes this, so that it is not listed twice.
 LISTED_ZERO = 1e-150
 

@@ -19,7 +19,7 @@ from lpx._methods.simplex.refine.solves import RefinedSolves
 from lpx._methods.simplex.start import cheaper_sides, resting_values
 from lpx._methods.simplex.state import SimplexState, noise_in
 
-_MOST_ROUNDS, _CORRECTIONS = 16.0, 2.0
+_MOST_ROUNDS, _CORRECTIONS = 16.0, 1.0
 # Of a row's allowance, this much is passed over and the rest may go to bound shifts.
 _EXCUSED = 0.25
 # In units of the data's rounding. Beside large multipliers, a smaller violation still matters.
