@@ -10,6 +10,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from statistics import median
@@ -23,6 +24,7 @@ from bench.contest import contest, rivals
 from bench.peers.forms import each_lp
 
 _REPEATS, _NEW_SHAPE = 5, (11, 31, 5000)
+_THREE_SHAPES = (12, 35, 5000), (13, 38, 5000), (8, 23, 5000)
 _COMMAND_WITH_ITS_PEAK = """
 from bench.timing import peak_megabytes
 from lpx._cli.main import main
@@ -87,8 +89,8 @@ def polytope_package(solver):
     return run
 
 
-def batch_of_a_new_shape(solver):
-    fields = workloads.random_standard(*_NEW_SHAPE)
+def batch_of_a_new_shape(solver, shape=_NEW_SHAPE):
+    fields = workloads.random_standard(*shape)
     if solver != "lpx":
         return _peer(solver, each_lp(fields))
     return lambda: lpx.solve(lpx.Problem(**fields), threads=1).objective.tolist()
@@ -129,6 +131,23 @@ def _row(title, script, peer, warm_cache):
     return [title, peer, theirs, warm, theirs / warm, cold, theirs / cold]
 
 
+def _third_shape():
+    """Each in a new process, with a cache that starts empty."""
+    peer, rounds = _fastest_peer(each_lp(workloads.random_standard(*_THREE_SHAPES[-1]))), []
+    for _ in range(_REPEATS):
+        with tempfile.TemporaryDirectory() as cache:
+            run = partial(in_new_process, "bench.first_call", "batch_of_a_new_shape")
+            runs = [run("lpx", *shape, LPX_CACHE_DIR=cache) for shape in _THREE_SHAPES]
+        runs.append(run(peer, *_THREE_SHAPES[-1]))
+        np.testing.assert_allclose(runs[-2][1], runs[-1][1], rtol=1e-6, atol=1e-6)
+        rounds.append([seconds for seconds, _ in runs])
+    *own, theirs = map(median, zip(*rounds, strict=True))
+    shapes = [f"{m} × {n}, s" for m, n, _ in _THREE_SHAPES]
+    return table(
+        [*shapes, "Peer on the third", "Peer, s", "Ratio"], [[*own, peer, theirs, theirs / own[-1]]]
+    )
+
+
 def _solving_a_file(columns, folder, cache):
     rng, path = np.random.default_rng(0), Path(folder, f"{columns}.mps")
     A = rng.random((100, columns)) * (rng.random((100, columns)) < 0.1)
@@ -144,9 +163,9 @@ def _solving_a_file(columns, folder, cache):
     ]
 
 
-def _measure(name, argument):
+def _measure(name, argument, *shape):
     scripts = {script.__name__: script for script in _SCRIPTS}
-    return timed(scripts[name](argument))
+    return timed(scripts[name](argument, *[tuple(map(int, shape))] * bool(shape)))
 
 
 def main():
@@ -162,7 +181,7 @@ def main():
         files = [_solving_a_file(columns, cache, cache) for columns in (2000, 20_000)]
     header = ["Script", "Peer", "Peer, s", "lpx, s", "Ratio", "With an empty cache, s", "Ratio"]
     of_files = table(["`lpx solve`", "File, MB", "Seconds", "Peak MB"], files)
-    report("first_call", f"{table(header, rows)}\n{of_files}")
+    report("first_call", f"{table(header, rows)}\n{_third_shape()}\n{of_files}")
 
 
 if __name__ == "__main__":

@@ -220,6 +220,21 @@ SEQUENCES = {
     "rolling_dispatch_1h": partial(rolling_dispatch, "grid_118", 1, 1000),
     "rolling_dispatch_6h": partial(rolling_dispatch, "grid_118", 6, 100),
 }
+# Other models, and other sizes.
+OTHER_BATCHES = {
+    "yeast_variability_90": partial(variability, "yeast_gem", 250, 0.9),
+    "yeast_media": partial(media, "yeast_gem", 512),
+    "human_variability_90": partial(variability, "human_gem", 100, 0.9),
+    "grid_118_loads": partial(grid_loads, "grid_118", 1536),
+    "grid_118_outages": partial(grid_outages, "grid_118", 180),
+    "tail_risk_frontier_3000": partial(tail_risk, 3000, 30, 64),
+    "bell_transport_50": partial(bell_transport, 50, 128),
+}
+OTHER_SEQUENCES = {
+    "yeast_dynamic_growth": partial(dynamic_growth, "yeast_gem", 1000),
+    "rolling_dispatch_18h": partial(rolling_dispatch, "grid_118", 18, 50),
+    "rolling_1354_1h": partial(rolling_dispatch, "grid_1354", 1, 300),
+}
 SINGLES = {
     "tail_risk_2000": partial(tail_risk, 2000, 20),
     "median_fit_4000": partial(median_fit, 4000, 5),

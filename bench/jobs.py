@@ -35,15 +35,17 @@ def _row(name, fields, is_sequence):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("jobs", nargs="*", help="parts of the jobs' names; all by default")
-    wanted, parts = parser.parse_args().jobs, []
+    parser.add_argument("--other-sizes", action="store_true", help="other models, and other sizes")
+    arguments, parts = parser.parse_args(), []
+    prefix = "OTHER_" * arguments.other_sizes
     for kind in ("BATCHES", "SEQUENCES", "SINGLES"):
-        jobs = chosen(getattr(job_workloads, kind), wanted)
+        jobs = chosen(getattr(job_workloads, prefix + kind, {}), arguments.jobs)
         if rows := [_row(name, fields, kind == "SEQUENCES") for name, fields in jobs]:
             header = [kind.capitalize(), "LPs", "lpx, s", "Fastest peer", "Peer, s", "Ratio"]
             parts.append(f"{table(header, rows)}\n{mean_of([row[-1] for row in rows])}\n")
     if not parts:
         parser.error("no job was run")
-    report("jobs", "\n".join(parts))
+    report(f"{prefix.lower()}jobs", "\n".join(parts))
 
 
 if __name__ == "__main__":

@@ -149,3 +149,16 @@ def test_reading_a_kernel_reserves_only_its_own_size(folder):
     disk.write("key", b"code")
     content, peak = peak_bytes(lambda: disk.read("key"))
     assert content == b"code" and peak < 1e6
+
+
+def test_a_third_shape_needs_no_compile(tmp_path, monkeypatch):
+    monkeypatch.setenv("LPX_CACHE_DIR", str(tmp_path))
+    code = """
+        import lpx
+        from tests.support.stages import first_stage_alone, logged
+        with first_stage_alone(), logged() as stages:
+            lpx.solve(lpx.random_problem({}, {}, 5000, family="standard"))
+        print(stages[0].engine, stages[0].compile_seconds > 0)
+    """
+    found = [run_python(code.format(*shape)) for shape in ((12, 35), (13, 38), (8, 23))]
+    assert found == ["a lane kernel True", "a general kernel True", "a general kernel False"]

@@ -133,8 +133,12 @@ def best_kernel(
         _lost[fastest] = before + lost
         if len(_lost) > _REMEMBERED:
             _lost.popitem(last=False)
-    # If something must be compiled anyway, the general kernel is worth more, as it serves again.
-    price = 0.003 if eager else 1.0 if kernels.is_compiled(ready) else 0.2
+    price = 0.003 if eager else 1.0
+    # If something must be compiled anyway, a lane kernel is the quicker to build. The general one
+    # serves every shape, so it is passed over only once.
+    is_worth = lost + _FUTURE * before > 0.2 * _COMPILE_SECONDS
+    if is_worth and not (eager or kernels.is_compiled(ready) or kernels.passed_over(general)):
+        return fastest
     return fastest if lost + _FUTURE * before > price * _COMPILE_SECONDS else ready
 
 

@@ -32,6 +32,7 @@ class Kernel(NamedTuple):
 
 
 _kernels: OrderedDict[Signature, Kernel] = OrderedDict()
+_passed_over: set[Signature] = set()
 _table_lock = threading.RLock()
 compiler_lock = threading.RLock()
 
@@ -72,6 +73,16 @@ def is_on_disk(signature: Signature) -> bool:
 
 def is_compiled(signature: Signature) -> bool:
     return signature in _kernels or is_on_disk(signature)
+
+
+def passed_over(signature: Signature) -> bool:
+    """Whether this has been asked before, by any process that shares the disk."""
+    mark = (key := _key(signature)) and f"passed over {key}"
+    before = signature in _passed_over or bool(mark and disk.holds(mark))
+    _passed_over.add(signature)
+    if mark and not before:
+        disk.write(mark, b"")
+    return before
 
 
 def compiled(signature: Signature) -> bytes:
