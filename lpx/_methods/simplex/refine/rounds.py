@@ -24,6 +24,9 @@ _MOST_ROUNDS, _CORRECTIONS = 16.0, 1.0
 _EXCUSED = 0.25
 # In units of the data's rounding. Beside large multipliers, a smaller violation still matters.
 _TOLERANCE = 0.02
+# The same goes for a reduced cost beside far bounds. Mending those takes many degenerate pivots,
+# so the dual tolerance shrinks by this only after the first round.
+_TIGHTER = 1e-5
 
 
 class _Round(NamedTuple):
@@ -93,7 +96,9 @@ def _corrected(
     """After the loops have solved the correction."""
     form, basis, bounds = data.form, own.basis, own.bounds
     primal = _TOLERANCE * xp.eps * data.tolerances.bounds.small
-    working = data.working._replace(primal=primal, relaxation=1.0)
+    is_first = own.number == 0.0
+    dual_tolerance = xp.where(is_first, 1.0, _TIGHTER) * data.working.dual
+    working = data.working._replace(primal=primal, dual=dual_tolerance, relaxation=1.0)
     allowance, capped = (rounding.allowances(xp, data, v.high, cap) for cap in (False, True))
     excused = xp.concat([xp.full(form.A.shape[1], 0.0), _EXCUSED * form.s_of(capped)])
     variables = excusing(xp, bounds.seen_from(xp, form, v), excused)
@@ -114,7 +119,7 @@ def _corrected(
     stuck = (state.stuck | (violation.excess != 0.0)) & ~forgiven
     obstacles = _obstacles(xp, form, state._replace(violation=violation, stuck=stuck))
     same = xp.every((obstacles[0] == own.violation) & (obstacles[1] == own.edge))
-    changed = (state.steps > 0.0) | forgiven | (xp.max_norm(flips) > 0.0) | ~same
+    changed = (state.steps > 0.0) | forgiven | (xp.max_norm(flips) > 0.0) | ~same | is_first
     bounds, steps = xp.select(forgiven, shifted, bounds), own.steps + state.steps
     settled = ~changed & (steps < limit) & xp.every(obstacles[1] == 0.0)
     number = xp.where(changed | settled, own.number + 1.0, _MOST_ROUNDS)
