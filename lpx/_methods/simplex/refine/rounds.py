@@ -19,13 +19,13 @@ from lpx._methods.simplex.refine.solves import RefinedSolves
 from lpx._methods.simplex.start import cheaper_sides, resting_values
 from lpx._methods.simplex.state import SimplexState, noise_in
 
-_MOST_ROUNDS, _CORRECTIONS = 16.0, 1.0
+_QUICK_ROUNDS, _MOST_ROUNDS, _CORRECTIONS = 8.0, 24.0, 1.0
 # Of a row's allowance, this much is passed over and the rest may go to bound shifts.
 _EXCUSED = 0.25
 # In units of the data's rounding. Beside large multipliers, a smaller violation still matters.
 _TOLERANCE = 0.02
 # The same goes for a reduced cost beside far bounds. Mending those takes many degenerate pivots,
-# so the dual tolerance shrinks by this only after the first round.
+# so only the strict rounds shrink the dual tolerance by this, and take pivots just above noise.
 _TIGHTER = 1e-5
 
 
@@ -36,7 +36,8 @@ class _Round(NamedTuple):
     violation: Array
     edge: Array
     steps: Array
-    # Whether the last round's loops found nothing to improve.
+    # Whether the rounds have become strict, and whether the last such found nothing to improve.
+    strict: Mask
     settled: Mask
     number: Array
     # On the answer before the round's steps.
@@ -96,9 +97,9 @@ def _corrected(
     """After the loops have solved the correction."""
     form, basis, bounds = data.form, own.basis, own.bounds
     primal = _TOLERANCE * xp.eps * data.tolerances.bounds.small
-    is_first = own.number == 0.0
-    dual_tolerance = xp.where(is_first, 1.0, _TIGHTER) * data.working.dual
-    working = data.working._replace(primal=primal, dual=dual_tolerance, relaxation=1.0)
+    working = data.working._replace(primal=primal, relaxation=1.0)
+    strict = working._replace(dual=_TIGHTER * working.dual, slight=0.0 * working.slight)
+    working = xp.select(own.strict, strict, working)
     allowance, capped = (rounding.allowances(xp, data, v.high, cap) for cap in (False, True))
     excused = xp.concat([xp.full(form.A.shape[1], 0.0), _EXCUSED * form.s_of(capped)])
     variables = excusing(xp, bounds.seen_from(xp, form, v), excused)
@@ -119,11 +120,15 @@ def _corrected(
     stuck = (state.stuck | (violation.excess != 0.0)) & ~forgiven
     obstacles = _obstacles(xp, form, state._replace(violation=violation, stuck=stuck))
     same = xp.every((obstacles[0] == own.violation) & (obstacles[1] == own.edge))
-    changed = (state.steps > 0.0) | forgiven | (xp.max_norm(flips) > 0.0) | ~same | is_first
+    changed = (state.steps > 0.0) | forgiven | (xp.max_norm(flips) > 0.0) | ~same
     bounds, steps = xp.select(forgiven, shifted, bounds), own.steps + state.steps
-    settled = ~changed & (steps < limit) & xp.every(obstacles[1] == 0.0)
-    number = xp.where(changed | settled, own.number + 1.0, _MOST_ROUNDS)
-    return _Round(correction.basis, bounds, *obstacles, steps, settled, number, None, own.fails)
+    # What the quick rounds forgave may have needed only a smaller pivot.
+    tightens = ~own.strict & (~changed | (own.number >= _QUICK_ROUNDS))
+    bounds = xp.select(tightens, ShiftedBounds.unshifted(xp, bounds.side), bounds)
+    settled = own.strict & ~changed & (steps < limit) & xp.every(obstacles[1] == 0.0)
+    number = xp.where(changed | tightens | settled, own.number + 1.0, _MOST_ROUNDS)
+    progress = steps, own.strict | tightens, settled, number
+    return _Round(correction.basis, bounds, *obstacles, *progress, None, own.fails)
 
 
 def refine(
@@ -153,6 +158,6 @@ def refine(
     solution, zero, yes = state.solution, xp.full(1, 0.0), xp.full(1, True)
     side = solution.basis.joined(xp, solution.nonbasics.sides(xp), BASIC)
     bounds, obstacles = ShiftedBounds.unshifted(xp, side), _obstacles(xp, form, state)
-    start = _Round(solution.basis, bounds, *obstacles, zero, ~yes, zero, failure, yes)
+    start = _Round(solution.basis, bounds, *obstacles, zero, ~yes, ~yes, zero, failure, yes)
     last = xp.loop(lambda own: own.fails & (own.number < _MOST_ROUNDS), one_round, start)
     return last.verdict, last.steps
