@@ -8,6 +8,7 @@ nav:
   - scipy.md
   - cvxpy.md
   - batching.md
+  - loops.md
   - statuses.md
   - vertices.md
   - methods.md

@@ -188,10 +188,14 @@ class Solve:
     def programs(self, batch: Batch) -> tuple[Program, ...]:
         plan, shape = self if self.structure else self.specialised(batch), batch.matrix_shape
         lu, tableau = dispatch.suits_lu(batch), dispatch.tableau_fits(shape)
+        pivots = any(algorithm.effort(*shape).pivots for algorithm in self.algorithms)
+        if (
+            (pivots and not self._names_simplex)
+            if lu
+            else (pivots or self.vertex or self.warm_start)
+        ):
+            check_dense_size(*shape, "these pivots need a dense tableau")
         if not (lu or tableau):
-            pivots = any(algorithm.effort(*shape).pivots for algorithm in self.algorithms)
-            if self.vertex or self.warm_start or pivots:
-                check_dense_size(*shape, "this engine's pivots need a dense tableau")
             return _programs(plan, Choices(large=True, tableau=False))
         first = None
         if self.chooses or self._names_simplex:
@@ -317,7 +321,7 @@ class SetUp:
             first = [RevisedSimplex(ColdStart(gives_way=True), self.vertex)]
         attempt = partial(Attempt, structure=self.structure, writes_basis=True)
         if not (choices.lu or dispatch.is_large(batch.matrix_shape)):
-            return (attempt(*(first or [Simplex(SlackBasis())]), Members.EVERY),)
+            return (attempt(first[0] if first else Simplex(SlackBasis()), Members.EVERY),)
         if self.is_trial and readable(batch.arrays["c"]) is not None:
             return (attempt(first[0], Members.EVERY),)
         takes = Members.UNCERTIFIED | Members.OPTIMAL_WITHOUT_A_BASIS

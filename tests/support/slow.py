@@ -39,6 +39,10 @@ _CASES = """
     test_a_vertex_is_found_where_a_penalty*[1e+20]  test_autocast*[array]
     test_second_derivatives.py::*[jax*  test_each_stage_giv*[jax]  test_a_jitted_function_i*[array]
     test_a_trend_over*[jax]  test_a_trend_over*[strict]  test_under_jit_with_x64_off*
+    test_solver.py::*backend[jax]  test_patched_vector.py::*backend[jax]
+    test_under_jit_with_gradients[float32]
+    test_inside_jit_its_state*[small]  test_a_third_shape*  test_ctrl_c_stops_a_long_call
+    test_disguises_from_other_members_bases[20-c*
     test_forward_derivatives[plain]  test_forward_derivatives[vertex]
 """
 SLOW_CASES = re.compile("|".join(re.escape(case).replace(r"\*", ".*") for case in _CASES.split()))

@@ -80,7 +80,7 @@ def _in_pieces(sums: _Sums, widths: Indices) -> Indices:
     starts, later = np.cumsum(counts) - counts, np.maximum(counts - 1, 0) // most
     firsts = counts - most * later
 
-    def pieces(owners: Indices, first_terms: Indices, terms: int) -> Indices:
+    def pieces(owners: Indices, first_terms: Indices, terms: int) -> Any:
         table = np.empty((len(owners), 1 + 2 * terms), np.uint32)
         table[:, 0] = owners * widths[0]
         table[:, 1:] = pairs.take(first_terms[:, None] + np.arange(terms)).view(np.uint32)
