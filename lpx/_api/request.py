@@ -39,7 +39,7 @@ class Request:
     ) -> None:
         self._dropped = _dropped(keep, vertex)
         self.settings, self._options = settings, options_for(method)
-        self._is_auto, self._vertex, self._history = method == "auto", bool(vertex), history
+        self._is_auto, self.vertex, self._history = method == "auto", bool(vertex), history
         self._algorithms = self._options._algorithms()
         self._tried = settings.tried(not self._is_auto)
         on_host = settings.backend in (None, "numpy") and not settings.progress
@@ -71,7 +71,7 @@ class Request:
         return Solve(
             algorithms,
             maximize=maximize,
-            vertex=self._vertex,
+            vertex=self.vertex,
             warm_start=warm and self._options._starts_from is None,
             fallback=self._is_auto,
             # A limit on the steps, or a record of them, is of the interior-point method's.
@@ -90,7 +90,7 @@ class Request:
 
     def _in_double(self, A: Array, vectors: Results, maximize: bool, results: Results) -> Results:
         """A float32 problem's results, or those of float64 if they are in doubt."""
-        if not left_by_single(self._vertex).among(results, self._numbers[4])[0]:
+        if not left_by_single(self.vertex).among(results, self._numbers[4])[0]:
             return results
         own = {name: np.asarray(value, np.float32) for name, value in vectors.items()}
         programs = self._short_path(A, maximize, len(own) > len(VECTORS), double=True)
@@ -135,7 +135,7 @@ class Request:
         return list(map(self.solution, each, problems))
 
     def solution(self, results: Results, problem: Problem) -> Solution:
-        return noting(to_solution(results, problem, self._vertex, self._dropped), self._tried)
+        return noting(to_solution(results, problem, self.vertex, self._dropped), self._tried)
 
 
 def _dropped(keep: Iterable[str] | None, vertex: bool) -> tuple[str, ...]:

@@ -15,7 +15,8 @@ from lpx._data.problem import Problem, matrix_shape, require_problem
 from lpx._data.solution import Solution, noting
 from lpx._methods.base import Options
 from lpx._methods.papers.entropic import Entropic
-from lpx._pipeline.plans import SolveSmoothed, history_entries, options_for
+from lpx._pipeline.plans import history_entries, options_for
+from lpx._pipeline.smoothed import SolveSmoothed
 
 
 @entry_point

@@ -31,6 +31,7 @@ from lpx._pipeline.verdict import is_optimal, is_uncertified, judge
 SCALAR_RESULTS = ("objective", "status", "iterations", "primal_residual", "dual_residual", "gap")
 VECTOR_RESULTS = ("x", "row_dual", "reduced_cost", "farkas", "ray")
 OF_AN_OPTIMUM = ("x", "row_dual", "reduced_cost", "objective", *SCALAR_RESULTS[3:])
+REFERENCE_RESULTS = (*OF_AN_OPTIMUM, "status", "basis", "pivoted")
 _SINGLE_EPS = 2.0**-23
 
 
@@ -110,8 +111,7 @@ class Attempt:
 
     @property
     def best_shared(self) -> tuple[str, ...]:
-        known = *REFERENCE_FIELDS, *OF_AN_OPTIMUM, "status", "basis"
-        typical = (REFERENCE_PREFIX + name for name in known)
+        typical = (REFERENCE_PREFIX + name for name in (*REFERENCE_FIELDS, *REFERENCE_RESULTS))
         start = "A", *PATCH, START_PREFIX + "basis", *typical
         return start if self.algorithm.shares_start else ()
 

@@ -22,10 +22,11 @@ _FEWEST_TOGETHER = 8
 _LEAST_FOR_A_REFERENCE, _MOST_WITHOUT_A_REFERENCE = 100, 1000
 # A larger tableau costs more to copy than a member's updates cost to apply.
 _MOST_COPIED = 2500
+# Past this, pivots on an LU beat the interior-point method on a network whose costs are shared.
 _MOST_NETWORK_IN_LANES = 20_000
 # For each row and column. With more, an LU fills in, and dense factorisations are quicker.
 _SPARSE_ENTRIES = 30
-# Past this, pivots from the slack basis wear a tableau out.
+# Past this, pivots from the slack basis wear a tableau out, and a shared one leaves the cache.
 _MOST_FOR_PIVOTS_ALONE = 100_000
 # With so short a side, a few pivots are all that any member needs.
 _THIN = 16
@@ -71,7 +72,8 @@ def is_sparse_model(batch: Batch) -> bool:
         return False
     if batch.count >= _FEWEST_TOGETHER and not is_large(shape):
         # A shared tableau is quicker while it stays in the cache, and lanes are for small networks.
-        return entries > _MOST_NETWORK_IN_LANES and batch.shares_matrix and _is_network(batch)
+        shares = batch.shares_matrix and batch.is_shared("c")
+        return entries > _MOST_NETWORK_IN_LANES and shares and _is_network(batch)
     most = min(MOST_DENSITY * entries, _SPARSE_ENTRIES * sum(shape))
     return not tableau_fits(shape) or _has_at_most(batch, most)
 
@@ -79,7 +81,8 @@ def is_sparse_model(batch: Batch) -> bool:
 def wants_reference(batch: Batch, vertex: bool, named: bool) -> bool:
     basis, shape = START_PREFIX + "basis", batch.matrix_shape
     if suits_lu(batch):
-        return batch.shares_matrix and (batch.count > 1 or has_reference(batch))
+        pivots = named or vertex or basis in batch.arrays or not _is_for_lanes(batch)
+        return pivots and batch.shares_matrix and (batch.count > 1 or has_reference(batch))
     if not (batch.shares_matrix and tableau_fits(shape) and (batch.on_cpu or named)):
         return False
     if basis in batch.arrays:
@@ -104,6 +107,12 @@ def _is_network(batch: Batch) -> bool:
     return _has_at_most(batch, _NETWORK_ENTRIES * max(batch.matrix_shape))
 
 
+def _is_for_lanes(batch: Batch) -> bool:
+    """Many networks, each with costs or a matrix of its own, have no basis that is near for all."""
+    many = batch.count >= _FEWEST_TOGETHER and tableau_fits(batch.matrix_shape)
+    return many and not (batch.shares_matrix and batch.is_shared("c")) and _is_network(batch)
+
+
 def _has_at_most(batch: Batch, non_zeros: float) -> bool:
     """Of the first member's matrix. One whose values cannot be read counts as dense."""
     A = batch.arrays["A"]
@@ -119,7 +128,7 @@ def simplex_first(batch: Batch, vertex: bool, named: bool) -> AnyAlgorithm | Non
     if suits_lu(batch):
         if has_reference(batch):
             return FromKnownBases(vertex)
-        if START_PREFIX + "x" in batch.arrays or given or named:
+        if START_PREFIX + "x" in batch.arrays or given or named or _is_for_lanes(batch):
             return None
         return RevisedSimplex(ColdStart(gives_way=True), vertex)
     if not (given or has_reference(batch)):
@@ -129,15 +138,8 @@ def simplex_first(batch: Batch, vertex: bool, named: bool) -> AnyAlgorithm | Non
     # A few pivots' updates of a thin tableau take as much room as it does.
     copied = math.prod(shape) <= _MOST_COPIED or (min(shape) <= _THIN and not large)
     start = WarmStart(copied, has_reference(batch) and (large or (same_costs and not copied)))
-    if (
-        min(shape) <= _THIN
-        or large
-        or given
-        or same_costs
-        or vertex
-        or named
-        or _shares_bounds(batch)
-    ):
+    stays_near = given or same_costs or _shares_bounds(batch)
+    if min(shape) <= _THIN or large or stays_near or vertex or named:
         return Simplex(start, vertex)
     return SimplexWithEarlyExit(start)
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from enum import Enum, auto
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from lpx._core.coo import check_dense_size
@@ -20,25 +20,30 @@ from lpx._methods.interior_point.predictor_corrector import (
 )
 from lpx._methods.papers.active_set import ActiveSet
 from lpx._methods.papers.affine_scaling import AffineScaling
-from lpx._methods.papers.entropic import Entropic, Smoothing
+from lpx._methods.papers.entropic import Entropic
 from lpx._methods.papers.penalty import Penalty
 from lpx._methods.papers.primal_affine import PrimalAffine
 from lpx._methods.simplex.method import DualSimplex, Simplex
 from lpx._methods.simplex.refine.method import Refinement
 from lpx._methods.simplex.revised.known_bases import FromKnownBases
-from lpx._methods.simplex.revised.method import RevisedSimplex
-from lpx._methods.simplex.revised.starts import ColdStart, Crossover
+from lpx._methods.simplex.revised.method import RevisedSimplex, crossover
+from lpx._methods.simplex.revised.starts import ColdStart
 from lpx._methods.simplex.start import Crash, SlackBasis
 from lpx._methods.simplex.warm_start import WarmStart
 from lpx._pipeline import dispatch
 from lpx._pipeline.active_set import ActiveSetAtVertex
 from lpx._pipeline.attempts import Attempt, Continuation, Members
-from lpx._pipeline.derivatives import DIFFERENTIABLE, linearise_optimum, linearise_smoothed
+from lpx._pipeline.derivatives import DIFFERENTIABLE, linearise_optimum
 from lpx._pipeline.history import MOST_DEFAULT_ENTRIES
-from lpx._pipeline.reference import AttemptUnlessKnown, as_reference, has_reference, typical_member
-from lpx._pipeline.smoothed import InfeasibilityProof, SmoothedAttempt
+from lpx._pipeline.reference import (
+    AttemptUnlessKnown,
+    SetUp,
+    as_reference,
+    has_reference,
+    typical_member,
+)
 from lpx._pipeline.structure import REFERENCE_PREFIX, START_PREFIX, Structure
-from lpx._pipeline.verdict import is_optimal, is_uncertified
+from lpx._pipeline.verdict import is_optimal
 
 METHODS: dict[str, type[Options]] = {
     "auto": InteriorPoint,
@@ -97,10 +102,6 @@ class Choices(NamedTuple):
     tableau: bool = True
 
 
-def _crossover(choices: Choices, vertex: bool) -> Simplex:
-    return RevisedSimplex(Crossover(), vertex) if choices.lu else Simplex(Crash(), vertex)
-
-
 def stages(
     methods: Sequence[AnyAlgorithm], choices: Choices, vertex: bool, fallback: bool
 ) -> list[Stage]:
@@ -113,7 +114,7 @@ def stages(
     if (vertex or fallback or isinstance(methods[-1], Simplex)) and (choices.lu or choices.tableau):
         takes = Members.UNCERTIFIED if fallback else Members.UNCERTIFIED_AT_A_BASIS
         takes |= Members.OPTIMAL_WITHOUT_A_BASIS if vertex else takes
-        plan += [Stage(_crossover(choices, vertex), takes)] * _PIVOTING_ROUNDS
+        plan += [Stage(crossover(choices.lu, vertex), takes)] * _PIVOTING_ROUNDS
         if not (choices.lu and choices.large):
             plan += [Stage(Refinement(vertex), takes)] * _PIVOTING_ROUNDS
         elif choices.tableau and (last := takes & ~Members.UNCERTIFIED):
@@ -168,17 +169,17 @@ class Solve:
         if batch.is_shared(START_PREFIX + "basis"):
             # The reference starts from it, and its own answer is a better start for the others.
             batch = batch.without(START_PREFIX)
-        if lu and dispatch.tableau_fits(batch.matrix_shape):
-            results = run(replace(self.for_the_reference(lu), is_trial=True), member)
-            if (status := readable(results["status"])) is None or not is_uncertified(status)[0]:
-                return batch.including(as_reference(member.arrays, results))
-            # Its factors fill in, or it is too ill-conditioned for them.
-            batch, lu = replace(batch, may_use_lu=False), False
-        return batch.including(as_reference(member.arrays, run(self.for_the_reference(lu), member)))
+        results = run(plan := self.for_the_reference(member, lu), member)
+        if plan.gives_up(results):
+            batch = replace(batch, may_use_lu=False)
+            results = run(self.for_the_reference(member, lu=False), member)
+        return batch.including(as_reference(member.arrays, results))
 
-    def for_the_reference(self, lu: bool) -> "SetUp":
+    def for_the_reference(self, member: Batch, lu: bool) -> SetUp:
         structure = Structure(self.maximize, single_data=self.precision is Precision.DOUBLE)
-        return SetUp(structure, self.vertex, lu)
+        shape, is_known = member.matrix_shape, readable(member.arrays["c"]) is not None
+        is_trial = lu and is_known and dispatch.tableau_fits(shape)
+        return SetUp(structure, self.vertex, lu, lu or dispatch.is_large(shape), is_trial)
 
     def from_known_bases(self) -> Program:
         """A general first stage on a sparse LU, for a batch that has a reference."""
@@ -189,11 +190,8 @@ class Solve:
         plan, shape = self if self.structure else self.specialised(batch), batch.matrix_shape
         lu, tableau = dispatch.suits_lu(batch), dispatch.tableau_fits(shape)
         pivots = any(algorithm.effort(*shape).pivots for algorithm in self.algorithms)
-        if (
-            (pivots and not self._names_simplex)
-            if lu
-            else (pivots or self.vertex or self.warm_start)
-        ):
+        own_pivots = pivots and not (lu and self._names_simplex)
+        if own_pivots or (not lu and (self.vertex or self.warm_start)):
             check_dense_size(*shape, "these pivots need a dense tableau")
         if not (lu or tableau):
             return _programs(plan, Choices(large=True, tableau=False))
@@ -245,7 +243,7 @@ def _methods(plan: Solve, choices: Choices) -> list[AnyAlgorithm]:
         start, kind = (ColdStart(), RevisedSimplex) if lu else (SlackBasis(), Simplex)
         methods = [kind(start, plan.vertex)]
     if plan.warm_start and not (first and first.shares_start):
-        first = _crossover(choices, plan.vertex)
+        first = crossover(choices.lu, plan.vertex)
     if methods[:1] == [PredictorCorrector()]:
         own = (Persistent if large else PredictorCorrector)(to_vertex=plan.vertex and not first)
         retry = [Persistent(damped=True)] if large else []
@@ -263,7 +261,7 @@ def _programs(plan: Solve, choices: Choices) -> tuple[Program, ...]:
     on_lu = isinstance(methods[0], RevisedSimplex | FromKnownBases)
     for k, (algorithm, takes) in enumerate(stages(methods, choices, plan.vertex, plan.fallback)):
         if k < len(methods):
-            reuses = choices.lu and algorithm.shares_start
+            reuses = choices.lu and algorithm.shares_start and not entries
             program = (AttemptUnlessKnown if reuses else Attempt)(
                 algorithm,
                 takes,
@@ -287,91 +285,9 @@ def _programs(plan: Solve, choices: Choices) -> tuple[Program, ...]:
             replace(program, history_entries=entries, is_rare=False) if entries else program
         )
     if plan.finds_active_set and not plan.vertex and (choices.lu or choices.tableau):
-        vertex = _crossover(choices, vertex=True)
+        vertex = crossover(choices.lu, vertex=True)
         programs.append(
             ActiveSetAtVertex(vertex, Members.OPTIMAL_WITHOUT_A_BASIS, structure=structure)
         )
     # Equal rounds become one object, which a driver asks only once for members.
     return tuple(programs[programs.index(program)] for program in programs)
-
-
-@dataclass(frozen=True)
-class SetUp:
-    """The reference's solve, which must end at a basis."""
-
-    structure: Structure
-    vertex: bool
-    lu: bool
-    # Whether it may stop after its pivots, if their outcome can be read.
-    is_trial: bool = False
-
-    unreported = ()
-
-    def specialised(self, batch: Batch) -> "SetUp":
-        return self
-
-    def set_up(self, batch: Batch, run: Run) -> Batch:
-        return batch
-
-    def programs(self, batch: Batch) -> tuple[Program, ...]:
-        choices, first = Choices(lu=self.lu), []
-        if START_PREFIX + "basis" in batch.arrays:
-            first = [_crossover(choices, self.vertex)]
-        elif choices.lu:
-            first = [RevisedSimplex(ColdStart(gives_way=True), self.vertex)]
-        attempt = partial(Attempt, structure=self.structure, writes_basis=True)
-        if not (choices.lu or dispatch.is_large(batch.matrix_shape)):
-            return (attempt(first[0] if first else Simplex(SlackBasis()), Members.EVERY),)
-        if self.is_trial and readable(batch.arrays["c"]) is not None:
-            return (attempt(first[0], Members.EVERY),)
-        takes = Members.UNCERTIFIED | Members.OPTIMAL_WITHOUT_A_BASIS
-        return (
-            *(attempt(algorithm, Members.EVERY) for algorithm in first),
-            attempt(
-                PredictorCorrector(damped=True), Members.UNCERTIFIED if first else Members.EVERY
-            ),
-            Continuation(_crossover(choices, True), takes, structure=self.structure, number=1),
-        )
-
-
-@dataclass(frozen=True)
-class SolveSmoothed:
-    options: Entropic
-    maximize: bool
-    history_entries: int = 0
-    structure: Structure | None = None
-
-    unreported = ()
-    differentiable = DIFFERENTIABLE
-
-    def specialised(self, batch: Batch) -> "SolveSmoothed":
-        return replace(self, structure=Structure.of(batch, self.maximize))
-
-    def set_up(self, batch: Batch, run: Run) -> Batch:
-        return batch
-
-    def programs(self, batch: Batch) -> tuple[Program, ...]:
-        structure, entries = (
-            self.structure or Structure.of(batch, self.maximize),
-            self.history_entries,
-        )
-        smoothing, pivots = Smoothing(self.options), Simplex(Crash())
-        return (
-            SmoothedAttempt(
-                smoothing, Members.EVERY, structure=structure, history_entries=entries, is_last=True
-            ),
-            InfeasibilityProof(
-                pivots, Members.UNCERTIFIED, structure=structure, is_rare=not entries
-            ),
-        )
-
-    def with_every_result(self) -> "SolveSmoothed":
-        return self
-
-    for_derivatives = with_every_result
-
-    def has_derivative(self, results: Results) -> Mask:
-        return is_optimal(results["status"])
-
-    def linearised(self, xp: Ops, inputs: Results, results: Results) -> Derivative:
-        return linearise_smoothed(xp, Structure(self.maximize), inputs, results)

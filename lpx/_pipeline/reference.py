@@ -2,17 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from lpx._core.libraries import namespace_of
 from lpx._core.primitives import Array, Mask, Ops
-from lpx._core.program import Batch, Results, own_axes
+from lpx._core.program import Batch, Program, Results, Run, own_axes
+from lpx._lp.model import BETWEEN
 from lpx._lp.status import Status
-from lpx._pipeline.attempts import OF_AN_OPTIMUM, Attempt
-from lpx._pipeline.structure import REFERENCE_FIELDS, REFERENCE_PREFIX, START_PREFIX
-from lpx._pipeline.verdict import is_optimal
+from lpx._methods.interior_point.predictor_corrector import PredictorCorrector
+from lpx._methods.simplex.method import Simplex
+from lpx._methods.simplex.revised.known_bases import FromKnownBases
+from lpx._methods.simplex.revised.method import RevisedSimplex, crossover
+from lpx._methods.simplex.revised.starts import ColdStart
+from lpx._methods.simplex.start import SlackBasis
+from lpx._pipeline.attempts import REFERENCE_RESULTS, Attempt, Continuation, Members
+from lpx._pipeline.structure import REFERENCE_FIELDS, REFERENCE_PREFIX, START_PREFIX, Structure
+from lpx._pipeline.verdict import is_optimal, is_uncertified
 
-REFERENCE_RESULTS = (*OF_AN_OPTIMUM, "status", "basis")
 _SAMPLE = 15
 
 
@@ -40,6 +47,46 @@ def median(array: Array) -> Array:
     key: Any = tuple(slice(None, None, -(-length // each)) for length in leading)
     sample = xp.reshape(array[(*key, ...)], (-1, array.shape[-1]))
     return xp.sort(sample, axis=0)[sample.shape[0] // 2, ...]
+
+
+@dataclass(frozen=True)
+class SetUp:
+    """The plan that solves the reference. It must end at a basis, whatever the status is."""
+
+    structure: Structure
+    vertex: bool
+    lu: bool
+    # Whether the interior-point method takes what pivots leave. On a tableau, it goes first.
+    large: bool
+    # Whether it stops after its pivots on the LU, so that the caller can turn to a tableau.
+    is_trial: bool
+
+    unreported = ()
+
+    def specialised(self, batch: Batch) -> "SetUp":
+        return self
+
+    def set_up(self, batch: Batch, run: Run) -> Batch:
+        return batch
+
+    def gives_up(self, results: Results) -> bool:
+        """The LU has filled in, or the model is too ill-conditioned for it."""
+        return self.is_trial and bool(is_uncertified(results["status"])[0])
+
+    def programs(self, batch: Batch) -> tuple[Program, ...]:
+        attempt = partial(Attempt, structure=self.structure, writes_basis=True)
+        pivots: Simplex | None = None if self.large else Simplex(SlackBasis())
+        if START_PREFIX + "basis" in batch.arrays:
+            pivots = crossover(self.lu, self.vertex)
+        elif self.lu:
+            pivots = RevisedSimplex(ColdStart(gives_way=True), self.vertex)
+        first = (attempt(pivots, Members.EVERY),) if pivots else ()
+        if self.is_trial or not self.large:
+            return first
+        left = Members.UNCERTIFIED if first else Members.EVERY
+        takes = Members.UNCERTIFIED | Members.OPTIMAL_WITHOUT_A_BASIS
+        last = Continuation(crossover(self.lu, True), takes, structure=self.structure, number=1)
+        return *first, attempt(PredictorCorrector(damped=True), left), last
 
 
 def as_reference(member: Results, results: Results) -> Results:
@@ -79,10 +126,14 @@ class AttemptUnlessKnown(Attempt):
         m, n = inputs["A"].shape
         known = {name: own[name] for name in self.outputs if name in own}
         known |= {"farkas": xp.full(m, float("nan")), "ray": xp.full(n, float("nan"))}
-        known |= {"iterations": xp.full(1, 0.0), "pivoted": xp.full(1, 1.0)}
+        known |= {"iterations": xp.full(1, 0.0)}
 
         def solve(_: Results) -> Results:
             results = Attempt.__call__(self, xp, inputs)
             return {name: xp.array(results[name]) for name in known}
 
-        return xp.when(~_answer_holds(xp, inputs, own), solve, known)
+        holds = _answer_holds(xp, inputs, own)
+        if self.algorithm == FromKnownBases(to_vertex=True):
+            # A free variable that rests at zero may have gained a bound.
+            holds = holds & xp.every(own["basis"] != BETWEEN)
+        return xp.when(~holds, solve, known)

@@ -1,20 +1,25 @@
 """The programs behind `solve_smoothed`, whose statuses speak of the perturbed problem."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from lpx._core.primitives import Ops
-from lpx._core.program import Results
+from lpx._core.primitives import Mask, Ops
+from lpx._core.program import Batch, Derivative, Program, Results, Run
 from lpx._lp.model import Answer
 from lpx._lp.optimality import Optimality, dual_gauge
 from lpx._lp.scaling import Scaled
 from lpx._lp.status import Status
 from lpx._methods.algebra.slack_form import SlackForm
+from lpx._methods.papers.entropic import Entropic, Smoothing
 from lpx._methods.papers.entropy import balance_error, entropy_at, respond, without_free_rows
-from lpx._pipeline.attempts import Attempt, Ending
+from lpx._methods.simplex.method import Simplex
+from lpx._methods.simplex.start import Crash
+from lpx._pipeline.attempts import Attempt, Ending, Members
+from lpx._pipeline.derivatives import DIFFERENTIABLE, linearise_smoothed
 from lpx._pipeline.statement import Statement
-from lpx._pipeline.verdict import award
+from lpx._pipeline.structure import Structure
+from lpx._pipeline.verdict import award, is_optimal
 
 
 @dataclass(frozen=True)
@@ -65,3 +70,46 @@ class InfeasibilityProof(Attempt):
         results = super().__call__(xp, {**inputs, "c": 0.0 * inputs["c"]})
         proved = results["status"] == float(Status.INFEASIBLE)
         return {name: xp.where(proved, results[name], inputs[name]) for name in self.outputs}
+
+
+@dataclass(frozen=True)
+class SolveSmoothed:
+    options: Entropic
+    maximize: bool
+    history_entries: int = 0
+    structure: Structure | None = None
+
+    unreported = ()
+    differentiable = DIFFERENTIABLE
+
+    def specialised(self, batch: Batch) -> "SolveSmoothed":
+        return replace(self, structure=Structure.of(batch, self.maximize))
+
+    def set_up(self, batch: Batch, run: Run) -> Batch:
+        return batch
+
+    def programs(self, batch: Batch) -> tuple[Program, ...]:
+        structure, entries = (
+            self.structure or Structure.of(batch, self.maximize),
+            self.history_entries,
+        )
+        smoothing, pivots = Smoothing(self.options), Simplex(Crash())
+        return (
+            SmoothedAttempt(
+                smoothing, Members.EVERY, structure=structure, history_entries=entries, is_last=True
+            ),
+            InfeasibilityProof(
+                pivots, Members.UNCERTIFIED, structure=structure, is_rare=not entries
+            ),
+        )
+
+    def with_every_result(self) -> "SolveSmoothed":
+        return self
+
+    for_derivatives = with_every_result
+
+    def has_derivative(self, results: Results) -> Mask:
+        return is_optimal(results["status"])
+
+    def linearised(self, xp: Ops, inputs: Results, results: Results) -> Derivative:
+        return linearise_smoothed(xp, Structure(self.maximize), inputs, results)

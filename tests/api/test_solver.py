@@ -24,7 +24,7 @@ from tests.support.stages import logged
 def model(request):
     if request.param == "small":
         return lpx.random_problem(12, 30, family="boxed")
-    return replace(network(1)[0], upper=np.ones(364))
+    return replace(network(1)[0], upper=np.ones(544))
 
 
 def costs(model, count, spread=0.2):
@@ -249,3 +249,12 @@ def test_inside_jit_its_state_is_a_constant(model):
     np.testing.assert_allclose(gradient, expected.x, atol=1e-6)
     assert jax.jit(lambda c: solver.solve(c=c).iterations)(model.c) == 0
     assert_agrees(solver.solve(), dense(model) if sparse.issparse(model.A) else model)
+
+
+def test_a_model_whose_factors_fill_in_is_solved_from_nothing():
+    rng = np.random.default_rng(0)
+    A = sparse.random_array((400, 700), density=0.05, rng=rng, data_sampler=rng.standard_normal)
+    model = lpx.Problem(rng.random(700), A, b := A @ np.ones(700), b)
+    solver, c = lpx.Solver(model), costs(model, 2, 0.01)
+    for own in (c[0], c[1], c):
+        assert_same(solver.solve(c=own), lpx.solve(replace(model, c=own), method="interior-point"))

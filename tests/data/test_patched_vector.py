@@ -68,12 +68,12 @@ def test_blocks_with_other_batched_data_and_a_warm_start():
 
 def test_a_long_batch_is_never_held_in_full_and_is_set_up_once():
     model = network(1)[0]
-    pairs = np.random.default_rng(0).integers(364, size=(30_000, 2))
+    pairs = np.random.default_rng(0).integers(544, size=(30_000, 2))
     problem = replace(model, upper=lpx.PatchedVector(model.upper, pairs, 0))
     lpx.solve(problem[:9], keep=())
     with mock.patch.object(blocks, "_FLOATS_PER_BLOCK", 500_000), logged() as stages:
         solution, peak = peak_bytes(lambda: lpx.solve(problem, keep=(), threads=1))
-    assert peak < 8 * 364 * 30_000 / 4
+    assert peak < 8 * 544 * 30_000 / 4
     assert [stage.method for stage in stages].count("sparse dual simplex") == 1
     sample = problem[::97]
     assert_same(solution[::97], lpx.solve(replace(sample, upper=np.asarray(sample.upper))))

@@ -16,11 +16,13 @@ from tests.support.needs import need
 from tests.support.stages import first_stage_alone, logged
 
 
-def network(count=64, side=14, spread=0.05):
-    """Large enough for the LU. Its arcs' lengths vary."""
+def network(count=64, side=17, spread=0.05):
+    """Shortest paths within a budget, large enough for the LU. The arcs' lengths vary."""
     fields, rng = workloads.grid_paths(side, 1), np.random.default_rng(0)
     c = fields["c"] * rng.normal(1, spread, (count, fields["c"].size))
-    return lpx.Problem(**fields | {"c": c, "A": sparse.csr_array(fields["A"])})
+    A = sparse.csr_array(np.vstack([fields["A"], rng.uniform(1, 2, c.shape[1])]))
+    limits = np.r_[fields["row_lower"], 0], np.r_[fields["row_upper"], 4 * side]
+    return lpx.Problem(c, A, *limits, fields["lower"], fields["upper"])
 
 
 def dense(problem):
@@ -118,7 +120,7 @@ def test_warm_starts():
 
 
 def test_crossover_on_the_lu():
-    problem = replace(network(3), c=np.ones(364))
+    problem = replace(network(3), c=np.ones(544))
     with logged() as stages:
         solution = lpx.solve(problem, method="interior-point", vertex=True)
     assert stages[-1].method == "sparse crossover" and solution.success
@@ -212,3 +214,17 @@ def test_the_dual_simplex_method_solves_every_netlib_file(data, collection):
             assert solution.objective == pytest.approx(float(row["objective"]), rel=1e-7)
         else:
             assert solution.status in ((0, 2) if row["name"] == "cplex2" else (2,)), row["name"]
+
+
+def test_a_history_records_its_pivots():
+    problem = network(9, spread=0.3)
+    for own in (problem, problem[0]):
+        solution = lpx.solve(own, method="dual-simplex", history=True, max_iter=1000)
+        last = np.take_along_axis(solution.history.objective, solution.iterations[..., None], -1)
+        np.testing.assert_allclose(last[..., 0], lpx.solve(own).objective, rtol=1e-7)
+
+
+def test_a_free_variable_that_gains_a_bound_is_not_called_free():
+    lower = np.where(np.arange(9)[:, None] == 4, -1, [0, -np.inf])
+    problem = lpx.Problem([1, 0], [[1, 0]], 1, lower=lower)
+    assert_vertices(alone(problem, vertex=True), problem)

@@ -86,11 +86,11 @@ def test_pivots_from_the_reference_finish_a_genome_scale_batch(data, task):
     ("build", "method", "engine"),
     [
         (lambda: workloads.random_standard(5, 10, 20_000), "interior point", "a lane kernel"),
-        (lambda: workloads.grid_paths(9, 64), "interior point", "a sparse "),
+        (lambda: workloads.grid_paths(12, 64), "interior point", "a sparse "),
         (lambda: workloads.random_standard(14, 52, 40), "interior point with dropped", "a "),
         (lambda: workloads.support_function(60, 6, 64), "simplex from a basis", "a "),
         (lambda: workloads.hull_membership(200, 5, 64), "simplex from a basis", "a "),
-        (lambda: workloads.grid_paths(12, 64), "sparse simplex from a basis", "a sparse "),
+        (lambda: job_workloads.bell_transport(30, 64), "sparse simplex from a basis", "a sparse "),
     ],
     ids=["lanes", "sparse", "dropping", "primal", "dual", "LU"],
 )

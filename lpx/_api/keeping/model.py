@@ -13,7 +13,7 @@ from lpx._backends.numpy import host
 from lpx._core import report
 from lpx._core.coo import CooMatrix
 from lpx._core.primitives import Array
-from lpx._core.program import Batch, EngineOptions, Results
+from lpx._core.program import Batch, EngineOptions, Plan, Results
 from lpx._data.problem import VECTORS
 from lpx._lp.model import AT_LOWER, BASIC, BETWEEN
 from lpx._pipeline import dispatch
@@ -41,12 +41,14 @@ class KeptModel:
         self._settings = settings = replace(settings, backend=None, max_iter=None, progress=False)
         self._vertex, self._to_vertex = vertex, Request(settings, vertex=True)
         self._launch: Any = None
+        # Whether the LU has failed on this model, whose LPs are then each solved from nothing.
+        self._is_cold = False
         self._changed: tuple[str, ...] = ()
         self._choose()
 
     def _choose(self) -> None:
         batch, engine = self._batch(self.vectors), self._settings.engine
-        batch = replace(batch, may_use_lu=host.uses_kernels(batch, EngineOptions(engine)))
+        batch = replace(batch, may_use_lu=host.may_use_lu(batch, EngineOptions(engine)))
         self._entries_when_chosen = math.prod(self.A.shape)
         self._is_small = host.suits_single(math.prod(self.A.shape), engine, None)
         self._has_lu = batch.may_use_lu and (not self._is_small or dispatch.suits_lu(batch))
@@ -87,7 +89,7 @@ class KeptModel:
     def solve(self, changes: Mapping[str, Any]) -> Results:
         """With these vectors, or floats, in place of the model's own."""
         results = None
-        if self._has_lu:
+        if self._has_lu and not self._is_cold:
             results = self._by_lu(changes)
         elif self._is_small:
             start = {} if self.basis is None else {START_PREFIX + "basis": self.basis}
@@ -95,7 +97,7 @@ class KeptModel:
                 self.A, self.vectors | {**changes} | start, self._maximize
             )
         if results is None or is_uncertified(results["status"].item()):
-            results = self._by_every_stage(changes, self.basis if results is None else None)
+            results = self._by_every_stage(changes, warm=results is None and not self._has_lu)
         if results["pivoted"].item():
             self.basis = results["basis"]
         return results
@@ -107,20 +109,25 @@ class KeptModel:
     def _own(self, changes: Mapping[str, Any]) -> Results:
         return {k: np.full(v.shape, changes.get(k, v), float) for k, v in self.vectors.items()}
 
-    def _by_every_stage(self, changes: Mapping[str, Any], basis: Array | None) -> Results:
-        start = {} if basis is None else {START_PREFIX + "basis": basis}
-        batch, options = (
-            self._batch(self._own(changes) | start),
-            EngineOptions(self._settings.engine),
-        )
-        plan = self._to_vertex.plan(self._maximize, self.A.shape, warm=bool(start))
-        return host.run_plan(plan, batch, options)
+    def _by_every_stage(self, changes: Mapping[str, Any], warm: bool) -> Results:
+        start = {START_PREFIX + "basis": self.basis} if warm and self.basis is not None else {}
+        request = Request(self._settings, vertex=self._vertex or warm)
+        plan = request.plan(self._maximize, self.A.shape, warm=bool(start))
+        results = self._run(plan, self._batch(self._own(changes) | start))
+        if request.vertex:
+            return results
+        return results | {"basis": np.zeros(sum(self.A.shape)), "pivoted": np.zeros(1)}
 
-    def _by_lu(self, changes: Mapping[str, Any]) -> Results:
+    def _run(self, plan: Plan, batch: Batch) -> Results:
+        return host.run_plan(plan, batch, EngineOptions(self._settings.engine))
+
+    def _by_lu(self, changes: Mapping[str, Any]) -> Results | None:
         # Whatever interrupts this leaves no launch, and the next call builds one from the basis.
         launch, self._launch, before = self._launch, None, 0.0
         if launch is None:
             launch, before = self._launched(changes)
+            if launch is None:
+                return None
         else:
             for name in self._changed:
                 if name not in changes:
@@ -145,8 +152,10 @@ class KeptModel:
         plan = Request(self._settings, vertex=self._vertex).plan(self._maximize, self.A.shape)
         batch, steps = self._batch(own := self._own(changes)), 0.0
         if self.basis is None:
-            options = EngineOptions(self._settings.engine)
-            first = host.run_plan(plan.for_the_reference(lu=True), batch, options)
+            first = self._run(set_up := plan.for_the_reference(batch, lu=True), batch)
+            if set_up.gives_up(first):
+                self._is_cold = True
+                return None, 0.0
             reference, steps = as_reference(self._own(changes), first), first["iterations"].item()
         else:
             reference = basis_as_reference(self._own(changes), self.basis)

@@ -81,13 +81,10 @@ class Solver:
         options = dict(self._options)
         own = [options.pop(name) for name in ("method", "vertex", "history", "keep")]
         self._request = request = Request(settings := Settings(**options), *own)
-        self._problem, self._lock, self._kept = (
-            frozen_copy(state["problem"]),
-            threading.Lock(),
-            None,
-        )
+        self._problem, self._lock = frozen_copy(state["problem"]), threading.Lock()
+        self._kept = None
         if request.pivots_first:
-            self._kept = kept_model(self._problem, settings, bool(own[1]), state["basis"])
+            self._kept = kept_model(self._problem, settings, request.vertex, state["basis"])
         self._is_direct = self._suits_direct_calls()
         self._is_scipys = is_sparse(stored_matrix(self._problem))
         _solvers.add(self)
@@ -203,7 +200,7 @@ class Solver:
         # If this is interrupted, the model is the old one or the new, with nothing kept.
         kept, self._kept, self._problem, self._warm_start = self._kept, None, problem, None
         if kept is None and self._request.pivots_first:
-            kept = kept_model(problem, self._request.settings, self._options["vertex"])
+            kept = kept_model(problem, self._request.settings, self._request.vertex)
         elif (
             kept and (A := shared_matrix(problem)) is not None and (own := typical_vectors(problem))
         ):

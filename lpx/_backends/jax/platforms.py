@@ -55,7 +55,10 @@ def _again(engine: Any, call: Call, plan: Plan, batch: Batch) -> Results:
 def _by_cpu_kernel(call: Call, batch: Batch) -> Results:
     from lpx._backends.jax import native
 
-    batch = call.plan.set_up(replace(batch, may_use_lu=True), partial(_again, _by_cpu_kernel, call))
+    batch = call.plan.set_up(
+        replace(batch, may_use_lu=host.may_use_lu(batch, call.options)),
+        partial(_again, _by_cpu_kernel, call),
+    )
     return native.on_cpu(call.plan.programs(batch), batch, call.options.threads)
 
 

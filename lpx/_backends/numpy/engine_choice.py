@@ -83,6 +83,7 @@ def suits_blas(program: Program, batch: Batch, pattern: Pattern | None) -> bool:
 
 
 def has_room(program: Program, batch: Batch, pattern: Pattern | None) -> bool:
+    """A later stage without it is left out, as no member may make the batch raise."""
     m, n = batch.matrix_shape
     if m * n <= MOST_STORED or not (pattern and program.effort((m, n)).factorisations):
         return True

@@ -1,6 +1,7 @@
 """Run programs on NumPy arrays, by the fused engine or in chunks by NumPy itself."""
 
 import importlib
+import os
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
@@ -31,16 +32,26 @@ def uses_kernels(batch: Batch, options: EngineOptions) -> bool:
     return bool(options.engine != "array" and batch.count and not engine_choice.obstacle())
 
 
+def may_use_lu(batch: Batch, options: EngineOptions) -> bool:
+    return uses_kernels(batch, options) and _has_source()
+
+
+@cache
+def _has_source() -> bool:
+    """The LU is compiled from its source, which a frozen program may lack."""
+    return __file__.endswith(".py") and os.path.isfile(__file__)
+
+
 def run_plan(plan: Plan, batch: Batch, options: EngineOptions) -> Results:
-    batch = replace(batch, may_use_lu=uses_kernels(batch, options))
+    batch = replace(batch, may_use_lu=may_use_lu(batch, options))
     return in_two_precisions(run_as_given, NumpyOps(batch.dtype), plan, batch, options)
 
 
 def run_as_given(plan: Plan, batch: Batch, options: EngineOptions) -> Results:
-    batch = replace(batch, may_use_lu=(by_kernels := uses_kernels(batch, options)))
+    batch = replace(batch, may_use_lu=may_use_lu(batch, options))
     batch = plan.set_up(batch, partial(run_as_given, options=replace(options, advance=None)))
     programs = plan.programs(batch)
-    if not by_kernels:
+    if not uses_kernels(batch, options):
         return run_in_place(plan, programs, batch.densified(), _fill_by_numpy, options)
     fill = partial(_fill_by_kernel, patterns_for(programs, batch))
     return run_in_place(plan, programs, batch, fill, options)

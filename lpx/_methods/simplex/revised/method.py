@@ -10,7 +10,8 @@ from lpx._methods.simplex.answers import SimplexData, answer_at, duals_at
 from lpx._methods.simplex.basic_solution import BasicSolution
 from lpx._methods.simplex.method import Simplex
 from lpx._methods.simplex.refine.rounds import refine
-from lpx._methods.simplex.revised.starts import ColdStart
+from lpx._methods.simplex.revised.starts import ColdStart, Crossover
+from lpx._methods.simplex.start import Crash
 from lpx._methods.simplex.state import SimplexState
 
 # Large models are degenerate, and a perturbation near rounding would leave them to stall.
@@ -72,3 +73,7 @@ class RevisedSimplex(Simplex):
         own = self.iteration_limit(*map(xp.number, data.form.A.shape)) - state.steps
         own = xp.where(state.solution.basis.lu.is_overfull(), 0.0, own)
         return refine(xp, data, state, self.to_vertex, xp.minimum(limit, own), judge, failure)
+
+
+def crossover(lu: bool, vertex: bool) -> Simplex:
+    return RevisedSimplex(Crossover(), vertex) if lu else Simplex(Crash(), vertex)
