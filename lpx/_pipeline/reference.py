@@ -28,12 +28,12 @@ def has_reference(batch: Batch) -> bool:
 
 
 def typical_member(batch: Batch) -> Batch:
-    """The entry-by-entry median of some evenly spaced members, with any start that all share."""
+    """The entry-by-entry median of some evenly spaced members, with the first one's start."""
     arrays = {}
     for name, array in batch.arrays.items():
         if name in REFERENCE_FIELDS:
             arrays[name] = median(array)
-        elif batch.is_shared(START_PREFIX + "basis" if name.startswith(START_PREFIX) else name):
+        elif name.startswith(START_PREFIX) or batch.is_shared(name):
             extra = array.ndim - own_axes(name)
             arrays[name] = array[(*[0] * extra, ...)] if extra else array
     return batch.of_one(arrays)

@@ -119,6 +119,18 @@ def test_warm_starts():
         np.testing.assert_allclose(lpx.solve(problem, warm_start=start).objective, first.objective)
 
 
+@pytest.mark.parametrize("first_upper", [1, 0, np.nan])
+def test_the_reference_starts_from_the_first_members_basis(first_upper):
+    problem = network(spread=0.3)
+    problem = replace(problem, upper=np.r_[first_upper, np.ones(63)][:, None] * np.ones(544))
+    first = lpx.solve(problem, vertex=True)
+    with logged() as stages:
+        again = lpx.solve(problem, vertex=True, warm_start=first)
+    assert stages[0].method == "sparse crossover" and not again.iterations[1:].any()
+    np.testing.assert_array_equal(again.status, first.status)
+    np.testing.assert_allclose(again.objective, first.objective)
+
+
 def test_crossover_on_the_lu():
     problem = replace(network(3), c=np.ones(544))
     with logged() as stages:
