@@ -77,7 +77,7 @@ class SetUp:
         attempt = partial(Attempt, structure=self.structure, writes_basis=True)
         pivots: Simplex | None = None if self.large else Simplex(SlackBasis())
         if START_PREFIX + "basis" in batch.arrays:
-            pivots = crossover(self.lu, self.vertex)
+            pivots = crossover(self.lu, self.vertex, gives_way=self.is_trial)
         elif self.lu:
             pivots = RevisedSimplex(ColdStart(gives_way=True), self.vertex)
         first = (attempt(pivots, Members.EVERY),) if pivots else ()

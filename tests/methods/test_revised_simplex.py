@@ -155,12 +155,18 @@ def test_refinement_forgives_a_conflict_that_is_rounding():
     assert alone(lpx.Problem(problem["c"], problem["A"], limits, limits)).success
 
 
-def test_a_model_whose_factors_fill_in_leaves_the_lu():
+@pytest.mark.parametrize("start", ["none", "own", "one", "kept"])
+def test_a_model_whose_factors_fill_in_leaves_the_lu(start):
     rng = np.random.default_rng(0)
     A = sparse.random_array((400, 700), density=0.05, rng=rng, data_sampler=rng.standard_normal)
     b = (A @ rng.uniform(0.99, 1.01, (700, 8))).T
+    first = lpx.solve(problem := lpx.Problem(rng.random(700), A, b, b), vertex=True)
+    warm_start = {"own": first, "one": first[0]}.get(start)
     with logged() as stages:
-        solution = lpx.solve(lpx.Problem(rng.random(700), A, b, b))
+        if start == "kept":
+            solution = lpx.Solver(problem).solve()
+        else:
+            solution = lpx.solve(problem, warm_start=warm_start)
     assert solution.success.all() and stages[0].members_left == 1
     assert next(stage.method for stage in stages if stage.members_in == 8) == "simplex from a basis"
 

@@ -103,8 +103,9 @@ class KeptModel:
         return results
 
     def reference(self, changes: Mapping[str, Any]) -> Results:
-        """That LP and its answer, as the inputs that a batch takes for its reference."""
-        return as_reference(self._own(changes), self.solve(changes))
+        """That LP and its answer, as the inputs that a batch takes for its reference, if any."""
+        results = {} if self._is_cold else self.solve(changes)
+        return {} if self._is_cold else as_reference(self._own(changes), results)
 
     def _own(self, changes: Mapping[str, Any]) -> Results:
         return {k: np.full(v.shape, changes.get(k, v), float) for k, v in self.vectors.items()}

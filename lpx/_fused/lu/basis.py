@@ -367,6 +367,7 @@ def exchanged_for(basis: Basis, wanted: Floats) -> bool:
 def limit_fill(basis: Basis, failed: Floats, entries: Floats) -> None:
     """To twice K's entries, and so many more."""
     basis.most_entries = 2 * basis.K.columns.start[basis.K.n + basis.K.m] + int(entries[0])
+    basis.has_failed = basis.has_failed or _is_overfull(basis)
     failed[0] = float(basis.has_failed)
 
 

@@ -75,5 +75,5 @@ class RevisedSimplex(Simplex):
         return refine(xp, data, state, self.to_vertex, xp.minimum(limit, own), judge, failure)
 
 
-def crossover(lu: bool, vertex: bool) -> Simplex:
-    return RevisedSimplex(Crossover(), vertex) if lu else Simplex(Crash(), vertex)
+def crossover(lu: bool, vertex: bool, gives_way: bool = False) -> Simplex:
+    return RevisedSimplex(Crossover(gives_way), vertex) if lu else Simplex(Crash(), vertex)

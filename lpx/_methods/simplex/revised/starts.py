@@ -51,6 +51,7 @@ class ColdStart(FirstBasis):
 class Crossover(FirstBasis):
     """From `scaled.start`: its basis if it has one, and otherwise its point."""
 
+    gives_way: bool = False
     title = "sparse crossover"
 
     def usual_pivots(self, rows: int, columns: int) -> float:
@@ -63,5 +64,5 @@ class Crossover(FirstBasis):
         preference, v = likeliest(xp, data.form, scaled.start)
         least = xp.where(given is not None and xp.some(given != BASIC), 0.0, _LEAST_CROSSOVER_PIVOT)
         factor = data.form.A.sparse_factor().choosing(xp.as_float(preference >= 1.0), least)
-        basis = Basis.of(factor)
+        basis = Basis.of(factor.with_fill_limit(_FREE_FILL) if self.gives_way else factor)
         return data, basic_solution(xp, data, basis, xp.take(v, basis.nonbasic))
