@@ -64,5 +64,9 @@ class Crossover(FirstBasis):
         preference, v = likeliest(xp, data.form, scaled.start)
         least = xp.where(given is not None and xp.some(given != BASIC), 0.0, _LEAST_CROSSOVER_PIVOT)
         factor = data.form.A.sparse_factor().choosing(xp.as_float(preference >= 1.0), least)
-        basis = Basis.of(factor.with_fill_limit(_FREE_FILL) if self.gives_way else factor)
+        if self.gives_way:
+            # Even an optimal basis is given up, since other members would pivot on its factors.
+            factor = factor.with_fill_limit(_FREE_FILL)
+            v = xp.where(factor.is_overfull(), float("nan"), v)
+        basis = Basis.of(factor)
         return data, basic_solution(xp, data, basis, xp.take(v, basis.nonbasic))
