@@ -37,13 +37,15 @@ def general_signatures() -> list[Signature]:
     def planned(plan: Plan, batch: Batch) -> Results:
         """Notes the kernels of a plan and of its set-up, and runs none."""
         programs = plan.programs(batch := plan.set_up(batch, planned))
+        sizes = batch.sized(all_outputs(programs))
+        results = {name: np.zeros(size) for name, size in sizes.items()}
         for program in programs:
-            informed = batch.including(dict.fromkeys(program.reads))
+            informed = batch.including({name: results[name] for name in program.reads})
             is_sparse = program.effort(batch.matrix_shape).sparse_pivots
             signatures.append(
                 general_kernel(program, informed, common_pattern(batch) if is_sparse else None)
             )
-        return {name: np.zeros(size) for name, size in batch.sized(all_outputs(programs)).items()}
+        return results
 
     for problem, vertex in product(_examples(), [False, True]):
         batch = replace(to_batch(problem, choose_backend("numpy"), {}), may_use_lu=True)

@@ -24,9 +24,11 @@ def assert_optimal(solution, best, most_steps, error=1e-8):
 def test_transport_with_tiny_masses(kind, vertex, seed):
     rng = np.random.default_rng(seed)
     for bins in (5, 12, 20 + 4 * seed):
-        usual = inherited.transport(rng.dirichlet(np.ones(bins), (32, 2)))[0]
+        even, masses = rng.dirichlet(np.ones(bins), (32, 2)), MARGINALS[kind](rng, 32, 2, bins)
+        # The usual steps are those of members that lie as far apart, but have no tiny masses.
+        usual = inherited.transport(0.99 * masses + 0.01 * even)[0]
         usual = lpx.solve(usual, method="dual-simplex").iterations.max()
-        problem, best = inherited.transport(MARGINALS[kind](rng, 32, 2, bins))
+        problem, best = inherited.transport(masses)
         assert_optimal(lpx.solve(problem, vertex=vertex), best, 40 + 4 * usual)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from lpx._backends.portable.eager import EagerOps
 from lpx._backends.portable.stages import FLOATS_PER_BLOCK, gathered
 from lpx._core.coo import CooMatrix
+from lpx._core.libraries import library_of
 from lpx._core.primitives import Array
 from lpx._core.program import Batch, EngineOptions, Plan, Results, Widening
 
@@ -15,10 +16,10 @@ Run = Callable[[Plan, Batch, EngineOptions], Results]
 
 def widened(xp: Any, batch: Batch) -> Batch:
     def double(array: Array) -> Array:
-        is_listed = isinstance(array, CooMatrix)
-        return (
-            array.astype(float) if is_listed else xp.namespace.astype(array, xp.namespace.float64)
-        )
+        # What is on the host stays there, so that a trace can still read it.
+        if isinstance(array, CooMatrix) or library_of(array) == "numpy":
+            return array.astype(float)
+        return xp.namespace.astype(array, xp.namespace.float64)
 
     arrays = {name: double(array) for name, array in batch.arrays.items()}
     return replace(batch, dtype=arrays["A"].dtype, arrays=arrays)
