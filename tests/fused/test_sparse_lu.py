@@ -125,9 +125,13 @@ def test_a_singular_basis_is_repaired_with_slacks(compiled):
 
 def test_the_threshold_refuses_a_tiny_sparse_pivot(compiled):
     A = np.array([[1e-10, 1, 0, 0], [1, 1, 1, 1], [0, 1, 2, 1], [0, 1, 1, 3]])
-    lu = Factor(np.hstack([A, np.ones((4, 1)) / 3]), compiled)
+    rng = np.random.default_rng(0)
+    # Whole numbers would cancel exactly, even after growth.
+    lu = Factor(np.hstack([A, np.ones((4, 1))]) * rng.uniform(1, 1.1, (4, 5)), compiled)
     lu.choose(range(4))
-    np.testing.assert_allclose(lu.call(basis.btran, 5, np.ones(4)), lu.tableau().sum(0), atol=1e-14)
+    v, g, T = rng.normal(size=5), rng.normal(size=4), lu.tableau()
+    np.testing.assert_allclose(lu.call(basis.ftran, 4, v), T @ v, rtol=0, atol=1e-14)
+    np.testing.assert_allclose(lu.call(basis.btran, 5, g), g @ T, rtol=0, atol=1e-14)
 
 
 def test_an_arrowhead_does_not_fill_in():
