@@ -8,7 +8,7 @@ from typing import Any
 from lpx._core.libraries import namespace_of
 from lpx._core.primitives import Array, Mask, Ops
 from lpx._core.program import Batch, Program, Results, Run, own_axes
-from lpx._lp.model import BETWEEN
+from lpx._lp.model import BETWEEN, INFINITE_BOUND
 from lpx._lp.status import Status
 from lpx._methods.interior_point.predictor_corrector import PredictorCorrector
 from lpx._methods.simplex.method import Simplex
@@ -46,7 +46,11 @@ def median(array: Array) -> Array:
     each = round(_SAMPLE ** (1 / sum(length > 1 for length in leading)))
     key: Any = tuple(slice(None, None, -(-length // each)) for length in leading)
     sample = xp.reshape(array[(*key, ...)], (-1, array.shape[-1]))
-    return xp.sort(sample, axis=0)[sample.shape[0] // 2, ...]
+    middle, count = xp.sort(sample, axis=0)[sample.shape[0] // 2, ...], sample.shape[0]
+    varies = 2 * xp.count_nonzero(sample == middle, axis=0) <= count
+    is_finite = xp.abs(sample) < INFINITE_BOUND
+    mean = xp.mean(xp.where(is_finite, sample, xp.zeros_like(sample)), axis=0)
+    return xp.where(varies & xp.all(is_finite, axis=0), mean, middle)
 
 
 @dataclass(frozen=True)
