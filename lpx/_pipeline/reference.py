@@ -28,18 +28,19 @@ def has_reference(batch: Batch) -> bool:
 
 
 def typical_member(batch: Batch) -> Batch:
-    """The entry-by-entry median of some evenly spaced members, with the first one's start."""
+    """Made from some evenly spaced members, with the first one's start."""
     arrays = {}
     for name, array in batch.arrays.items():
         if name in REFERENCE_FIELDS:
-            arrays[name] = median(array)
+            arrays[name] = typical_vector(array)
         elif name.startswith(START_PREFIX) or batch.is_shared(name):
             extra = array.ndim - own_axes(name)
             arrays[name] = array[(*[0] * extra, ...)] if extra else array
     return batch.of_one(arrays)
 
 
-def median(array: Array) -> Array:
+def typical_vector(array: Array) -> Array:
+    """Each entry as most members have it, or else the mean, which is feasible if they all are."""
     xp, leading = namespace_of(array), array.shape[:-1]
     if max(leading, default=1) == 1:
         return array[(*[0] * len(leading), ...)]

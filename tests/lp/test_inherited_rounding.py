@@ -24,11 +24,9 @@ def assert_optimal(solution, best, most_steps, error=1e-8):
 def test_transport_with_tiny_masses(kind, vertex, seed):
     rng = np.random.default_rng(seed)
     for bins in (5, 12, 20 + 4 * seed):
-        even, masses = rng.dirichlet(np.ones(bins), (32, 2)), MARGINALS[kind](rng, 32, 2, bins)
-        # The usual steps are those of members that lie as far apart, but have no tiny masses.
-        usual = inherited.transport(0.99 * masses + 0.01 * even)[0]
+        usual = inherited.transport(rng.dirichlet(np.ones(bins), (32, 2)))[0]
         usual = lpx.solve(usual, method="dual-simplex").iterations.max()
-        problem, best = inherited.transport(masses)
+        problem, best = inherited.transport(MARGINALS[kind](rng, 32, 2, bins))
         assert_optimal(lpx.solve(problem, vertex=vertex), best, 40 + 4 * usual)
 
 
@@ -47,8 +45,7 @@ def test_the_known_cases_on_both_engines(engine):
 def test_linprog_between_bells_of_sixty_bins():
     problem, best = inherited.transport(inherited.bells(60, 0.05, [[0.3, 0.65]]))
     result = lpx.linprog(problem.c, A_eq=problem.A, b_eq=problem.row_lower[0])
-    assert result.success and result.fun == pytest.approx(best[0])
-    assert result.nit < 10 * len(problem.A)
+    assert result.success and result.fun == pytest.approx(best[0]) and result.nit < 400
 
 
 @pytest.mark.parametrize("seed", SEEDS)

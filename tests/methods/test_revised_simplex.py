@@ -9,7 +9,9 @@ from scipy import sparse
 
 import lpx
 from bench import job_workloads, workloads
+from lpx._pipeline.reference import typical_vector
 from tests.methods.test_dual_simplex import VARIED, scenarios
+from tests.support import inherited
 from tests.support.checks import assert_agrees, assert_vertices, peak_bytes
 from tests.support.layouts import as_sparse_models
 from tests.support.needs import need
@@ -246,3 +248,18 @@ def test_a_free_variable_that_gains_a_bound_is_not_called_free():
     lower = np.where(np.arange(9)[:, None] == 4, -1, [0, -np.inf])
     problem = lpx.Problem([1, 0], [[1, 0]], 1, lower=lower)
     assert_vertices(alone(problem, vertex=True), problem)
+
+
+def test_the_reference_is_feasible_if_its_members_are():
+    masses = np.random.default_rng(0).dirichlet(np.full(24, 0.05), (32, 2))
+    problem, _ = inherited.transport(masses)
+    limits = typical_vector(problem.row_lower)
+    assert lpx.solve(replace(problem, row_lower=limits, row_upper=limits)).objective > 0
+    knockouts = np.where(np.eye(16), 0, np.r_[np.inf, np.arange(15.0)])
+    assert typical_vector(knockouts).tolist() == [np.inf, *range(15)]
+
+
+def test_pivots_between_far_histograms_grow_with_their_bins_and_not_with_the_square():
+    problem, best = inherited.transport(inherited.bells(100, 0.05, [[0.25, 0.75]]))
+    solution = alone(problem)
+    assert solution.objective == pytest.approx(best) and solution.iterations < 5 * 200

@@ -13,7 +13,7 @@ from lpx._core.program import Results
 from lpx._data.patched import Patched, is_listed
 from lpx._data.patched_vector import PatchedVector
 from lpx._data.problem import VECTORS, Problem, is_number, matrix_shape, stored_matrix
-from lpx._pipeline.reference import median
+from lpx._pipeline.reference import typical_vector
 
 
 def typical_vectors(problem: Problem) -> Results | None:
@@ -26,7 +26,7 @@ def typical_vectors(problem: Problem) -> Results | None:
             if (value := readable(value)) is None or 0 in value.shape:
                 return None
             value = to_numpy(
-                median(value[..., None] if name == "offset" or not value.ndim else value)
+                typical_vector(value[..., None] if name == "offset" or not value.ndim else value)
             )
         vectors[name] = value
     return host_vectors(vectors, matrix_shape(problem))

@@ -10,6 +10,31 @@ from lpx._methods.simplex import dual, primal
 from lpx._methods.simplex.basic_solution import BasicSolution
 from lpx._methods.simplex.state import CycleCheck, Edge, SimplexState
 
+# In phase one, the largest cost is this many times the perturbation, so that it only breaks ties.
+_PHASE_ONE_COST = 3.0
+
+
+def _perturbation(tolerances: WorkingTolerances) -> Array:
+    return tolerances.dual * tolerances.relaxation**1.5
+
+
+def _dual_step(xp: Ops, tolerances: WorkingTolerances, state: SimplexState) -> SimplexState:
+    """After as many steps as there are rows, relaxed steps become a phase one.
+
+    Dual feasible bases can lie on a path of m² steps, as in transport. Primal steps cut across.
+    """
+    solution, perturbation = state.solution, _perturbation(tolerances)
+
+    def shrink_costs(old: tuple[Array, CycleCheck]) -> tuple[Array, CycleCheck]:
+        z = old[0] * (_PHASE_ONE_COST * perturbation / (xp.max_norm(old[0]) + perturbation))
+        return dual.dual_feasible(xp, solution.nonbasics, z, perturbation), CycleCheck.fresh(xp)
+
+    if tolerances.relaxation > 1.0:
+        is_due = state.steps == xp.number(solution.basics.value.shape[-1])
+        z, cycle = xp.when(is_due, shrink_costs, (solution.z, state.cycle))
+        state = state._replace(solution=solution._replace(z=z), cycle=cycle)
+    return dual.step(xp, tolerances, state)
+
 
 def begin(xp: Ops, tolerances: WorkingTolerances, solution: BasicSolution) -> SimplexState:
     _, nonbasics, basics, z = solution
@@ -18,8 +43,7 @@ def begin(xp: Ops, tolerances: WorkingTolerances, solution: BasicSolution) -> Si
     infeasible, zero = violation.excess != 0.0, xp.full(1, 0.0)
     shifted = infeasible & xp.some(primal.dual_infeasible(xp, nonbasics, z, tolerances.dual))
     shifted = infeasible if tolerances.relaxation > 1.0 else shifted
-    perturbation = tolerances.dual * tolerances.relaxation**1.5
-    z = xp.where(infeasible, dual.dual_feasible(xp, nonbasics, z, perturbation), z)
+    z = xp.where(infeasible, dual.dual_feasible(xp, nonbasics, z, _perturbation(tolerances)), z)
     # No column has been chosen yet.
     edge, no = Edge(zero, zero, xp.full(1, math.nan)), xp.full(1, False)
     solution, cycle = solution._replace(z=z), CycleCheck.fresh(xp)
@@ -60,7 +84,7 @@ def run(
             state,
         )
 
-    state = phase(_needs_dual, partial(dual.step, xp), state._replace(steps=xp.full(1, 0.0)))
+    state = phase(_needs_dual, partial(_dual_step, xp), state._replace(steps=xp.full(1, 0.0)))
 
     (basis, nonbasics, _, z), feasible = state.solution, state.violation.excess == 0.0
     z, cycle = xp.when(
