@@ -19,7 +19,7 @@ from lpx._data.problem import (
     require_problem,
     stored_matrix,
 )
-from lpx._data.solution import Solution, noting
+from lpx._data.solution import CERTIFICATES, Solution, noting, with_certificates_deferred
 from lpx._methods.base import Options
 from lpx._methods.simplex.method import DualSimplex
 from lpx._pipeline.attempts import SCALAR_RESULTS, VECTOR_RESULTS
@@ -61,7 +61,8 @@ class Request:
             results = self.single(A, vectors | start, problem.maximize)
         if results is None:
             plan = self.plan(problem.maximize, matrix_shape(problem), warm_start is not None)
-            results = self.settings.run(plan, problem, start | (reference or {}))
+            results = self.settings.run(plan, problem, start | (reference or {}), (*CERTIFICATES,))
+            return with_certificates_deferred(self.solution(results, problem))
         return self.solution(results, problem)
 
     def plan(self, maximize: bool, shape: tuple[int, int], warm: bool = False) -> Solve:

@@ -80,11 +80,18 @@ class Settings:
         tol = float(self.tol or (1e-8 if is_double else 1e-4))
         return {"tol": tol, "atol": float(self.atol), "max_iter": steps}
 
-    def run(self, plan: Plan, problem: Problem, extras: Mapping[str, Any]) -> Results:
+    def run(
+        self,
+        plan: Plan,
+        problem: Problem,
+        extras: Mapping[str, Any],
+        unfilled: tuple[str, ...] = (),
+    ) -> Results:
         leader = leading_array(arrays_in(problem))
         given = {k: v for k, v in extras.items() if not k.startswith(REFERENCE_PREFIX)}
         library = choose_backend(self.backend, leading_array(given) if leader is None else leader)
         threads = self.threads and int(self.threads)
+        unfilled = unfilled if library.name == "numpy" else ()
 
         with progress_bar(self.progress, self.progress and _count(problem, extras)) as advance:
 
@@ -92,7 +99,7 @@ class Settings:
                 batch = to_batch(block, library, extras)
                 bits = namespace_of(batch.arrays["c"]).finfo(batch.dtype).bits
                 batch.numbers.update(self.numbers(is_double=bits == 64))
-                options = EngineOptions(self.engine, threads, advance, known_answers)
+                options = EngineOptions(self.engine, threads, advance, known_answers, unfilled)
                 return library.run(plan, batch, options)
 
             return in_blocks(run_block, problem, extras)

@@ -282,3 +282,5 @@ class EngineOptions:
     advance: Callable[[int], None] | None = None
     # For a float type: a plan, a small batch of NumPy's arrays, and some of its scalar results.
     known_answers: Callable[[Any], tuple[Plan, Batch, Results]] | None = None
+    # Results whose vectors of NaN the caller will fill in, so that an engine may leave them out.
+    unfilled: tuple[str, ...] = ()

@@ -4,7 +4,7 @@ import html
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from lpx._data.problem import Problem, matrix_shape, require_problem
 from lpx._lp.status import MEANINGS, SolveError, Status
 
 _MEMBERS_NAMED = 8
+CERTIFICATES = {"farkas": Status.INFEASIBLE, "ray": Status.UNBOUNDED}
 
 
 class History(NamedTuple):
@@ -80,6 +81,19 @@ class Solution:
     def success(self) -> Array:
         """Where the status is OPTIMAL."""
         return self.status == int(Status.OPTIMAL)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Array:
+            if name not in (deferred := vars(self).get("_deferred", {})):
+                raise AttributeError(f"'Solution' object has no attribute {name!r}")
+            values, absent = deferred[name]
+            values[absent] = np.nan
+            return vars(self).setdefault(name, values)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {name: value for name, value in vars(self).copy().items() if name != "_deferred"}
+        return state | {name: getattr(self, name) for name in CERTIFICATES}
 
     def __getitem__(self, key: Any) -> "Solution":
         """The members at that index of the batch."""
@@ -173,6 +187,15 @@ def noting(solution: Solution, tried: Tried) -> Solution:
     """This is no field, so that solutions by any method are the same kind of JAX pytree."""
     if any(tried):
         vars(solution)["_tried"] = tuple(tried)
+    return solution
+
+
+def with_certificates_deferred(solution: Solution) -> Solution:
+    """NumPy's get their NaN when first read, as touching their memory would slow every solve."""
+    if type(status := solution.status) is np.ndarray:
+        own = vars(solution)
+        kept = [name for name in CERTIFICATES if own[name] is not None]
+        own["_deferred"] = {k: (own.pop(k), status != int(CERTIFICATES[k])) for k in kept}
     return solution
 
 

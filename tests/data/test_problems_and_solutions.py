@@ -1,5 +1,6 @@
 """Inputs, errors, and what users do with a problem or a solution."""
 
+import copy
 import pickle
 import sys
 import tracemalloc
@@ -160,3 +161,20 @@ def test_plots_draw_the_data():
     axes.figure.canvas.draw()
     np.testing.assert_allclose(axes.lines[-1].get_xydata(), [[2, 2]], atol=1e-7)
     pyplot.close("all")
+
+
+@pytest.mark.parametrize("count", [3, 4000])
+def test_certificates_are_nan_without_a_claim_however_they_are_reached(engine, count):
+    problem = lpx.random_problem(4, 6, count, family="any")
+    copies = lambda s: s, copy.copy, copy.deepcopy, replace, lambda s: s[...]
+    for reach in (*copies, lambda s: pickle.loads(pickle.dumps(s))):
+        solution = reach(lpx.solve(problem, engine=engine))
+        for vectors, status in ((solution.farkas, 2), (solution.ray, 3)):
+            assert vectors.flags.writeable
+            assert (np.isnan(vectors) == (solution.status != status)[:, None]).all()
+    assert b"_deferred" not in pickle.dumps(lpx.solve(problem, engine=engine))
+
+
+def test_a_kernel_leaves_absent_certificates_untouched():
+    solution = lpx.solve(lpx.random_problem(4, 6, 4000), engine="fused")
+    assert not any(values.any() for values, _ in vars(solution)["_deferred"].values())

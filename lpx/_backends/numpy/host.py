@@ -134,7 +134,8 @@ def _fill_by_kernel(
     signature = engine_choice.best_kernel(program, batch, pattern, count, eager)
     threads = options.threads or (usable_cores() if count > 1 else 1)
     advance = options.advance if members is None else None
-    cpu.run(signature, stored_for(pattern, batch), pattern, results, members, threads, advance)
+    stored = stored_for(pattern, batch)
+    cpu.run(signature, stored, pattern, results, members, threads, advance, options.unfilled)
     return signature.title
 
 

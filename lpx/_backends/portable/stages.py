@@ -41,7 +41,8 @@ def run_in_place(
     A vector that is not reported is stored only for a block of members at a time, and only where
     a later program may read it.
     """
-    sizes, written = batch.sized(outputs := all_outputs(programs)), programs[0].outputs
+    sizes = batch.sized(outputs := all_outputs(programs))
+    written = programs[0].outputs.keys() - options.unfilled
     dropped = {name for name in plan.unreported if outputs.get(name, 1) != 1}
     block = max(1, FLOATS_PER_BLOCK // (batch.floats_per_member + sum(sizes.values())))
     first_alone = not (

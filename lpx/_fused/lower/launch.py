@@ -2,7 +2,7 @@
 
 First come those named here. The batch's shape follows, without its axes of length one. Each array
 then has its address, its two own strides and its batch strides, in bytes. A result whose address
-is zero is not stored.
+is zero is not stored. If its first stride is not zero, a vector that begins with NaN need not be.
 """
 
 # The address of the chosen members' numbers (or zero, for all), a flag that ends all loops, the

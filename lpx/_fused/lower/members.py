@@ -46,3 +46,10 @@ class CallersArray:
                     for lane, pointer in enumerate(axis.values)
                 ]
             self.pointers = axis.values
+
+    def takes(self, f: Function, vector: Buffer) -> Value:
+        """Whether the group's result is to be stored here."""
+        first = f.load(vector, 0)
+        is_due = f.any_lane(f.compare("ord", first, first))
+        is_due = f.value(f"or i1 {is_due}, {f.value(f'icmp eq i64 {self.down}, 0')}")
+        return f.value(f"and i1 {self.exists}, {is_due}")

@@ -40,6 +40,7 @@ def run(
     members: Array | None = None,
     threads: int = 1,
     advance: Callable[[int], None] | None = None,
+    unfilled: tuple[str, ...] = (),
 ) -> None:
     """Write the results of the listed members, or of all."""
     kernel, program, shape = cache.kernel_for(signature), signature.program, batch.matrix_shape
@@ -47,7 +48,8 @@ def run(
     count = batch.count if members is None else len(members)
     block = block_size(kernel.symbols, batch.count)
     symbols = symbol_values(kernel.symbols, batch, signature.lanes, pattern, block)
-    words = np.array(launch_words(program, batch, symbols, numbers, results, members), "i8")
+    listed = launch_words(program, batch, symbols, numbers, results, members, unfilled)
+    words = np.array(listed, "i8")
     needed = kernel.workspace_bytes(launch := address(words))
     work = Work(count, signature.group * block, threads)
 

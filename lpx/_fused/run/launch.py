@@ -72,6 +72,7 @@ def launch_words(
     numbers: Array,
     results: Results,
     members: Array | None = None,
+    unfilled: tuple[str, ...] = (),
 ) -> list[Any]:
     """Each array is NumPy's or a `View`."""
     axes = [axis - len(batch.shape) for axis, length in enumerate(batch.shape) if length != 1]
@@ -79,14 +80,14 @@ def launch_words(
     words += [value if isinstance(value, int) else address(value) for value in symbols]
     words += [batch.shape[axis] for axis in axes]
 
-    def describe(array: Array, own: int) -> None:
+    def describe(array: Array, own: int, is_unfilled: bool = False) -> None:
         if array is None:
             words.extend([0] * (ARRAY_HEADER + len(axes)))
             return
         if isinstance(array, CooMatrix):
             array, own = array.values, 1
         shape, strides = array.shape[:-own], array.strides[:-own]
-        words.extend((address(array), *(0, *array.strides[-own:])[-2:]))
+        words.extend((address(array), *(int(is_unfilled), *array.strides[-own:])[-2:]))
         words.extend(strides[a] if -a <= len(shape) and shape[a] > 1 else 0 for a in axes)
 
     for name, array in batch.arrays.items():
@@ -95,5 +96,5 @@ def launch_words(
     for place in range(len(batch.numbers)):
         words += [first_number + place * numbers.itemsize, 0, 0, *[0] * len(axes)]
     for name in program.outputs:
-        describe(results.get(name), 1)
+        describe(results.get(name), 1, name in unfilled)
     return words

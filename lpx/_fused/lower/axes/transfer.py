@@ -45,7 +45,7 @@ def read_matrix(
 
 def write(f: Function, vector: Buffer, slot: Index, coordinates: Buffer, size: Index) -> None:
     array = CallersArray(f, slot, coordinates, 1)
-    with f.branch(array.exists):
+    with f.branch(array.takes(f, vector)):
         _copy_exactly(f, array.pointers[0], vector.pointer, size, f.module.dtype.itemsize)
 
 

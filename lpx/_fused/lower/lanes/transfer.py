@@ -15,7 +15,7 @@ def read(
 
 def write(f: Function, vector: Buffer, slot: Index, coordinates: Buffer, size: Index) -> None:
     scalar, array = f.module.scalar, CallersArray(f, slot, coordinates, f.module.lanes)
-    with f.branch(array.exists), f.loop(0, size, surely=True) as j:
+    with f.branch(array.takes(f, vector)), f.loop(0, size, surely=True) as j:
         lanes = f.load(vector, j.index)
         for lane, pointer in enumerate(array.pointers):
             f.do(f"store {scalar} {f.lane(lanes, lane)}, ptr {f.offset(pointer, j.index, scalar)}")
