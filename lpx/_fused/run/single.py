@@ -78,7 +78,8 @@ class Packing:
         words: list[Length] = [0] * SHAPE
         words[SYMBOLS : SYMBOLS + len(kernel.symbols)] = map(Size.named, kernel.symbols)
         for name in (*names, *program.outputs):
-            words += [_BUFFER + itemsize * self._starts[name], itemsize * COLUMNS, itemsize]
+            down = itemsize * COLUMNS if own_axes(name) == 2 else 0
+            words += [_BUFFER + itemsize * self._starts[name], down, itemsize]
         stage = self._stages[id(program)] = _Stage(kernel, _coefficients(words))
         return stage
 
