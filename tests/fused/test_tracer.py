@@ -150,6 +150,17 @@ def test_loops_from_one_start_do_not_see_each_others_changes(layout):
     assert_matrix_operations(5, 7, "dense", layout, program=Function(_from_one_start))
 
 
+def _through_an_idle_loop(xp, A, a, b):
+    shared = abs(A) @ xp.full(A.shape[1], 1.0)
+    same, total = xp.repeat(2, lambda own: (own[0], own[1] + own[0]), (shared, a))
+    return [xp.repeat(2, lambda v: v + total, same)]
+
+
+def test_a_loop_does_not_write_over_a_shared_vector_that_another_has_handed_on():
+    program = Function(_through_an_idle_loop)
+    assert_matrix_operations(5, 7, "shared sparse", "specialised", program=program)
+
+
 def _products_in_pairs(xp, A, a, b):
     first, ones = A @ b, xp.full(A.shape[1], 1.0)
     plain, later = 2.0 * first, abs(A) @ (b + 1.0)

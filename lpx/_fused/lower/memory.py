@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from lpx._core.sizes import Length
 from lpx._fused.lower.schedule import Pass, Schedule, Step, While
-from lpx._fused.trace.graph import Graph, Node
+from lpx._fused.trace.graph import Graph, Node, Region
 from lpx._fused.trace.operations import Op
 
 # Routines that may write their result over their first operand.
@@ -40,6 +40,14 @@ class Memory:
             return self.owner(node.detail)
         return self.owner(self._aliases[node]) if node in self._aliases else node
 
+    def _is_made_in(self, node: Node, region: Region) -> bool:
+        """A loop hands on an operand that it leaves alone, which may have come from outside."""
+        if node.op == Op.RESULT:
+            return self._is_made_in(node.detail, region)
+        if node.op == Op.COPY and node in self._aliases and node.region is region:
+            return self._is_made_in(self._aliases[node], region)
+        return node.region is region
+
     def _last_reads(self, steps: list[Step], kept: list[Node]) -> dict[Node, int]:
         last = {self.owner(n): at for at, s in enumerate(steps) for n in s.reads}
         return last | {self.owner(node): len(steps) for node in kept}
@@ -53,7 +61,7 @@ class Memory:
             if not isinstance(step, Pass) and step.node.op == Op.PUT and at >= first_in_step:
                 source, reads = step.node.args[0], (n for s in steps[at + 1 :] for n in s.reads)
                 later = set(map(self.owner, (*kept, *reads)))
-                if source.region is step.node.region and self.owner(source) not in later:
+                if self._is_made_in(source, step.node.region) and self.owner(source) not in later:
                     self._aliases[step.node], overwritten[self.owner(source)] = source, at
             if not isinstance(step, While):
                 continue
@@ -67,7 +75,7 @@ class Memory:
                     continue
                 later = {self.owner(n) for n in (*kept, *(n for s in steps[at:] for n in s.reads))}
                 # A test may run when the step does not, so it must leave what is carried alone.
-                spent = at >= first_in_step and source.region is copy.region
+                spent = at >= first_in_step and self._is_made_in(source, copy.region)
                 if new is old or (spent and self.owner(source) not in later):
                     self._aliases[copy] = source
                     copier.stored.remove(copy)

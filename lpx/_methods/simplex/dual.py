@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from lpx._core.primitives import Array, Mask, Ops, either
+from lpx._core.primitives import Array, Mask, Ops, both, either
 from lpx._methods.algebra.breakpoints import minimising_breakpoint
 from lpx._methods.algebra.working_tolerances import WorkingTolerances
 from lpx._methods.simplex.basic_solution import BasicSolution, Update, Variables
@@ -29,7 +29,7 @@ def dual_feasible(xp: Ops, nonbasics: Variables, z: Array, tolerance: Array) -> 
 
 def choose_row(xp: Ops, basics: Variables, weights: Array, tolerance: Array) -> Violation:
     excess = basics.value - xp.clip(basics.value, basics.lower, basics.upper)
-    excess = xp.where(xp.abs(excess) > tolerance, excess, 0.0)
+    excess = xp.where(both(xp.abs(excess) > tolerance, weights < math.inf), excess, 0.0)
     i = xp.argmax(excess * excess / weights)
     return Violation(i, xp.take(excess, i))
 
@@ -114,15 +114,15 @@ def step(xp: Ops, tolerances: WorkingTolerances, state: SimplexState) -> Simplex
     )
     cycle, repeats = state.cycle.after(xp, solution.basis, pivot, False)
     solution = pivoted(xp, solution, pivot, excess, entering, tolerances.dual)
-    weights = devex(xp, state.row_weights, i, pivot.column, moves)
 
     # A slight violation that no pivot mends is passed over. If it is real, certification finds it.
     # So is a row whose weight proves far too low, since another will make a clearer certificate.
     weight = xp.where(slight, math.inf, xp.max_norm(row) * xp.max_norm(row))
-    passed = ~moves & (weight > _WRONG_WEIGHT * xp.take(weights, i))
-    weights = xp.put(weights, xp.where(passed, i, math.nan), weight)
-    k, following = choose_row(xp, solution.basics, weights, tolerances.primal)
-    following = Violation(k, xp.where(xp.take(weights, k) < math.inf, following, 0.0))
+    passed = ~moves & (weight > _WRONG_WEIGHT * xp.take(state.row_weights, i))
+    weights = devex(xp, state.row_weights, i, pivot.column, moves)
+    here = xp.arange(weights.shape[-1]) == xp.where(passed, i, math.nan)
+    weights = xp.where(here, weight, weights)
+    following = choose_row(xp, solution.basics, weights, tolerances.primal)
     violation = xp.select(moves | passed, following, state.violation)
     halts = ((moves & repeats) | ~(moves | passed)) & (violation.excess != 0.0)
     return state._replace(
