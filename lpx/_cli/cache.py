@@ -19,7 +19,8 @@ def _warm() -> None:
     from lpx._fused.run import routines
     from lpx._fused.run.cache import is_on_disk, store
 
-    routines.store()
+    for library in routines.LIBRARIES:
+        routines.store(library)
     signatures = general_signatures()
     with progress_bar(sys.stderr.isatty(), len(signatures), "kernel") as advance:
         for signature in signatures:

@@ -24,6 +24,9 @@ Array: TypeAlias = Any
 Mask: TypeAlias = Any
 State = TypeVar("State")
 Data = TypeVar("Data")
+# A vector for a matrix's columns, and one for its rows.
+Pair: TypeAlias = tuple[Array, Array]
+AugmentedSolve: TypeAlias = Callable[[Array, Array], Pair]
 
 # Added to a Gram matrix's diagonal, relative to it and in units of eps, to outweigh rounding.
 DIAGONAL_SHIFT = 4.0
@@ -114,6 +117,18 @@ class Matrix(Wrapped, ABC):
         If members share it, a backend may keep just their changes, and then has no `abs`.
         """
         return self
+
+    @property
+    def has_sparse_ldl(self) -> bool:
+        return False
+
+    def factor_augmented(self, theta: Pair, floor: Pair) -> tuple[AugmentedSolve, Mask]:
+        """A function from f and g to the u and v with θ₀ u − selfᵀ v = f and self u + θ₁ v = g.
+
+        A row or column that is eliminated before one that it meets has a pivot of at least its
+        floor. An infinite θ gives a zero. The mask is a `Factor`'s `ok`.
+        """
+        raise NotImplementedError("only where it `has_sparse_ldl`")
 
     def sparse_factor(self) -> SparseFactor:
         """With no basis chosen yet. A program that calls this has an `Effort` that says so."""

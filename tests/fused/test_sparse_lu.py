@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from lpx._fused.language import words_in
 from lpx._fused.lu import basis, pool, updates
-from lpx._fused.lu.language import words_in
 from lpx._fused.run import routines
 from lpx._fused.trace.sparse_factor import ROUTINES
 
@@ -36,7 +36,7 @@ class Factor:
             ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * (2 + len(given))),
         )
         words = (v if type(v) is int else v.ctypes.data for v in (self.memory, out, *operands))
-        kind(int(routines.addresses()[ROUTINES.index(routine)]))(*words)
+        kind(int(routines.addresses("lu")[ROUTINES.index(routine)]))(*words)
         assert np.isnan(self.memory[-63:]).all()
         return out
 

@@ -8,6 +8,8 @@ from functools import cache
 from lpx._core.coo import MOST_STORED
 from lpx._core.effort import Effort
 from lpx._core.program import Batch, Program
+from lpx._fused.run.analysis import analysis_of
+from lpx._fused.run.gram_tables import elimination_of
 from lpx._fused.run.signature import Signature, along_axes, in_lanes
 from lpx._fused.run.threads import uninterrupted
 from lpx._fused.trace.pattern import Pattern
@@ -48,12 +50,17 @@ def require_compiler() -> None:
         raise kind(f'engine="fused" {reason}, or pass engine="array".')
 
 
-def products(effort: Effort, shape: tuple[int, int], pattern: Pattern | None) -> float:
+def products(
+    effort: Effort, shape: tuple[int, int], pattern: Pattern | None, in_lanes: bool = False
+) -> float:
     """The multiplications that a member takes."""
     small, large = sorted(shape)
     factorising: float = small * small * (large / 2 + small / 6) + 8 * small * large
-    if pattern and effort.factorisations:
-        elimination = pattern.elimination(shape[0] > shape[1])
+    if pattern and effort.factorisations and not in_lanes:
+        analysis = analysis_of(pattern)
+        factorising = _SPARSE_PENALTY * (analysis.multiplications + 6 * analysis.entries)
+    elif pattern and effort.factorisations:
+        elimination = elimination_of(pattern, shape[0] > shape[1])
         terms = elimination.multiplications if elimination else math.inf
         factorising = _SPARSE_PENALTY * (terms + 6 * pattern.count)
     checking = 25 * (_SPARSE_PENALTY * pattern.count if pattern else small * large)
@@ -64,7 +71,8 @@ def products(effort: Effort, shape: tuple[int, int], pattern: Pattern | None) ->
 def seconds_for(signature: Signature, batch: Batch, pattern: Pattern | None, count: int) -> float:
     shape, general = batch.matrix_shape, signature.program == signature.program.general()
     effort, lanes = signature.program.effort(shape), signature.lanes
-    work, pivots = products(effort, shape, pattern), effort.pivots + effort.sparse_pivots
+    work = products(effort, shape, pattern, bool(signature.shape))
+    pivots = effort.pivots + effort.sparse_pivots
     passes = (1.6 if general else 1.0) * (effort.factorisations + 2) + 0.12 * pivots
     if signature.shape:
         # Lanes wait for the slowest, and gather their pivots' rows one by one.
@@ -77,9 +85,9 @@ def seconds_for(signature: Signature, batch: Batch, pattern: Pattern | None, cou
 def suits_blas(program: Program, batch: Batch, pattern: Pattern | None) -> bool:
     """Whether NumPy's own routines are faster, as they are for large dense factorisations."""
     shape = batch.matrix_shape
-    if not program.effort(shape).factorisations or math.prod(shape) > MOST_STORED:
+    if pattern or not program.effort(shape).factorisations:
         return False
-    return products(Effort(1.0), shape, pattern) * (8 if pattern else 1) > _MOST_DENSE_PRODUCTS
+    return products(Effort(1.0), shape, None) > _MOST_DENSE_PRODUCTS
 
 
 def has_room(program: Program, batch: Batch, pattern: Pattern | None) -> bool:
@@ -87,7 +95,7 @@ def has_room(program: Program, batch: Batch, pattern: Pattern | None) -> bool:
     m, n = batch.matrix_shape
     if m * n <= MOST_STORED or not (pattern and program.effort((m, n)).factorisations):
         return True
-    return pattern.elimination(m > n) is not None
+    return analysis_of(pattern).fits
 
 
 def general_kernel(program: Program, batch: Batch, pattern: Pattern | None) -> Signature:
@@ -104,10 +112,12 @@ def _candidates(program: Program, batch: Batch, pattern: Pattern | None) -> list
         along_axes(program.general(), batch, sparse, lanes, shares=False),
         along_axes(program, batch, sparse, lanes, batch.count > 1 and batch.is_shared("A")),
     ]
-    _, pivots, sparse_pivots = program.effort((m, n))
+    factorisations, pivots, sparse_pivots = program.effort((m, n))
     if sparse_pivots:
         # Specialising would gain a tenth, and take seconds.
         return candidates[:1]
+    if pattern and factorisations and batch.count > 1 and not elimination_of(pattern, m > n):
+        return candidates
     stored = pattern.count if pattern and not pivots else m * n
     if batch.count > 1 and stored <= (_MOST_TABLEAU_IN_LANES if pivots else _MOST_ENTRIES_IN_LANES):
         candidates.append(in_lanes(program, batch, sparse, lanes, processor.widest_tile))

@@ -1,4 +1,4 @@
-"""Translate plain loops in Python to LLVM. `lu/language.py` has what they may use.
+"""Translate plain loops in Python to LLVM. `language.py` has what they may use.
 
 A variable keeps the type of its first value. Integers have 64 bits, and divide towards zero.
 """
@@ -11,18 +11,18 @@ from typing import Any, NamedTuple, get_args, get_type_hints
 
 import numpy as np
 
+from lpx._fused import language
+from lpx._fused.language import Floats, Ints, is_record, words_in
 from lpx._fused.lower.ir import Function, Module, Value
-from lpx._fused.lu import language
-from lpx._fused.lu.language import Floats, Ints, is_record, words_in
 
-_TYPES = {int: "i64", float: "double", bool: "i1", type(None): "void"}
+_TYPES = {int: "i64", float: "REAL", bool: "i1", type(None): "void"}
 _ARITHMETIC = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "div"}
 _OF_INTEGERS = {ast.FloorDiv: "sdiv", ast.Mod: "srem", ast.BitXor: "xor"}
 _ORDERS = {ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge"}
 _EQUALITIES = {ast.Eq: ("eq", "oeq"), ast.NotEq: ("ne", "une")}
 _ARRAYS: dict[Any, Any] = {language.ints: Ints, language.floats: Floats}
 # Fields, integer arrays and float arrays never overlap. Most loops are too short to unroll.
-_FIELD, _INTEGER, _FLOAT, _PLAIN, _WIDE = "!2", "!4", "!6", "!7", "!8, !9"
+_FIELD, _INTEGER, _FLOAT, _PLAIN, _WIDE = "!2", "!4", "!6", "!7", "!8, !9, !11"
 _METADATA = """!0 = !{!"loops"}
 !1 = !{!"field", !0}
 !2 = !{!1, !1, i64 0}
@@ -33,7 +33,9 @@ _METADATA = """!0 = !{!"loops"}
 !7 = !{!"llvm.loop.disable_nonforced"}
 !8 = !{!"llvm.loop.vectorize.enable", i1 true}
 !9 = !{!"llvm.loop.interleave.count", i32 2}
-declare double @llvm.fabs.f64(double)"""
+!10 = distinct !{}
+!11 = !{!"llvm.loop.parallel_accesses", !10}
+declare REAL @llvm.fabs.fBITS(REAL)"""
 
 
 class _Typed(NamedTuple):
@@ -57,13 +59,17 @@ def _llvm(kind: Any) -> str:
 class Library:
     """The exported functions, under their own names, and all that they call."""
 
-    def __init__(self, exported: Sequence[Callable[..., Any]]) -> None:
-        self.module, self._exported = Module(np.dtype(float), 1), exported
+    def __init__(self, exported: Sequence[Callable[..., Any]], dtype: Any) -> None:
+        self.module, self._exported = Module(np.dtype(dtype), 1), exported
         self._names: dict[Any, str] = {}
-        self._loops = 10
+        self._loops = 11
         self.module.add(_METADATA)
         for function in exported:
             self.name_of(function)
+
+    def text(self) -> str:
+        module = self.module
+        return module.text().replace("REAL", module.scalar).replace("BITS", str(module.bits))
 
     def name_of(self, function: Callable[..., Any]) -> str:
         if function not in self._names:
@@ -208,21 +214,29 @@ class _Body:
                 if array.kind is Ints:
                     return _Place(f.offset(array.value, at, "i32"), int, _INTEGER)
                 if array.kind is Floats:
-                    return _Place(f.offset(array.value, at, "double"), float, _FLOAT)
+                    return _Place(f.offset(array.value, at, "REAL"), float, _FLOAT)
                 (kind,) = get_args(array.kind)
                 return _Place(f.offset(array.value, at, f"[{words_in(kind)} x i64]"), kind, _FIELD)
         raise self._refuse(node)
+
+    def _tag(self, place: _Place) -> str:
+        tag = f", !tbaa {place.memory}" if place.memory else ""
+        return tag + ", !llvm.access.group !10" * self._is_wide
+
+    @property
+    def _is_wide(self) -> bool:
+        return bool(self._loops) and self._loops[-1][2]
 
     def _load(self, place: _Place) -> _Typed:
         if place.memory and is_record(place.kind):
             return _Typed(place.pointer, place.kind)
         f, narrow = self._f, place.memory == _INTEGER
-        tag = f", !tbaa {place.memory}" if place.memory else ""
+        tag = self._tag(place)
         value = f.value(f"load {'i32' if narrow else _llvm(place.kind)}, ptr {place.pointer}{tag}")
         return _Typed(f.value(f"sext i32 {value} to i64") if narrow else value, place.kind)
 
     def _store(self, place: _Place, value: _Typed) -> None:
-        f, tag = self._f, f", !tbaa {place.memory}" if place.memory else ""
+        f, tag = self._f, self._tag(place)
         stored = f"i32 {f.value(f'trunc {value} to i32')}" if place.memory == _INTEGER else value
         f.do(f"store {stored}, ptr {place.pointer}{tag}")
 
@@ -283,8 +297,7 @@ class _Body:
         if first.kind is int:
             name = _OF_INTEGERS.get(op) or f"{_ARITHMETIC[op]} nsw"
         else:
-            is_wide = bool(self._loops) and self._loops[-1][2]
-            name = f"f{_ARITHMETIC[op]} contract" + " reassoc" * is_wide
+            name = f"f{_ARITHMETIC[op]} contract" + " reassoc" * self._is_wide
         return _Typed(self._f.value(f"{name} {first}, {second.value}"), first.kind)
 
     def _compare(self, op: ast.cmpop, first: _Typed, second: _Typed) -> _Typed:
@@ -301,11 +314,13 @@ class _Body:
             start = self._invoke(node, language.reserve, [arena, _Typed(str(size), int)])
             return _Typed(f.pointer(start.value), _ARRAYS.get(function) or list[item])
         first, *_ = values = list(map(self._value, arguments))
+        if function is language.after:
+            return _Typed(f.offset(first.value, values[1].value, "REAL"), Floats)
         if function in (min, max):
             test = self._compare(ast.Lt() if function is min else ast.Gt(), values[1], first)
             return _Typed(f.value(f"select {test}, {values[1]}, {first}"), first.kind)
         if function is abs:
-            return _Typed(f.value(f"call double @llvm.fabs.f64({first})"), float)
+            return _Typed(f.value(f"call REAL @llvm.fabs.fBITS({first})"), float)
         if function in (int, float):
             casts = {bool: ("zext", "uitofp"), int: ("", "sitofp"), float: ("fptosi", "")}
             cast = casts[first.kind][function is float]

@@ -8,8 +8,7 @@ from lpx._fused.lower.entries import ENTRYWISE, Product, entry, inverse_pivot, s
 from lpx._fused.lower.ir import Buffer, Function, Index, Value
 from lpx._fused.lower.members import CallersArray
 from lpx._fused.trace.operations import Op
-from lpx._fused.trace.storage import ENTRIES, Storage
-from lpx._fused.trace.tables import PIECES
+from lpx._fused.trace.storage import ENTRIES, PIECES, Storage
 
 Three = tuple[Buffer, Buffer, Buffer]
 

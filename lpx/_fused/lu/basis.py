@@ -1,8 +1,6 @@
 """K = [B, N] with B's factors: what a kernel calls. A result, and each operand, is an array."""
 
-from lpx._fused.lu import updates
-from lpx._fused.lu.factors import Factors, Sparse, assemble, solve, solve_transposed
-from lpx._fused.lu.language import (
+from lpx._fused.language import (
     Arena,
     Floats,
     Ints,
@@ -14,6 +12,8 @@ from lpx._fused.lu.language import (
     records,
     wide_range,
 )
+from lpx._fused.lu import updates
+from lpx._fused.lu.factors import Factors, Sparse, assemble, solve, solve_transposed
 from lpx._fused.lu.lines import SlackMatrix, load
 from lpx._fused.lu.markowitz import NONE, Nucleus, create_nucleus, eliminate
 from lpx._fused.lu.singletons import (

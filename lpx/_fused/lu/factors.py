@@ -8,7 +8,7 @@ C is met between L and U, so it is stored with U's columns and with L's rows. Ea
 of U and C is stored divided by its pivot.
 """
 
-from lpx._fused.lu.language import Arena, Floats, Ints, Record, floats, ints
+from lpx._fused.language import Arena, Floats, Ints, Record, floats, ints
 from lpx._fused.lu.lines import (
     Lines,
     SlackMatrix,

@@ -1,6 +1,6 @@
 """Sparse matrices in compressed form, and the matrix K."""
 
-from lpx._fused.lu.language import Arena, Floats, Ints, Record, fill, floats, ints
+from lpx._fused.language import Arena, Floats, Ints, Record, fill, floats, ints
 
 
 class Lines(Record):

@@ -1,6 +1,6 @@
 """Elimination on the nucleus, by Markowitz's (1957) rule with a threshold (Suhl and Suhl, 1990)."""
 
-from lpx._fused.lu.language import Arena, Floats, Ints, Record, fill, floats, ints
+from lpx._fused.language import Arena, Floats, Ints, Record, fill, floats, ints
 from lpx._fused.lu.lines import SlackMatrix
 from lpx._fused.lu.singletons import ACTIVE, Pivots, take_pivot
 

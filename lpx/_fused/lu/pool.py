@@ -4,6 +4,7 @@ A known basis has a linear function, its score, by which it is chosen. The first
 which is never forgotten. Each is factorised when it is first needed again.
 """
 
+from lpx._fused.language import Floats, Ints, Record, floats, ints, records, wide_range
 from lpx._fused.lu import updates
 from lpx._fused.lu.basis import (
     FACTORISATION,
@@ -16,7 +17,6 @@ from lpx._fused.lu.basis import (
     factor_bytes,
     factorise,
 )
-from lpx._fused.lu.language import Floats, Ints, Record, floats, ints, records, wide_range
 
 MOST_KNOWN, MOST_KNOWN_ENTRIES = 32, 1_000_000
 NONE = -1

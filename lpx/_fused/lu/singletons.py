@@ -3,7 +3,7 @@
 Column singletons take the first steps and row singletons the last, so that B is block triangular.
 """
 
-from lpx._fused.lu.language import Arena, Floats, Ints, Record, fill, floats, ints
+from lpx._fused.language import Arena, Floats, Ints, Record, fill, floats, ints
 from lpx._fused.lu.lines import SlackMatrix
 
 ACTIVE = -1

@@ -3,7 +3,7 @@
 Each E is the identity but for one column, its eta. B₀'s factors never change, so many may use them.
 """
 
-from lpx._fused.lu.language import Arena, Floats, Ints, Record, floats, ints, wide_range
+from lpx._fused.language import Arena, Floats, Ints, Record, floats, ints, wide_range
 from lpx._fused.lu.lines import Lines, subtract_line
 
 MOST_UPDATES = 100

@@ -20,8 +20,8 @@ from lpx._fused.trace.tracer import TracingOps
 def _storage(signature: Signature) -> Storage:
     if signature.shape:
         return Storage(signature.shape, signature.sparse, widest_tile=signature.tile)
-    multiple = padding(signature.lanes)
-    storage = Storage((ROWS, COLUMNS), True, padding=multiple, tall_problem=signature.tall)
+    multiple, eps = padding(signature.lanes), float(np.finfo(signature.dtype).eps)
+    storage = Storage((ROWS, COLUMNS), True, padding=multiple, tall_problem=signature.tall, eps=eps)
     return storage if signature.sparse else storage.dense()
 
 

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from lpx._core.primitives import FEW, Array, Factor, Matrix
+from lpx._core.primitives import FEW, Array, AugmentedSolve, Factor, Mask, Matrix, Pair
 from lpx._core.sizes import Length
 from lpx._fused.trace.operations import Op
 from lpx._fused.trace.sparse_factor import TracedFactor
+from lpx._fused.trace.sparse_ldl import sparse_ldl
 from lpx._fused.trace.storage import Storage
 from lpx._fused.trace.vectors import Traced, TraceError
 
@@ -108,7 +109,46 @@ class TracedMatrix(Matrix):
             self._call(Op.MINUS_OUTER, self.storage.count, (column, m), (row, n))
         )
 
+    @property
+    def has_sparse_ldl(self) -> bool:
+        return self.storage.sparse and bool(self.storage.padding)
+
+    def factor_augmented(self, theta: Pair, floor: Pair) -> tuple[AugmentedSolve, Mask]:
+        space, (m, n), flipped = self.values.space, self.shape, self.storage.flipped
+
+        def joined(of_columns: Array, of_rows: Array) -> Array:
+            pairs = [(of_columns, n), (of_rows, m)][:: -1 if flipped else 1]
+            parts = [space.broadcast_to(space.traced(v), (length,)) for v, length in pairs]
+            return space.moved(Op.CONCAT, parts, m + n)
+
+        # The transpose's system is this one's negative, with v negated.
+        sign = -1.0 if flipped else 1.0
+        diagonal = joined(-sign * theta[0], sign * theta[1])
+        factor = sparse_ldl(self.values, diagonal, joined(*floor), self.storage.eps)
+
+        def solve(f: Array, g: Array) -> Pair:
+            both = factor.solve(joined(-f, g) if not flipped else joined(f, g))
+            if flipped:
+                return both[..., m : m + n], -both[..., :m]
+            return both[..., :n], both[..., n : n + m]
+
+        return solve, factor.ok
+
+    def _gram_by_ldl(self, weights: Array, diagonal: Array) -> Factor:
+        """A step of refinement makes up for the floors."""
+        squares = self.with_values(self.values * self.values)
+        floor = self.storage.eps**0.5 * (squares @ weights + diagonal)
+        solve, ok = self.factor_augmented((1.0 / weights, diagonal), (0.0, floor))
+
+        def refined(rhs: Array) -> Array:
+            u, v = solve(0.0, rhs)
+            return v + solve(0.0, rhs - self @ u - diagonal * v)[1]
+
+        return Factor(refined, ok)
+
     def factor_gram(self, weights: Array, diagonal: Array) -> Factor:
+        if self.has_sparse_ldl:
+            return self._gram_by_ldl(weights, diagonal)
         (m, n), matrix = self.shape, self._by_columns()
         factor = matrix._call(Op.FACTOR, matrix.storage.factor_size, (weights, n), (diagonal, m))
 

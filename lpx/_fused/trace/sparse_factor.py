@@ -41,10 +41,14 @@ class Word(Enum):
 
 
 class Routine(NamedTuple):
-    """It takes the block, its result, its operands, and these sizes, tables and words."""
+    """It takes its result, its operands, and these sizes, tables and words.
+
+    One of the LU's takes the block first.
+    """
 
     number: int
     words: tuple[Length | str | Word, ...] = ()
+    library: str = "lu"
 
 
 @dataclass

@@ -8,6 +8,8 @@ from typing import Literal
 from lpx._core.sizes import ROWS, Length, Size
 
 ENTRIES = Size.named("entries")
+# The terms in each kind of piece of a sum. The last kind adds to what one of the others has begun.
+PIECES = (0, 1, 2, 3, 4, 4)
 _WIDEST_PANEL, _NARROW_TILE = 25, 3
 
 
@@ -25,6 +27,7 @@ class Storage:
     tall_problem: bool = False
     # Where they lie across members: the side of the square tiles in which a factorisation works.
     widest_tile: int = 5
+    eps: float = 2.0**-52
 
     @property
     def shape(self) -> tuple[Length, Length]:

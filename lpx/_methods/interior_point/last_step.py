@@ -6,6 +6,7 @@ from lpx._core.primitives import Array, Mask, Ops, both, either, negated
 from lpx._lp.model import Bounds
 from lpx._lp.tolerances import Tolerances, rounding
 from lpx._methods.interior_point.central_path import Iterate, Newton, Path, Residuals
+from lpx._methods.interior_point.newton_system import is_by_columns
 
 # A slack this far below its multiplier belongs to a bound that is active.
 _ACTIVE = 1e-4
@@ -44,7 +45,7 @@ def without_residuals(
         return xp.where(stands, before[0], settled), balanced | stands
 
     # At a degenerate vertex, a factor by rows loses those that only active entries can balance.
-    doubtful = ~both(inside, lp.A.is_tall or _is_balanced(xp, data, x))
+    doubtful = ~both(inside, is_by_columns(lp) or _is_balanced(xp, data, x))
     x, inside = xp.when(either(doubtful, has_penalty), on_face, (x, inside))
     return Finish(*xp.select(inside, (x, point.y + dy), (point.x, point.y)), inside)
 

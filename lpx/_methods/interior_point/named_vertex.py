@@ -6,7 +6,7 @@ It takes one more factorisation, where pivots would take a tableau.
 from lpx._core.primitives import Array, Mask, Ops, either
 from lpx._lp.model import AT_LOWER, AT_UPPER, BASIC, Answer, Bounds
 from lpx._methods.interior_point.central_path import Iterate, Path
-from lpx._methods.interior_point.newton_system import factorise
+from lpx._methods.interior_point.newton_system import factorise, is_by_columns
 
 _CORRECTIONS = 2
 # As a power of eps, the residual that shows a basis to be singular.
@@ -29,7 +29,7 @@ def named_vertex(xp: Ops, path: Path, point: Iterate, converged: Mask) -> Answer
         columns=lp.columns._replace(fixed=nonbasic_x), rows=lp.rows._replace(fixed=nonbasic_s)
     )
     # Any weights solve a square system. These keep its Gram matrix best conditioned.
-    weight = 0.0 if lp.A.is_tall else 1.0
+    weight = 0.0 if is_by_columns(lp) else 1.0
     solve = factorise(xp, square, xp.full(n, weight), xp.full(m, weight), xp.full(1, 1.0))
     limits = lp.rows.priced(xp, of_s)
 

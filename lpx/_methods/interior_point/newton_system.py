@@ -1,14 +1,15 @@
-"""The interior-point method's linear system, factorised on its smaller side.
+"""The interior-point method's linear system. A dense one is factorised on its smaller side.
 
 Θx dx − Aᵀ dy = f        (dx = 0 for a fixed variable)
 A dx − ds     = g
 Θs ds + dy    = h        (ds = 0 for an equality)
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from lpx._core.primitives import Array, Ops, both, negated
+from lpx._core.primitives import Array, Ops, Pair, both, negated
 from lpx._lp.model import LP
 
 # Levels of regularisation, as powers of eps.
@@ -54,6 +55,25 @@ def _by_columns(
     return solve
 
 
+def _augmented(
+    xp: Ops, lp: LP, theta_x: Array, theta_s: Array, primal: Pair, dual: Pair
+) -> NewtonSolver:
+    """Each regularisation has a level for all, and one for the lines that are eliminated early."""
+    ds_weight = xp.where(lp.rows.fixed, 0.0, 1.0 / (theta_s + 1.0 / xp.huge))
+    theta = xp.where(lp.columns.fixed, math.inf, theta_x + primal[0]), ds_weight + dual[0]
+    solve_both, _ = lp.A.factor_augmented(theta, (primal[1], xp.where(lp.rows.fixed, dual[1], 0.0)))
+
+    def solve(f: Array, g: Array, h: Array) -> Step:
+        dx, dy = solve_both(f, xp.where(lp.rows.fixed, g, g + ds_weight * h))
+        return Step(dx, xp.where(lp.rows.fixed, 0.0, ds_weight * (h - dy)), dy)
+
+    return solve
+
+
+def is_by_columns(lp: LP) -> bool:
+    return lp.A.is_tall and not lp.A.has_sparse_ldl
+
+
 def factorise(
     xp: Ops, lp: LP, theta_x: Array, theta_s: Array, price_ratio: Array, damping: Array = 1.0
 ) -> NewtonSolver:
@@ -62,10 +82,13 @@ def factorise(
     `damping` lowers the cap on the weights of the entries that are far from their bounds.
     """
     strong, weak = xp.eps**_STRONG, xp.eps**_WEAK
-    if lp.A.is_tall:
+    if is_by_columns(lp):
         return _by_columns(xp, lp, theta_x, theta_s, weak * price_ratio, strong / price_ratio)
     free = both(negated(lp.columns.has_lower), negated(lp.columns.has_upper))
     primal = xp.maximum(xp.where(free, strong, 0.0), xp.eps**_MILD * damping) * price_ratio
+    if lp.A.has_sparse_ldl:
+        levels = (weak * price_ratio, primal), (weak / price_ratio, strong / price_ratio)
+        return _augmented(xp, lp, theta_x, theta_s, *levels)
     return _by_rows(xp, lp, theta_x, theta_s, primal, weak / price_ratio)
 
 

@@ -146,16 +146,18 @@ class AlongAxes(Lowering):
             super()._call(node)
 
     def _call_routine(self, node: Node) -> None:
-        f, (number, words) = self._f, node.detail
-        block, _, *operands = (self._buffer(arg).pointer for arg in node.args)
+        f, (number, words, library) = self._f, node.detail
+        out, *operands = (self._buffer(own).pointer for own in (node, *node.args))
+        # The LU's second operand only keeps its calls in order.
+        arrays = [operands[0], out, *operands[2:]] if library == "lu" else [out, *operands]
 
         def word(wanted: Length | str | Word) -> str:
             if isinstance(wanted, Word):
-                return f"i64 {f.address(block) if wanted is Word.ADDRESS else self._position}"
+                return f"i64 {f.address(arrays[0]) if wanted is Word.ADDRESS else self._position}"
             return f"ptr {f.table(wanted)}" if isinstance(wanted, str) else f"i64 {f.size(wanted)}"
 
-        pointers = (f"ptr {own}" for own in (block, self._buffer(node).pointer, *operands))
-        routine = f.pointer(f.word(number, f.table("routines")))
+        pointers = (f"ptr {own}" for own in arrays)
+        routine = f.pointer(f.word(number, f.table(library)))
         f.do(f"call void {routine}({', '.join([*pointers, *map(word, words)])})")
 
     def _put(self, node: Node) -> None:

@@ -5,6 +5,8 @@ Nothing is freed, and new memory holds anything. As Python it holds None, so rea
 
 from typing import Any, Protocol, TypeVar, get_type_hints
 
+import numpy as np
+
 Kind = TypeVar("Kind", bound="Record")
 
 
@@ -34,6 +36,12 @@ def is_record(kind: Any) -> bool:
 
 def words_in(kind: Any) -> int:
     return sum(map(words_in, get_type_hints(kind).values())) if is_record(kind) else 1
+
+
+def as_words(record: Record) -> Any:
+    """As machine code reads it. Its fields are integers, and NumPy's arrays that it must keep."""
+    fields = (getattr(record, name) for name in type(record).__annotations__)
+    return np.array([v.ctypes.data if isinstance(v, np.ndarray) else v for v in fields], np.int64)
 
 
 class Arena(Record):
@@ -67,8 +75,13 @@ def records(arena: Arena, count: int, kind: type[Kind]) -> list[Kind]:
     return [kind() for _ in _blank(arena, count, 8 * words_in(kind))]
 
 
+def after(array: Floats, count: int) -> Floats:
+    """The same memory, without its first entries. As Python, it must be NumPy's."""
+    return array[count:]  # type: ignore[index, return-value]
+
+
 def wide_range(stop: int) -> range:
-    """For a loop that is worth vectorising. Its sums may be taken in any order."""
+    """For a loop that is worth vectorising. Its trips and its sums may be taken in any order."""
     return range(stop)
 
 

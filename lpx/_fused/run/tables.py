@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lpx._core.coo import USE_HIGHS, TooLargeError
+from lpx._fused.language import Record, as_words
+from lpx._fused.ldl.factor import factor_length
+from lpx._fused.run.analysis import analysis_of, stable_order
+from lpx._fused.run.gram_tables import elimination_of
 from lpx._fused.trace.pattern import Indices, Pattern
-
-# The terms in each kind of piece of a sum. The last kind adds to what one of the others has begun.
-PIECES = (0, 1, 2, 3, 4, 4)
+from lpx._fused.trace.storage import PIECES
 
 
 class _Sums(NamedTuple):
@@ -27,6 +29,8 @@ def look_up(pattern: Pattern, name: str) -> Any:
         value = _build(pattern, kind, flipped == "1")
         if isinstance(value, _Sums):
             value = _in_pieces(value, np.array(widths, int))
+        elif isinstance(value, Record):
+            value = as_words(value)
         elif isinstance(value, np.ndarray):
             value = np.ascontiguousarray(value * np.array(widths or 1, int), np.uint32)
         pattern.tables[name] = value
@@ -44,10 +48,14 @@ def _build(pattern: Pattern, kind: str, flipped: bool) -> Any:
             return _Sums(
                 np.stack([rows, np.arange(pattern.count), columns]).T, pattern.shape[flipped]
             )
-    if (elimination := pattern.elimination(flipped)) is None:
-        raise TooLargeError(
-            f"A is too large: its factor fills in beyond the size limit. {USE_HIGHS}"
-        )
+        case "structure" | "factor":
+            if not (analysis := analysis_of(pattern)).fits:
+                reason = "its factor fills in beyond the size limit"
+                raise TooLargeError(f"A is too large: {reason}. {USE_HIGHS}")
+            L = analysis.structure
+            return factor_length(L) if kind == "factor" else L
+    elimination = elimination_of(pattern, flipped)
+    assert elimination
     below, pivots, ends = elimination.triangle
     slots = np.arange(elimination.height, elimination.filled)
     builders: dict[str, Any] = {
@@ -71,7 +79,7 @@ def _in_pieces(sums: _Sums, widths: Indices) -> Indices:
     Adding a piece up in a register spares most loads and stores, and no loop's length is erratic.
     """
     most, (target, left, right) = PIECES[-1], sums.terms.T
-    order = _stable_order(target, sums.targets)
+    order = stable_order(target, sums.targets)
     # Both operands of a term move as one word.
     operands = np.empty((len(order), 2), np.uint32)
     operands[:, 0], operands[:, 1] = left * widths[1], right * widths[2]
@@ -90,15 +98,10 @@ def _in_pieces(sums: _Sums, widths: Indices) -> Indices:
     owners = np.repeat(np.arange(sums.targets), later)
     rank = np.arange(len(owners)) - (np.cumsum(later) - later)[owners]
     # In this order, neighbours seldom wait for the same target.
-    order = _stable_order(rank, len(owners))
+    order = stable_order(rank, len(owners))
     parts.append(pieces(owners[order], ((starts + firsts)[owners] + most * rank)[order], most))
     edges = np.cumsum([len(parts) + 1, *map(len, parts)], dtype=np.uint32)
     return np.concatenate([edges, *parts])
-
-
-def _stable_order(keys: Indices, limit: int) -> Indices:
-    """NumPy sorts 16-bit keys by radix."""
-    return np.argsort(keys.astype(np.uint16) if limit < 2**16 else keys, kind="stable")
 
 
 def _by_level(terms: Indices, size: int) -> Indices:

@@ -1,0 +1,26 @@
+"""The sparse LDLᵀ in a trace: calls of `ldl`'s routines."""
+
+from collections.abc import Callable
+
+from lpx._core.primitives import Array, Factor
+from lpx._core.sizes import Size
+from lpx._fused.ldl.factor import factorise, substitute
+from lpx._fused.trace.operations import Op
+from lpx._fused.trace.sparse_factor import Routine
+from lpx._fused.trace.vectors import Traced
+
+ROUTINES: tuple[Callable[..., None], ...] = (factorise, substitute)
+
+
+def sparse_ldl(entries: Traced, diagonal: Array, floor: Array, eps: float) -> Factor:
+    """Of the augmented system of a matrix that is not flipped."""
+    space, nodes = entries.space, diagonal.node.size
+    first, second = (Routine(k, ("structure",), "ldl") for k in range(len(ROUTINES)))
+    operands = [entries, diagonal, floor, space.constant(1, eps)]
+    factor = space.call(Op.CALL, operands, Size.named("factor"), first)
+
+    def solve(rhs: Array) -> Array:
+        return space.call(Op.CALL, [factor, rhs], 2 * nodes, second)
+
+    # A factor starts with its inverse pivots, which are zero where one was dropped.
+    return Factor(solve, space.all(factor[..., :nodes] != 0.0, axis=-1, keepdims=True))
