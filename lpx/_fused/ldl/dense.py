@@ -37,9 +37,13 @@ def forward(tail: Floats, pitch: int, side: int, x: Floats) -> None:
         subtract(after(x, j + 1), x[j], after(tail, j * pitch + j + 1), side - j - 1)
 
 
-def backward(tail: Floats, pitch: int, side: int, x: Floats, inverse: Floats) -> None:
+def dot(first: Floats, second: Floats, count: int) -> float:
+    total = 0.0
+    for j in wide_range(count):
+        total += first[j] * second[j]
+    return total
+
+
+def backward(tail: Floats, pitch: int, side: int, x: Floats) -> None:
     for j in range(side - 1, -1, -1):
-        line, later, total = after(tail, j * pitch + j + 1), after(x, j + 1), 0.0
-        for i in wide_range(side - j - 1):
-            total += line[i] * later[i]
-        x[j] = x[j] * inverse[j] - total
+        x[j] -= dot(after(tail, j * pitch + j + 1), after(x, j + 1), side - j - 1)

@@ -1,12 +1,12 @@
 """Factorising K and solving with it: what a kernel calls.
 
-A factor holds four vectors by steps, then the head's entries, the tail, and a panel.
+A factor holds four vectors by steps, then the listed entries, the wide lines and the tail.
 """
 
 from lpx._fused.language import Floats, after, clear, wide_range
 from lpx._fused.ldl import dense
 from lpx._fused.ldl.dense import PANEL, WIDTH
-from lpx._fused.ldl.structure import Structure
+from lpx._fused.ldl.structure import NARROW, Structure
 
 # Inverse pivots, pivots, the sums of the magnitudes of their terms, and room for a column.
 _INVERSE, _PIVOT, _SIZE, _WORK, _ENTRIES = range(5)
@@ -19,11 +19,11 @@ def padded(count: int) -> int:
 
 
 def factor_length(L: Structure) -> int:
-    return _ENTRIES * padded(L.nodes) + L.filled + (L.pitch + PANEL) * L.pitch
+    return _ENTRIES * padded(L.nodes + WIDTH) + L.tail + L.pitch * L.pitch
 
 
 def _part(L: Structure, factor: Floats, number: int) -> Floats:
-    return after(factor, number * padded(L.nodes))
+    return after(factor, number * padded(L.nodes + WIDTH))
 
 
 def _inverse(
@@ -39,6 +39,18 @@ def _inverse(
     return factor[j]
 
 
+def _line(L: Structure, factor: Floats, number: int) -> Floats:
+    return after(_part(L, factor, _ENTRIES), L.lines + number * L.pitch)
+
+
+def _finish_wide(L: Structure, factor: Floats, j: int) -> None:
+    work, sizes = after(_part(L, factor, _WORK), L.head), after(_part(L, factor, _SIZE), L.head)
+    line, inverse = _line(L, factor, L.line[j]), factor[j]
+    for i in wide_range(L.pitch):
+        entry = line[i] + work[i]
+        line[i], work[i], sizes[i] = entry * inverse, 0.0, sizes[i] + abs(entry * inverse * entry)
+
+
 def _factorise_head(L: Structure, factor: Floats, floor: Floats, eps: float) -> None:
     """Each column is brought up to date from those on its left."""
     pivots, sizes = _part(L, factor, _PIVOT), _part(L, factor, _SIZE)
@@ -51,43 +63,38 @@ def _factorise_head(L: Structure, factor: Floats, floor: Floats, eps: float) -> 
             pivot, size = pivot - multiple * value[place], size + abs(multiple * value[place])
             for below in range(place + 1, L.start[k + 1]):
                 work[L.row[below]] -= multiple * value[below]
+            if L.line[k] != NARROW:
+                dense.subtract(after(work, L.head), multiple, _line(L, factor, L.line[k]), L.pitch)
         sizes[j] = size
         inverse = _inverse(L, factor, j, pivot, floor, eps)
         for at in range(L.start[j], L.start[j + 1]):
             value[at], work[L.row[at]] = (value[at] + work[L.row[at]]) * inverse, 0.0
+        if L.line[j] != NARROW:
+            _finish_wide(L, factor, j)
 
 
 def _update_tail(L: Structure, factor: Floats) -> None:
-    """By the head. Columns that are nearly full there are gathered into panels."""
+    """By the head. The last panel is filled up with lines of zeros."""
     pivots, sizes = _part(L, factor, _PIVOT), _part(L, factor, _SIZE)
     value, scales = _part(L, factor, _ENTRIES), _part(L, factor, _WORK)
-    tail, pitch, side, used = after(value, L.filled), L.pitch, L.nodes - L.head, 0
-    panel = after(tail, pitch * pitch)
-    for j in range(L.head):
-        first, stop = L.split[j], L.start[j + 1]
-        is_full = 4 * (stop - first) > side + WIDTH
-        clear(after(panel, used * pitch), pitch if is_full else 0)
-        for at in range(first, stop):
-            i, multiple = L.row[at] - L.head, value[at] * pivots[j]
-            sizes[L.row[at]] += abs(multiple * value[at])
-            if is_full:
-                panel[used * pitch + i] = value[at]
-                continue
-            line = i * pitch - L.head
-            for below in range(at, stop):
-                tail[line + L.row[below]] -= multiple * value[below]
-        scales[used], used = pivots[j], used + int(is_full)
-        if used == PANEL:
-            dense.subtract_panel(tail, pitch, 0, side, panel, scales)
-            used = 0
-    if used > 0:
-        clear(after(scales, used), PANEL - used)
-        dense.subtract_panel(tail, pitch, 0, side, panel, scales)
+    tail, side = after(value, L.tail), L.nodes - L.head
+    for by_rows in range(L.row_start[L.head], L.row_start[L.nodes]):
+        j, at = L.column[by_rows], L.place[by_rows]
+        line, multiple = (L.row[at] - L.head) * L.pitch - L.head, value[at] * pivots[j]
+        sizes[L.row[at]] += abs(multiple * value[at])
+        for below in range(at, L.start[j + 1]):
+            tail[line + L.row[below]] -= multiple * value[below]
+    for k in range(L.wide_count):
+        scales[k] = pivots[L.wide[k]]
+    for first in range(0, side, _BLOCK):
+        for k in range(0, L.wide_count, PANEL):
+            panel, stop = _line(L, factor, k), min(first + _BLOCK, side)
+            dense.subtract_panel(tail, L.pitch, first, stop, panel, after(scales, k))
 
 
 def _finish_line(L: Structure, factor: Floats, j: int, floor: Floats, eps: float) -> None:
     """Line j of the tail, which then updates the rest of its panel."""
-    pitch, tail = L.pitch, after(_part(L, factor, _ENTRIES), L.filled)
+    pitch, tail = L.pitch, after(_part(L, factor, _ENTRIES), L.tail)
     line, count = after(tail, j * pitch + j), pitch - j
     inverse = _inverse(L, factor, L.head + j, line[0], floor, eps)
     for k in range(1, PANEL - j % PANEL):
@@ -100,17 +107,15 @@ def _finish_line(L: Structure, factor: Floats, j: int, floor: Floats, eps: float
 
 
 def _factorise_tail(L: Structure, factor: Floats, floor: Floats, eps: float) -> None:
-    tail, pivots = after(_part(L, factor, _ENTRIES), L.filled), _part(L, factor, _PIVOT)
-    pitch, side, first = L.pitch, L.nodes - L.head, 0
-    while first < side:
-        stop, j = min(first + _BLOCK, side), 0
-        while j < stop:
+    tail, pivots = after(_part(L, factor, _ENTRIES), L.tail), _part(L, factor, _PIVOT)
+    pitch, side = L.pitch, L.nodes - L.head
+    for first in range(0, side, _BLOCK):
+        stop = min(first + _BLOCK, side)
+        for j in range(0, stop, PANEL):
             for k in range(max(j, first), min(j + PANEL, stop)):
                 _finish_line(L, factor, k, floor, eps)
             panel, scales = after(tail, j * pitch), after(pivots, L.head + j)
-            j += PANEL
-            dense.subtract_panel(tail, pitch, max(j, first), stop, panel, scales)
-        first = stop
+            dense.subtract_panel(tail, pitch, max(j + PANEL, first), stop, panel, scales)
 
 
 def factorise(
@@ -122,11 +127,11 @@ def factorise(
         _part(L, factor, _SIZE),
         _part(L, factor, _ENTRIES),
     )
-    clear(_part(L, factor, _WORK), factor_length(L) - _WORK * padded(L.nodes))
+    clear(_part(L, factor, _WORK), factor_length(L) - _WORK * padded(L.nodes + WIDTH))
     for j in range(L.nodes):
         pivots[j], sizes[j] = diagonal[L.node[j]], abs(diagonal[L.node[j]])
     for j in range(L.nodes - L.head):
-        value[L.filled + j * L.pitch + j] = pivots[L.head + j]
+        value[L.tail + j * L.pitch + j] = pivots[L.head + j]
     for e in range(L.entries):
         value[L.slot[e]] = entries[e]
     _factorise_head(L, factor, floor, eps[0])
@@ -135,20 +140,26 @@ def factorise(
 
 
 def substitute(out: Floats, factor: Floats, rhs: Floats, L: Structure) -> None:
-    """`out` has twice the length of `rhs`, and begins with K⁻¹ times it."""
+    """`out` has twice the length of `rhs` and WIDTH more, and begins with K⁻¹ times it.
+
+    One loop over all the listed entries spares a misprediction for each column.
+    """
     x, value, side = after(out, L.nodes), _part(L, factor, _ENTRIES), L.nodes - L.head
+    tail, rest = after(value, L.tail), after(x, L.head)
+    clear(after(x, L.nodes), WIDTH)
     for j in range(L.nodes):
         x[j] = rhs[L.node[j]]
-    # One loop over all the entries spares a misprediction for each column.
     for at in range(L.start[L.head]):
         x[L.row[at]] -= value[at] * x[L.owner[at]]
-    tail, rest = after(value, L.filled), after(x, L.head)
+    for k in range(L.wide_count):
+        dense.subtract(rest, x[L.wide[k]], _line(L, factor, k), L.pitch)
     dense.forward(tail, L.pitch, side, rest)
-    dense.backward(tail, L.pitch, side, rest, after(factor, L.head))
-    for j in range(L.head - 1, -1, -1):
-        total = x[j] * factor[j]
-        for at in range(L.start[j], L.start[j + 1]):
-            total -= value[at] * x[L.row[at]]
-        x[j] = total
+    for j in wide_range(L.nodes):
+        x[j] *= factor[j]
+    dense.backward(tail, L.pitch, side, rest)
+    for k in range(L.wide_count):
+        x[L.wide[k]] -= dense.dot(_line(L, factor, k), rest, L.pitch)
+    for at in range(L.start[L.head] - 1, -1, -1):
+        x[L.column[at]] -= value[L.place[at]] * x[L.row[L.place[at]]]
     for j in range(L.nodes):
         out[L.node[j]] = x[j]

@@ -45,6 +45,32 @@ def bytes_for(nodes: int, elements: int, members: int) -> int:
     return 4 * (10 * nodes + 3 * elements + members) + 4096
 
 
+def first_elements(
+    elements: Elements, entries: int, rows: Ints, columns: Ints, n: int, rank: Ints, count: int
+) -> int:
+    """Those of the nodes whose `rank` is below `count`, in that order.
+
+    Before them, each edge between two other nodes is an element. It gives the number of those.
+    """
+    start, member, edges = elements.start, elements.member, 0
+    for e in range(entries):
+        member[2 * edges], member[2 * edges + 1] = columns[e], n + rows[e]
+        edges += int(min(rank[columns[e]], rank[n + rows[e]]) == count)
+    fill(start, edges + count + 3, 0)
+    for e in range(entries):
+        start[edges + 2 + min(rank[columns[e]], rank[n + rows[e]])] += 1
+    for k in range(edges + 2):
+        start[k] = 2 * min(k, edges)
+    for k in range(edges + 1, edges + count + 1):
+        start[k + 1] += start[k]
+    for e in range(entries):
+        j, i = columns[e], n + rows[e]
+        k = edges + 1 + min(rank[j], rank[i])
+        member[start[k]] = i if rank[j] < rank[i] else j
+        start[k] += 1
+    return edges
+
+
 def _insert(graph: Graph, i: int, degree: int) -> None:
     other = graph.head[degree]
     graph.degree[i], graph.following[i], graph.previous[i] = degree, other, NONE
@@ -80,23 +106,26 @@ def _allocate(graph: Graph, arena: Arena, elements: Elements) -> None:
     fill(graph.length, nodes, 0)
 
 
-def _connect(graph: Graph, elements: Elements) -> None:
-    for e in range(elements.count):
-        size = 0
-        for at in range(elements.start[e], elements.start[e + 1]):
-            graph.length[elements.member[at]] += 1
-            size += int(graph.state[elements.member[at]] == ACTIVE)
-        graph.size[e] = size
+def _connect(graph: Graph, elements: Elements, most_degree: int) -> None:
+    for at in range(elements.start[elements.count]):
+        graph.length[elements.member[at]] += 1
     total = 0
     for i in range(graph.nodes):
+        graph.state[i] = (
+            DENSE if graph.state[i] == ACTIVE and graph.length[i] > most_degree else graph.state[i]
+        )
         graph.first[i], graph.length[i], total = total, 0, total + graph.length[i]
         graph.degree[i] = 0
     for e in range(elements.count):
+        size = 0
         for at in range(elements.start[e], elements.start[e + 1]):
+            size += int(graph.state[elements.member[at]] == ACTIVE)
+        graph.size[e] = size
+        for at in range(elements.start[e], elements.start[e + 1] if size > 0 else 0):
             i = elements.member[at]
             graph.adjacent[graph.first[i] + graph.length[i]] = e
             graph.length[i] += 1
-            graph.degree[i] = min(graph.degree[i] + graph.size[e] - 1, graph.nodes)
+            graph.degree[i] = min(graph.degree[i] + size - 1, graph.nodes)
     for i in range(graph.nodes - 1, -1, -1):
         if graph.state[i] == ACTIVE:
             _insert(graph, i, graph.degree[i])
@@ -154,17 +183,23 @@ def _update_degree(graph: Graph, elements: Elements, i: int, new: int, active: i
 
 
 def minimum_degree(
-    arena: Arena, elements: Elements, nodes: int, state: Ints, pivots: Ints, most_percent: int
+    arena: Arena,
+    elements: Elements,
+    nodes: int,
+    state: Ints,
+    pivots: Ints,
+    most_degree: int,
+    most_percent: int,
 ) -> int:
     """Adds an element for each pivot, and gives their number, or NONE if there is no room.
 
-    It stops at a pivot that touches over `most_percent` of the active nodes, as those are then
-    better factorised as a dense block.
+    A node in over `most_degree` elements is dense. It stops at a pivot that touches over
+    `most_percent` of the active nodes, as those are then better factorised as a dense block.
     """
     graph, active, count = records(arena, 1, Graph)[0], 0, 0
     graph.nodes, graph.state = nodes, state
     _allocate(graph, arena, elements)
-    _connect(graph, elements)
+    _connect(graph, elements, most_degree)
     for i in range(nodes):
         active += int(state[i] == ACTIVE)
     while active > 0:

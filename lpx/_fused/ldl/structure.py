@@ -1,9 +1,12 @@
 """Where L has entries. Nodes are numbered by their steps.
 
-The first `head` columns are sparse. The rest are the tail, which is stored as a dense square.
+The first `head` columns are sparse. The rest are the tail, which is stored as a dense square. A
+column of the head is *wide* if it is nearly full in the tail's rows, and keeps those as a line.
 """
 
 from lpx._fused.language import Ints, Record, fill
+
+NARROW = -1
 
 
 class Structure(Record):
@@ -12,14 +15,19 @@ class Structure(Record):
     columns: int
     entries: int
     head: int
-    # The head's entries, and the length of the tail's lines, both rounded up.
-    filled: int
+    # The length of a line, and where the wide columns' lines and the tail's begin, after the
+    # listed entries.
     pitch: int
+    lines: int
+    tail: int
     # Each step's node, and whether it comes before one of its neighbours in K.
     node: Ints
     is_early: Ints
-    # The head by columns, each in order, with each entry's row and column. A column's entries in
-    # the tail's rows begin at its split.
+    # The wide columns, and the number of each column's line.
+    wide_count: int
+    wide: Ints
+    line: Ints
+    # The listed entries by columns, each in order. Those in the tail's rows begin at its split.
     start: Ints
     split: Ints
     row: Ints
@@ -28,43 +36,62 @@ class Structure(Record):
     row_start: Ints
     column: Ints
     place: Ints
-    # Where each of A's entries goes, in the head or after it in the tail.
+    # Where each of A's entries goes.
     slot: Ints
+
+
+def list_entries(L: Structure, start: Ints, member: Ints, step: Ints, most_narrow: int) -> int:
+    """From the nodes in each column. It gives the number of wide ones."""
+    end, count = 0, 0
+    for j in range(L.head):
+        in_tail = 0
+        for at in range(start[j], start[j + 1]):
+            in_tail += int(step[member[at]] >= L.head)
+        is_wide = in_tail > most_narrow
+        L.start[j], L.line[j], L.wide[count] = end, count if is_wide else NARROW, j
+        limit, count = L.head if is_wide else L.nodes, count + int(is_wide)
+        for at in range(start[j], start[j + 1]):
+            L.row[end], L.owner[end] = step[member[at]], j
+            end += int(step[member[at]] < limit)
+    L.start[L.head] = end
+    return count
 
 
 def sort_columns(L: Structure) -> None:
     """By transposing twice, which also gives the rows."""
+    count = L.start[L.head]
     fill(L.row_start, L.nodes + 2, 0)
-    for at in range(L.start[L.head]):
+    for at in range(count):
         L.row_start[L.row[at] + 2] += 1
     for i in range(L.nodes):
         L.row_start[i + 2] += L.row_start[i + 1]
+    for at in range(count):
+        i = L.row[at] + 1
+        L.column[L.row_start[i]], L.place[L.row_start[i]] = L.owner[at], i - 1
+        L.row_start[i] += 1
     for j in range(L.head):
         L.split[j] = L.start[j]
-        for at in range(L.start[j], L.start[j + 1]):
-            i = L.row[at] + 1
-            L.column[L.row_start[i]] = j
-            L.row_start[i] += 1
-    for i in range(L.nodes):
-        for at in range(L.row_start[i], L.row_start[i + 1]):
-            j = L.column[at]
-            L.row[L.split[j]], L.place[at] = i, L.split[j]
-            L.split[j] += 1
-    for at in range(L.row_start[L.head], L.row_start[L.nodes]):
+    for at in range(count):
+        j = L.column[at]
+        L.row[L.split[j]], L.place[at] = L.place[at], L.split[j]
+        L.split[j] += 1
+    for at in range(L.row_start[L.head], count):
         L.split[L.column[at]] -= 1
 
 
-def find_slots(L: Structure, one: Ints, other: Ints) -> None:
-    """From the steps of each entry's row and column."""
+def find_slots(L: Structure, rows: Ints, columns: Ints, step: Ints) -> None:
     fill(L.is_early, L.nodes, 0)
     for e in range(L.entries):
-        j, i = min(one[e], other[e]), max(one[e], other[e])
+        one, other = step[columns[e]], step[L.columns + rows[e]]
+        j, i = min(one, other), max(one, other)
         L.is_early[j] = 1
         if j >= L.head:
-            L.slot[e] = L.filled + (j - L.head) * L.pitch + i - L.head
-            continue
-        at, count = L.start[j], L.start[j + 1] - L.start[j]
-        while count > 1:
-            half = count // 2
-            at, count = at + half * int(L.row[at + half] <= i), count - half
-        L.slot[e] = at
+            L.slot[e] = L.tail + (j - L.head) * L.pitch + i - L.head
+        elif i >= L.head and L.line[j] != NARROW:
+            L.slot[e] = L.lines + L.line[j] * L.pitch + i - L.head
+        else:
+            at, count = L.start[j], L.start[j + 1] - L.start[j]
+            while count > 1:
+                half = count // 2
+                at, count = at + half * int(L.row[at + half] <= i), count - half
+            L.slot[e] = at

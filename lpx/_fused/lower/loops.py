@@ -175,7 +175,10 @@ class _Body:
     def _for(
         self, name: ast.expr, wide: bool, limits: list[ast.expr], body: list[ast.stmt]
     ) -> None:
-        f, step = self._f, ast.literal_eval(limits[2]) if len(limits) == 3 else 1
+        f, step = (
+            self._f,
+            eval(ast.unparse(limits[2]), self._function.__globals__) if len(limits) == 3 else 1,
+        )
         start, stop = [_Typed("0", int), *map(self._value, limits[:2])][-2:]
         counter = self._variable(int)
         self._store(counter, start)

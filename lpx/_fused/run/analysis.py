@@ -8,8 +8,9 @@ import numpy as np
 from lpx._core.coo import MOST_STORED
 from lpx._fused.language import Arena, Record
 from lpx._fused.ldl import minimum_degree, structure
+from lpx._fused.ldl.dense import PANEL, WIDTH
 from lpx._fused.ldl.factor import padded
-from lpx._fused.ldl.minimum_degree import ACTIVE, DENSE, ELIMINATED, Elements
+from lpx._fused.ldl.minimum_degree import ACTIVE, ELIMINATED, Elements
 from lpx._fused.ldl.structure import Structure
 from lpx._fused.trace.pattern import Indices, Pattern
 
@@ -49,40 +50,29 @@ def _blank(count: int) -> Any:
 
 
 def ordered(
-    pattern: Pattern, first: Indices, dense_degree: float = np.inf, tail_percent: int = 100
+    pattern: Pattern, first: Indices, most_degree: int = 2**31, tail_percent: int = 100
 ) -> Order | None:
     """The `first` nodes, and then others by minimum degree. None if L is too large.
 
     Of two first nodes that are neighbours, the earlier must have no other.
     """
-    (m, n), count = pattern.shape, len(first)
-    rank, ends = np.full(n + m, count, np.int32), (pattern.columns, pattern.rows + n)
-    rank[first] = np.arange(count)
-    of_columns, of_rows = rank[ends[0]], rank[ends[1]]
-    owner, other = np.minimum(of_columns, of_rows), np.where(of_columns < of_rows, ends[1], ends[0])
-    # An edge between two later nodes is an element of its own, and those come first.
-    loose = np.flatnonzero(owner == count)
-    by_owner = stable_order(owner, count + 1)[: pattern.count - len(loose)]
-    member, skipped = _blank(2 * pattern.count + MOST_STORED), len(loose)
-    member[0 : 2 * skipped : 2], member[1 : 2 * skipped : 2] = ends[0][loose], ends[1][loose]
-    member[2 * skipped : pattern.count + skipped] = other[by_owner]
-    start, given = _blank(skipped + n + m + 2), skipped + count
-    start[: skipped + 1] = 2 * np.arange(skipped + 1)
-    start[skipped + 1 : given + 1] = 2 * skipped + np.bincount(owner, None, count + 1)[:-1].cumsum()
+    nodes, count, entries = sum(pattern.shape), len(first), pattern.count
+    rank, state = np.full(nodes, count, np.int32), np.full(nodes, ACTIVE, np.int32)
+    rank[first], state[first] = np.arange(count), ELIMINATED
+    start, member = _blank(entries + nodes + 3), _blank(2 * entries + MOST_STORED)
+    elements = _record(Elements, count=0, start=start, member=member, capacity=len(member))
+    positions = entries, *pattern.narrow_positions, pattern.shape[1]
+    edges = _run(pattern, minimum_degree.first_elements, elements, *positions, rank, count)
 
-    degree = np.bincount(member[: start[given]], minlength=n + m)
-    state = np.where(degree > dense_degree, DENSE, ACTIVE).astype(np.int32)
-    state[first] = ELIMINATED
-    room = np.empty(minimum_degree.bytes_for(n + m, given, int(start[given])), np.uint8)
+    elements.count, pivots = edges + count, _blank(nodes)
+    room = np.empty(minimum_degree.bytes_for(nodes, edges + count, entries + edges), np.uint8)
     arena = _record(Arena, top=-(-room.ctypes.data // 64) * 64, end=room.ctypes.data + len(room))
-    elements = _record(Elements, count=given, start=start, member=member, capacity=len(member))
-    operands = arena, elements, n + m, state, (pivots := _blank(n + m)), tail_percent
+    operands = arena, elements, nodes, state, pivots, most_degree, tail_percent
     if (later := _run(pattern, minimum_degree.minimum_degree, *operands)) < 0:
         return None
-    start = start[skipped : given + later + 1]
-    return Order(
-        np.r_[first, pivots[:later]], start - start[0], member[start[0] : start[-1]].copy()
-    )
+    start = start[edges : edges + count + later + 1]
+    member = member[start[0] : start[-1]].copy()
+    return Order(np.concatenate([first, pivots[:later]]), start - start[0], member)
 
 
 def stable_order(keys: Indices, limit: int) -> Indices:
@@ -95,16 +85,23 @@ def _first_nodes(pattern: Pattern) -> tuple[Indices, Any]:
 
     Eliminating those leaves the normal equations, where no pivot is small for want of a neighbour.
     """
-    (m, n), ends = pattern.shape, (pattern.columns, pattern.rows + pattern.shape[1])
-    degree = np.bincount(np.concatenate(ends), minlength=n + m)
-    by_rows = bool(np.count_nonzero(degree[n:] > 1) > np.count_nonzero(degree[:n] > 1))
-    is_longer = (np.arange(n + m) >= n) == by_rows
-    around = np.bincount(ends[by_rows], degree[ends[not by_rows]], n + m)
-    is_dense = (degree >= _LEAST_DENSE) & (degree * degree > _DENSE_RATIO * around)
-    lines = np.flatnonzero(is_longer & ~is_dense)
+    (m, n), ends = pattern.shape, (pattern.columns, pattern.rows)
+    counts = np.bincount(ends[0], minlength=n), np.bincount(ends[1], minlength=m)
+    by_rows = int(np.count_nonzero(counts[1] > 1) > np.count_nonzero(counts[0] > 1))
+    degree, is_longer = np.concatenate(counts), (np.arange(n + m) >= n) == bool(by_rows)
+    is_sparse = (own := counts[by_rows]) < _LEAST_DENSE
+    if not is_sparse.all():
+        around = np.bincount(ends[by_rows], counts[1 - by_rows][ends[1 - by_rows]], len(own))
+        is_sparse |= own * own <= _DENSE_RATIO * around
+    lines = np.flatnonzero(is_sparse) + n * by_rows
     # Loops of equal lengths are predicted.
     lines = lines[stable_order(np.minimum(degree[lines], _LEAST_DENSE), _LEAST_DENSE)]
     return np.r_[np.flatnonzero(~is_longer & (degree <= 1)), lines], is_longer
+
+
+def _most_narrow(side: int) -> int:
+    """With more entries in a tail of that side, a column is quicker as a line."""
+    return (side + WIDTH) // 4
 
 
 class Analysis:
@@ -113,13 +110,15 @@ class Analysis:
     def __init__(self, pattern: Pattern) -> None:
         self._pattern, nodes = pattern, sum(pattern.shape)
         first, self._is_longer = _first_nodes(pattern)
-        self._order = ordered(pattern, first, max(16, 10 * nodes**0.5), _TAIL_PERCENT)
+        self._order = ordered(pattern, first, int(10 * nodes**0.5), _TAIL_PERCENT)
         # Those of a factorisation, in units of one through an index, and of a solve.
         self.multiplications = self.entries = np.inf
         if self._order and (side := nodes - len(self._order.pivots)) ** 2 <= MOST_STORED:
             counts = np.diff(self._order.start).astype(float)
             each = counts * (counts + 1) / 2
-            each[: len(first)][4 * counts[: len(first)] > side + 16] = side**2 / 2 / _DENSE_SPEED
+            each[: len(first)][counts[: len(first)] > _most_narrow(side)] = (
+                side**2 / 2 / _DENSE_SPEED
+            )
             self.multiplications = each.sum() + side**3 / 6 / _DENSE_SPEED
             self.entries = counts.sum() + side**2 / 2 / (_DENSE_SPEED / 3)
 
@@ -138,14 +137,17 @@ class Analysis:
         node, step = np.concatenate([pivots, *tail], dtype=np.int32), _blank(nodes)
         step[node] = np.arange(nodes)
         sizes = {"nodes": nodes, "columns": n, "entries": pattern.count, "head": head}
-        sizes |= {"filled": padded(len(member)), "pitch": padded(nodes - head)}
-        lengths = {"is_early": nodes, "split": head, "row_start": nodes + 2, "slot": pattern.count}
-        lengths |= dict.fromkeys(("column", "place"), len(member))
-        L = _record(Structure, **sizes, **{name: _blank(k) for name, k in lengths.items()})
-        L.node, L.start, L.row = node, start, step[member]
-        L.owner = np.repeat(np.arange(head, dtype=np.int32), np.diff(start))
+        sizes |= {"pitch": padded(nodes - head), "lines": 0, "tail": 0, "wide_count": 0}
+        lengths = dict.fromkeys(("is_early", "wide", "line", "start", "split", "row_start"), nodes)
+        lengths |= dict.fromkeys(("row", "owner", "column", "place"), len(member))
+        tables = {k: _blank(v + 2) for k, v in (lengths | {"slot": pattern.count}).items()}
+        L = _record(Structure, node=node, **sizes, **tables)
+        most_narrow = _most_narrow(nodes - head)
+        L.wide_count = _run(pattern, structure.list_entries, L, start, member, step, most_narrow)
+        L.lines = padded(int(L.start[head]))
+        L.tail = L.lines + (L.wide_count + -L.wide_count % PANEL) * L.pitch
         _run(pattern, structure.sort_columns, L)
-        _run(pattern, structure.find_slots, L, step[pattern.columns], step[pattern.rows + n])
+        _run(pattern, structure.find_slots, L, *pattern.narrow_positions, step)
         return L
 
 

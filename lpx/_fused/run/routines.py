@@ -8,13 +8,13 @@ import numpy as np
 
 from lpx._core.primitives import Array
 from lpx._fused.language import Record, as_words
-from lpx._fused.ldl.minimum_degree import minimum_degree
-from lpx._fused.ldl.structure import find_slots, sort_columns
+from lpx._fused.ldl.minimum_degree import first_elements, minimum_degree
+from lpx._fused.ldl.structure import find_slots, list_entries, sort_columns
 from lpx._fused.run import cache as kernels
 from lpx._fused.run import processor
 from lpx._fused.trace import sparse_factor, sparse_ldl
 
-_ANALYSIS = minimum_degree, sort_columns, find_slots
+_ANALYSIS = first_elements, minimum_degree, list_entries, sort_columns, find_slots
 LIBRARIES: dict[str, Any] = {
     "lu": sparse_factor.ROUTINES,
     "ldl": sparse_ldl.ROUTINES,

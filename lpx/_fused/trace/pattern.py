@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,10 @@ class Pattern:
 
     def __eq__(self, other: Any) -> bool:
         return isinstance(other, Pattern) and self._key == other._key
+
+    @cached_property
+    def narrow_positions(self) -> tuple[Any, Any]:
+        return self.rows.astype(np.int32), self.columns.astype(np.int32)
 
     def positions(self, flipped: bool) -> tuple[Indices, Indices]:
         return (self.columns, self.rows) if flipped else (self.rows, self.columns)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from lpx._core.primitives import Array, Factor
 from lpx._core.sizes import Size
+from lpx._fused.ldl.dense import WIDTH
 from lpx._fused.ldl.factor import factorise, substitute
 from lpx._fused.trace.operations import Op
 from lpx._fused.trace.sparse_factor import Routine
@@ -20,7 +21,7 @@ def sparse_ldl(entries: Traced, diagonal: Array, floor: Array, eps: float) -> Fa
     factor = space.call(Op.CALL, operands, Size.named("factor"), first)
 
     def solve(rhs: Array) -> Array:
-        return space.call(Op.CALL, [factor, rhs], 2 * nodes, second)
+        return space.call(Op.CALL, [factor, rhs], 2 * nodes + WIDTH, second)
 
     # A factor starts with its inverse pivots, which are zero where one was dropped.
     return Factor(solve, space.all(factor[..., :nodes] != 0.0, axis=-1, keepdims=True))
