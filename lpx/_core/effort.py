@@ -1,5 +1,6 @@
 """What one member typically takes, for choosing an engine."""
 
+import math
 from typing import NamedTuple
 
 
@@ -8,3 +9,10 @@ class Effort(NamedTuple):
     # On a dense tableau, and on a sparse LU.
     pivots: float = 0.0
     sparse_pivots: float = 0.0
+
+
+class FactorSize(NamedTuple):
+    """Of a sparse LDLᵀ. Those in its dense parts count for less. It is infinite past the limit."""
+
+    multiplications: float = math.inf
+    entries: float = math.inf

@@ -3,11 +3,11 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, Self, runtime_checkable
 
 from lpx._core.coo import CooMatrix
-from lpx._core.effort import Effort
+from lpx._core.effort import Effort, FactorSize
 from lpx._core.patching import PATCH_VALUES
 from lpx._core.primitives import Array, Mask, Ops
 from lpx._core.sizes import Length, evaluate
@@ -30,6 +30,8 @@ class Batch:
     on_cpu: bool = True
     # Whether its programs may use a sparse LU, which only a processor's kernels have.
     may_use_lu: bool = False
+    # Where they may also use a sparse LDLᵀ, how large it would be.
+    factor_size: Callable[["Batch"], FactorSize] | None = field(default=None, repr=False)
 
     @classmethod
     def of(cls, arrays: dict[str, Array], numbers: dict[str, Any]) -> Self:

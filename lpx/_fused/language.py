@@ -58,7 +58,7 @@ def reserve(arena: Arena, size: int) -> int:
 
 
 def _blank(arena: Arena, count: int, itemsize: int) -> Any:
-    reserve(arena, count * itemsize)
+    reserve(arena, int(count) * itemsize)
     assert arena.top <= arena.end
     return [None] * count
 

@@ -32,6 +32,10 @@ _MOST_FOR_PIVOTS_ALONE = 100_000
 _THIN = 16
 # For each column, or for each row of a tall matrix. An arc has two.
 _NETWORK_ENTRIES = 2.5
+# A vertex makes the interior-point method so many times dearer.
+_CROSSOVER_PRICE = 3.0
+# Its step takes at least so many nanoseconds for each row and column.
+_LEAST_STEP = 40.0
 # Below these, a core of the columns saves less than its kernel takes to compile.
 _LEAST_TO_DROP, _LEAST_WIDTH_TO_DROP = 700, 2
 
@@ -76,6 +80,19 @@ def is_sparse_model(batch: Batch) -> bool:
         return entries > _MOST_NETWORK_IN_LANES and shares and _is_network(batch)
     most = min(MOST_DENSITY * entries, _SPARSE_ENTRIES * sum(shape))
     return not tableau_fits(shape) or _has_at_most(batch, most)
+
+
+def interior_point_pays(batch: Batch, vertex: bool) -> bool:
+    """Whether it beats pivots from nothing on a sparse model. Their time grows with its square.
+
+    These nanoseconds are right to a factor of two for it, and of five for pivots.
+    """
+    m, n = batch.matrix_shape
+    pivoting, steps = 1.75 * m * (m + n), 20.0 * (_CROSSOVER_PRICE if vertex else 1.0)
+    if batch.factor_size is None or pivoting < steps * _LEAST_STEP * (m + n):
+        return False
+    multiplications, entries = batch.factor_size(batch)
+    return steps * (0.5 * multiplications + 6.0 * entries + 25.0 * (m + n)) < pivoting
 
 
 def wants_reference(batch: Batch, vertex: bool, named: bool) -> bool:
@@ -130,7 +147,11 @@ def simplex_first(batch: Batch, vertex: bool, named: bool) -> AnyAlgorithm | Non
             return FromKnownBases(vertex)
         if START_PREFIX + "x" in batch.arrays or given or named or _is_for_lanes(batch):
             return None
-        return RevisedSimplex(ColdStart(gives_way=True), vertex)
+        return (
+            None
+            if interior_point_pays(batch, vertex)
+            else RevisedSimplex(ColdStart(gives_way=True), vertex)
+        )
     if not (given or has_reference(batch)):
         pivots = not named and batch.on_cpu and pivots_pay(shape, batch.count)
         return Simplex(SlackBasis(), vertex) if pivots else None

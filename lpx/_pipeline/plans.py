@@ -179,6 +179,12 @@ class Solve:
         structure = Structure(self.maximize, single_data=self.precision is Precision.DOUBLE)
         shape, is_known = member.matrix_shape, readable(member.arrays["c"]) is not None
         is_trial = lu and is_known and dispatch.tableau_fits(shape)
+        if (
+            lu
+            and START_PREFIX + "basis" not in member.arrays
+            and dispatch.interior_point_pays(member, vertex=True)
+        ):
+            return SetUp(structure, self.vertex, lu, True, False, pivots_first=False)
         return SetUp(structure, self.vertex, lu, lu or dispatch.is_large(shape), is_trial)
 
     def from_known_bases(self) -> Program:

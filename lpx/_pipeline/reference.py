@@ -65,6 +65,7 @@ class SetUp:
     large: bool
     # Whether it stops after its pivots on the LU, so that the caller can turn to a tableau.
     is_trial: bool
+    pivots_first: bool = True
 
     unreported = ()
 
@@ -83,7 +84,7 @@ class SetUp:
         pivots: Simplex | None = None if self.large else Simplex(SlackBasis())
         if START_PREFIX + "basis" in batch.arrays:
             pivots = crossover(self.lu, self.vertex, gives_way=self.is_trial)
-        elif self.lu:
+        elif self.lu and self.pivots_first:
             pivots = RevisedSimplex(ColdStart(gives_way=True), self.vertex)
         first = (attempt(pivots, Members.EVERY),) if pivots else ()
         if self.is_trial or not self.large:

@@ -48,7 +48,7 @@ class KeptModel:
 
     def _choose(self) -> None:
         batch, engine = self._batch(self.vectors), self._settings.engine
-        batch = replace(batch, may_use_lu=host.may_use_lu(batch, EngineOptions(engine)))
+        batch = host.for_kernels(batch, EngineOptions(engine))
         self._entries_when_chosen = math.prod(self.A.shape)
         self._is_small = host.suits_single(math.prod(self.A.shape), engine, None)
         self._has_lu = batch.may_use_lu and (not self._is_small or dispatch.suits_lu(batch))
@@ -152,6 +152,7 @@ class KeptModel:
         """And the steps that its first basis took."""
         plan = Request(self._settings, vertex=self._vertex).plan(self._maximize, self.A.shape)
         batch, steps = self._batch(own := self._own(changes)), 0.0
+        batch = host.for_kernels(batch, EngineOptions(self._settings.engine))
         if self.basis is None:
             first = self._run(set_up := plan.for_the_reference(batch, lu=True), batch)
             if set_up.gives_up(first):

@@ -56,7 +56,7 @@ def _by_cpu_kernel(call: Call, batch: Batch) -> Results:
     from lpx._backends.jax import native
 
     batch = call.plan.set_up(
-        replace(batch, may_use_lu=host.may_use_lu(batch, call.options)),
+        host.for_kernels(batch, call.options),
         partial(_again, _by_cpu_kernel, call),
     )
     return native.on_cpu(call.plan.programs(batch), batch, call.options.threads)

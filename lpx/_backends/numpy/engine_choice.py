@@ -1,6 +1,7 @@
 """Which engine, and which kernel, repays itself. The estimates are right to a factor of two."""
 
 import math
+import os
 import threading
 from collections import OrderedDict
 from functools import cache
@@ -44,6 +45,12 @@ def obstacle() -> str | None:
     return None
 
 
+@cache
+def has_source() -> bool:
+    """The sparse factors are compiled from their source, which a frozen program may lack."""
+    return __file__.endswith(".py") and os.path.isfile(__file__)
+
+
 def require_compiler() -> None:
     if reason := obstacle():
         kind = ImportError if "llvmlite" in reason else RuntimeError
@@ -57,8 +64,8 @@ def products(
     small, large = sorted(shape)
     factorising: float = small * small * (large / 2 + small / 6) + 8 * small * large
     if pattern and effort.factorisations and not in_lanes:
-        analysis = analysis_of(pattern)
-        factorising = _SPARSE_PENALTY * (analysis.multiplications + 6 * analysis.entries)
+        size = analysis_of(pattern).size
+        factorising = _SPARSE_PENALTY * (size.multiplications + 6 * size.entries)
     elif pattern and effort.factorisations:
         elimination = elimination_of(pattern, shape[0] > shape[1])
         terms = elimination.multiplications if elimination else math.inf

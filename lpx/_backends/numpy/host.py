@@ -1,7 +1,6 @@
 """Run programs on NumPy arrays, by the fused engine or in chunks by NumPy itself."""
 
 import importlib
-import os
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
@@ -12,7 +11,7 @@ import numpy as np
 
 from lpx._backends.numpy import engine_choice
 from lpx._backends.numpy.ops import NumpyOps, chunk_size
-from lpx._backends.numpy.sparsity import common_pattern, patterns_for, stored_for
+from lpx._backends.numpy.sparsity import common_pattern, factor_size, patterns_for, stored_for
 from lpx._backends.portable.ops import quiet_arithmetic
 from lpx._backends.portable.precision import in_two_precisions
 from lpx._backends.portable.stages import later_stages, run_in_place
@@ -33,22 +32,21 @@ def uses_kernels(batch: Batch, options: EngineOptions) -> bool:
 
 
 def may_use_lu(batch: Batch, options: EngineOptions) -> bool:
-    return uses_kernels(batch, options) and _has_source()
+    return uses_kernels(batch, options) and engine_choice.has_source()
 
 
-@cache
-def _has_source() -> bool:
-    """The LU is compiled from its source, which a frozen program may lack."""
-    return __file__.endswith(".py") and os.path.isfile(__file__)
+def for_kernels(batch: Batch, options: EngineOptions) -> Batch:
+    """With what a plan may know of the sparse factors."""
+    return replace(batch, may_use_lu=may_use_lu(batch, options), factor_size=factor_size)
 
 
 def run_plan(plan: Plan, batch: Batch, options: EngineOptions) -> Results:
-    batch = replace(batch, may_use_lu=may_use_lu(batch, options))
+    batch = for_kernels(batch, options)
     return in_two_precisions(run_as_given, NumpyOps(batch.dtype), plan, batch, options)
 
 
 def run_as_given(plan: Plan, batch: Batch, options: EngineOptions) -> Results:
-    batch = replace(batch, may_use_lu=may_use_lu(batch, options))
+    batch = for_kernels(batch, options)
     batch = plan.set_up(batch, partial(run_as_given, options=replace(options, advance=None)))
     programs = plan.programs(batch)
     if not uses_kernels(batch, options):

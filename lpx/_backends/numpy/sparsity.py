@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from lpx._backends.numpy.engine_choice import products
+from lpx._backends.numpy.engine_choice import has_source, products
 from lpx._core.coo import MOST_DENSITY, MOST_STORED, CooMatrix
+from lpx._core.effort import FactorSize
 from lpx._core.patching import PATCH_COLUMNS, PATCH_ROWS
 from lpx._core.program import Batch, Program
+from lpx._fused.run.analysis import analysis_of
 from lpx._fused.trace.pattern import Indices, Pattern
 
 _LEAST_LISTED = 400
@@ -31,6 +33,12 @@ def common_pattern(batch: Batch) -> Pattern:
     mask[(*_patch_positions(batch),)] = True
     mask[0, 0] |= not mask.any()
     return Pattern.of(mask)
+
+
+def factor_size(batch: Batch) -> FactorSize:
+    if not isinstance(batch.arrays["A"], CooMatrix | np.ndarray):
+        return FactorSize()
+    return analysis_of(_with_tables(common_pattern(batch))).size
 
 
 def patterns_for(
@@ -54,6 +62,8 @@ def useful_pattern(program: Program, batch: Batch) -> Pattern | None:
     """The members' common sparsity pattern, if kernels should work on it."""
     shape, A = batch.matrix_shape, batch.arrays["A"]
     effort, most = program.effort(shape), MOST_DENSITY * shape[0] * shape[1]
+    if effort.factorisations and not has_source():
+        return None
     if 0.05e-9 * batch.count * products(effort, shape, None) < _LEAST_SECONDS_FOR_A_PATTERN:
         return None
     if not isinstance(A, CooMatrix) and np.count_nonzero(A[(0,) * (A.ndim - 2)]) > most:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lpx._core.coo import MOST_STORED
+from lpx._core.effort import FactorSize
 from lpx._fused.language import Arena, Record
 from lpx._fused.ldl import minimum_degree, structure
 from lpx._fused.ldl.dense import PANEL, WIDTH
@@ -59,7 +60,7 @@ def ordered(
     nodes, count, entries = sum(pattern.shape), len(first), pattern.count
     rank, state = np.full(nodes, count, np.int32), np.full(nodes, ACTIVE, np.int32)
     rank[first], state[first] = np.arange(count), ELIMINATED
-    start, member = _blank(entries + nodes + 3), _blank(2 * entries + MOST_STORED)
+    start, member = _blank(entries + nodes + 3), _blank(2 * entries + min(MOST_STORED, nodes**2))
     elements = _record(Elements, count=0, start=start, member=member, capacity=len(member))
     positions = entries, *pattern.narrow_positions, pattern.shape[1]
     edges = _run(pattern, minimum_degree.first_elements, elements, *positions, rank, count)
@@ -111,20 +112,19 @@ class Analysis:
         self._pattern, nodes = pattern, sum(pattern.shape)
         first, self._is_longer = _first_nodes(pattern)
         self._order = ordered(pattern, first, int(10 * nodes**0.5), _TAIL_PERCENT)
-        # Those of a factorisation, in units of one through an index, and of a solve.
-        self.multiplications = self.entries = np.inf
+        self.size = FactorSize()
         if self._order and (side := nodes - len(self._order.pivots)) ** 2 <= MOST_STORED:
             counts = np.diff(self._order.start).astype(float)
             each = counts * (counts + 1) / 2
             each[: len(first)][counts[: len(first)] > _most_narrow(side)] = (
                 side**2 / 2 / _DENSE_SPEED
             )
-            self.multiplications = each.sum() + side**3 / 6 / _DENSE_SPEED
-            self.entries = counts.sum() + side**2 / 2 / (_DENSE_SPEED / 3)
+            tail = side**3 / 6 / _DENSE_SPEED, side**2 / 2 / (_DENSE_SPEED / 3)
+            self.size = FactorSize(each.sum() + tail[0], counts.sum() + tail[1])
 
     @property
     def fits(self) -> bool:
-        return bool(self.entries < np.inf)
+        return bool(self.size.entries < np.inf)
 
     @cached_property
     def structure(self) -> Structure:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from lpx._core.primitives import Ops
+from lpx._core.primitives import Array, Ops
 from lpx._lp.model import BASIC
 from lpx._lp.scaling import Scaled
 from lpx._methods.simplex.answers import SimplexData
@@ -26,9 +26,12 @@ _FREE_FILL = 20_000.0
 class ColdStart(FirstBasis):
     """Variables that cost nothing replace the fixed slacks, which leaves y at zero."""
 
-    # Whether it leaves a model whose factors fill in to the interior-point method.
+    # Whether it leaves a model that fills in, or takes long, to the interior-point method.
     gives_way: bool = False
     title = "sparse dual simplex"
+
+    def most_pivots(self, rows: Array, columns: Array) -> Array:
+        return 200 + 4 * rows if self.gives_way else super().most_pivots(rows, columns)
 
     def usual_pivots(self, rows: int, columns: int) -> float:
         return 2.0 * min(rows, columns)
