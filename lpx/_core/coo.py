@@ -95,6 +95,10 @@ class CooMatrix:
     def nnz(self) -> int:
         return len(self.values)
 
+    @property
+    def column_lengths(self) -> Any:
+        return np.bincount(self.columns, minlength=self.shape[1])
+
     @cached_property
     def _content(self) -> tuple[Any, ...]:
         return self.shape, *(part.tobytes() for part in (self.rows, self.columns, self.values))

@@ -50,7 +50,8 @@ def check_farkas(
 ) -> tuple[Array, Mask]:
     """Whether the least y·Ax that the rows allow exceeds the greatest that the columns allow.
 
-    It must do so by this share of the allowances at x, or at the origin if there is none.
+    It must do so by this share of the allowances at x, where refinement has ended. With no x, it
+    must do so widely.
     """
     units, data, callers = tolerances.units, tolerances.bounds, tolerances.callers
     y = lp.rows.clip_multiplier(xp, y)
@@ -60,7 +61,8 @@ def check_farkas(
     from_columns = xp.where(z == 0.0, 0.0, z * lp.columns.priced(xp, z))
     vanishes = xp.abs(z) <= rounding(xp) * terms
     least = _LEAST_REACH * xp.largest(callers.x)
-    reach, hidden_reach = _reaches(xp, least, data.small, low is not None)
+    reach, hidden_reach = _reaches(xp, least, data.small, is_settled := x is not None)
+    hidden_reach = hidden_reach if low is None else 0.0
     charge = -xp.abs(z) * reach * units.per_x
     from_columns = xp.where(vanishes, xp.clip(from_columns, charge, 0.0), from_columns)
     excess = xp.total(from_rows) + xp.total(from_columns)
@@ -73,7 +75,7 @@ def check_farkas(
     x = lp.columns.clip(xp, 0.0 * z if x is None else x)
     allowance = tolerances.allowance(xp, lp.A, x, limits, capped=True)
     allowed = xp.dot(xp.abs(y), allowance.rows) + xp.dot(xp.abs(z), allowance.x)
-    if low is None:
+    if not is_settled:
         noise = 10.0 * noise_share(xp) * xp.dot(xp.abs(y), callers.rows / units.rows)
         floor = data.small * xp.max_norm(y / units.rows)
         margin = rounded + allowed + noise + _wide_margin(xp, magnitude, floor)

@@ -122,6 +122,8 @@ class Answer(NamedTuple):
     x_low: Array | None = None
     y_low: Array | None = None
     ray_low: Array | None = None
+    # The same for the `farkas` of an answer that is otherwise unrefined.
+    farkas_low: Array | None = None
     # A sparse vertex that refinement has not yet settled. Refined or not, its rows get their capped
     # allowance, and the rounding of its sums counts against it.
     provisional: Mask = False

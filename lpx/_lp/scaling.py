@@ -63,7 +63,7 @@ class Scaled(NamedTuple):
     def unscale(self, answer: Answer) -> Answer:
         of_x, of_y = self.units.per_x, self.units.rows * (1.0 / self.units.objective)
         factors = dict.fromkeys(("x", "x_low", "ray", "ray_low"), of_x)
-        factors |= dict.fromkeys(("y", "y_low", "farkas"), of_y)
+        factors |= dict.fromkeys(("y", "y_low", "farkas", "farkas_low"), of_y)
         given = {name: v for name in factors if (v := getattr(answer, name)) is not None}
         return answer._replace(**{name: v * factors[name] for name, v in given.items()})
 

@@ -33,6 +33,7 @@ VECTOR_RESULTS = ("x", "row_dual", "reduced_cost", "farkas", "ray")
 OF_AN_OPTIMUM = ("x", "row_dual", "reduced_cost", "objective", *SCALAR_RESULTS[3:])
 REFERENCE_RESULTS = (*OF_AN_OPTIMUM, "status", "basis", "pivoted")
 _SINGLE_EPS = 2.0**-23
+_NEAR_FEASIBLE = 1e-3
 
 
 class Members(Flag):
@@ -40,8 +41,9 @@ class Members(Flag):
 
     EVERY = auto()
     UNCERTIFIED = auto()
-    # Of those, the ones that pivots have left at a basis.
+    # Of those, the ones that pivots have left at a basis, and the ones that all but meet the rows.
     UNCERTIFIED_AT_A_BASIS = auto()
+    UNCERTIFIED_NEAR_FEASIBLE = auto()
     OPTIMAL_WITHOUT_A_BASIS = auto()
 
     def among(self, results: Results, numbers: Mapping[str, Any]) -> Mask:
@@ -50,6 +52,8 @@ class Members(Flag):
         taken = is_uncertified(results["status"]) & (results["iterations"] < numbers["max_iter"])
         if Members.UNCERTIFIED_AT_A_BASIS in self:
             taken = taken & (results["pivoted"] > 0)
+        if Members.UNCERTIFIED_NEAR_FEASIBLE in self:
+            taken = taken & (results["primal_residual"] < _NEAR_FEASIBLE)
         if Members.OPTIMAL_WITHOUT_A_BASIS not in self:
             return taken
         inside = is_optimal(results["status"]) & (results["pivoted"] == 0)
@@ -145,7 +149,8 @@ class Attempt:
             typical = scaled.reference.starting_from(xp, answer, statement.sign)
             scaled = scaled._replace(reference=typical)
 
-        before = xp.full(1, 0.0) if self.takes is Members.EVERY else inputs["iterations"]
+        earlier = START_PREFIX * (self.takes is Members.EVERY) + "iterations"
+        before = inputs[earlier] if earlier in inputs else xp.full(1, 0.0)
         own = algorithm.iteration_limit(*map(xp.number, statement.lp.A.shape))
         left, obeyed = (
             inputs["max_iter"] - before,

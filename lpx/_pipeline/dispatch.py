@@ -9,7 +9,7 @@ from lpx._methods.base import AnyAlgorithm
 from lpx._methods.simplex.method import Simplex, SimplexWithEarlyExit
 from lpx._methods.simplex.revised.known_bases import FromKnownBases
 from lpx._methods.simplex.revised.method import RevisedSimplex
-from lpx._methods.simplex.revised.starts import ColdStart
+from lpx._methods.simplex.revised.starts import ColdStart, Crossover
 from lpx._methods.simplex.start import SlackBasis
 from lpx._methods.simplex.warm_start import WarmStart
 from lpx._pipeline.reference import has_reference
@@ -35,7 +35,7 @@ _NETWORK_ENTRIES = 2.5
 # A vertex makes the interior-point method so many times dearer.
 _CROSSOVER_PRICE = 3.0
 # Its step takes at least so many nanoseconds for each row and column.
-_LEAST_STEP = 40.0
+_LEAST_STEP = 30.0
 # Below these, a core of the columns saves less than its kernel takes to compile.
 _LEAST_TO_DROP, _LEAST_WIDTH_TO_DROP = 700, 2
 
@@ -79,17 +79,31 @@ def is_sparse_model(batch: Batch) -> bool:
         shares = batch.shares_matrix and batch.is_shared("c")
         return entries > _MOST_NETWORK_IN_LANES and shares and _is_network(batch)
     most = min(MOST_DENSITY * entries, _SPARSE_ENTRIES * sum(shape))
-    return not tableau_fits(shape) or _has_at_most(batch, most)
+    if not tableau_fits(shape) or _has_at_most(batch, most):
+        return True
+    return is_large(shape) and _has_at_most(batch, MOST_DENSITY * entries) and _is_bordered(batch)
+
+
+def _is_bordered(batch: Batch) -> bool:
+    """Whether most columns are short. A few dense ones beside them do not fill an LU."""
+    A = batch.arrays["A"]
+    if isinstance(A, CooMatrix):
+        lengths = A.column_lengths
+    else:
+        lengths = namespace_of(A).count_nonzero(A[(*[0] * (A.ndim - 2), ...)], axis=0)
+    return 2 * int(namespace_of(lengths).count_nonzero(lengths < _NETWORK_ENTRIES)) > A.shape[-1]
 
 
 def interior_point_pays(batch: Batch, vertex: bool) -> bool:
     """Whether it beats pivots from nothing on a sparse model. Their time grows with its square.
 
-    These nanoseconds are right to a factor of two for it, and of five for pivots.
+    These nanoseconds are right to a factor of two for it. Those of pivots are right to a factor
+    of five, and are halved, since it takes longer to prove that there is no optimum.
     """
-    m, n = batch.matrix_shape
-    pivoting, steps = 1.75 * m * (m + n), 20.0 * (_CROSSOVER_PRICE if vertex else 1.0)
-    if batch.factor_size is None or pivoting < steps * _LEAST_STEP * (m + n):
+    (m, n), non_zeros = batch.matrix_shape, _non_zeros(batch)
+    pivoting = m * (0.5 * (m + n) + 0.15 * non_zeros)
+    steps = 20.0 * (_CROSSOVER_PRICE if vertex else 1.0)
+    if batch.factor_size is None or pivoting < steps * (_LEAST_STEP * (m + n) + non_zeros):
         return False
     multiplications, entries = batch.factor_size(batch)
     return steps * (0.5 * multiplications + 6.0 * entries + 25.0 * (m + n)) < pivoting
@@ -131,12 +145,16 @@ def _is_for_lanes(batch: Batch) -> bool:
 
 
 def _has_at_most(batch: Batch, non_zeros: float) -> bool:
+    return _non_zeros(batch) <= non_zeros
+
+
+def _non_zeros(batch: Batch) -> float:
     """Of the first member's matrix. One whose values cannot be read counts as dense."""
     A = batch.arrays["A"]
     if (values := A.values if isinstance(A, CooMatrix) else readable(A)) is None:
-        return False
+        return math.inf
     first = values[(*[0] * (A.ndim - 2), ...)]
-    return int(namespace_of(first).count_nonzero(first)) <= non_zeros
+    return int(namespace_of(first).count_nonzero(first))
 
 
 def simplex_first(batch: Batch, vertex: bool, named: bool) -> AnyAlgorithm | None:
@@ -145,6 +163,8 @@ def simplex_first(batch: Batch, vertex: bool, named: bool) -> AnyAlgorithm | Non
     if suits_lu(batch):
         if has_reference(batch):
             return FromKnownBases(vertex)
+        if START_PREFIX + "iterations" in batch.arrays:
+            return RevisedSimplex(Crossover(), vertex)
         if START_PREFIX + "x" in batch.arrays or given or named or _is_for_lanes(batch):
             return None
         return (

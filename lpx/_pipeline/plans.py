@@ -4,15 +4,17 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from enum import Enum, auto
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 from lpx._core.coo import check_dense_size
 from lpx._core.libraries import readable
 from lpx._core.primitives import Mask, Ops
 from lpx._core.program import Batch, Derivative, Program, Results, Run
+from lpx._lp.status import Status
 from lpx._methods.base import AnyAlgorithm, Options
 from lpx._methods.interior_point.dropping import Dropping
+from lpx._methods.interior_point.homogeneous import Homogeneous, RefiningHomogeneous
 from lpx._methods.interior_point.predictor_corrector import (
     InteriorPoint,
     Persistent,
@@ -35,6 +37,7 @@ from lpx._pipeline.active_set import ActiveSetAtVertex
 from lpx._pipeline.attempts import Attempt, Continuation, Members
 from lpx._pipeline.derivatives import DIFFERENTIABLE, linearise_optimum
 from lpx._pipeline.history import MOST_DEFAULT_ENTRIES
+from lpx._pipeline.presolve import Reduction, reduction_of
 from lpx._pipeline.reference import (
     AttemptUnlessKnown,
     SetUp,
@@ -57,6 +60,7 @@ METHODS: dict[str, type[Options]] = {
 }
 # Each round of pivots starts from a fresh factor.
 _PIVOTING_ROUNDS = 3
+_RETRY = Persistent(damped=True)
 
 
 def options_for(method: str | Options) -> Options:
@@ -110,7 +114,11 @@ def stages(
     Without `fallback`, they only finish a vertex, or the simplex method's own work.
     """
     plan = [Stage(methods[0], Members.EVERY)]
-    plan += [Stage(method, Members.UNCERTIFIED) for method in methods[1:]]
+    for method in methods[1:]:
+        is_retry = method == _RETRY
+        plan.append(
+            Stage(method, Members.UNCERTIFIED_NEAR_FEASIBLE if is_retry else Members.UNCERTIFIED)
+        )
     if (vertex or fallback or isinstance(methods[-1], Simplex)) and (choices.lu or choices.tableau):
         takes = Members.UNCERTIFIED if fallback else Members.UNCERTIFIED_AT_A_BASIS
         takes |= Members.OPTIMAL_WITHOUT_A_BASIS if vertex else takes
@@ -162,30 +170,49 @@ class Solve:
         named = self._names_simplex
         wanted = (self.chooses or named) and dispatch.wants_reference(batch, self.vertex, named)
         if not wanted:
-            return batch.without(REFERENCE_PREFIX)
+            batch = batch.without(REFERENCE_PREFIX)
+            is_free = self.chooses or (named and batch.numbers["max_iter"] == math.inf)
+            if is_free and not self.history_entries and dispatch.suits_lu(batch):
+                pivots = named or self.vertex or not dispatch.interior_point_pays(batch, False)
+                return self._presolved(batch, run) if pivots else batch
+            return batch
         if has_reference(batch):
             return batch
         member, lu = typical_member(batch), dispatch.suits_lu(batch)
         if batch.is_shared(START_PREFIX + "basis"):
             # The reference starts from it, and its own answer is a better start for the others.
             batch = batch.without(START_PREFIX)
-        results = run(plan := self.for_the_reference(member, lu), member)
-        if plan.gives_up(results):
+        if (results := self.solved_reference(member, lu, run)) is None:
             batch = replace(batch, may_use_lu=False)
-            results = run(self.for_the_reference(member, lu=False), member)
+            results = self.solved_reference(member, False, run)
         return batch.including(as_reference(member.arrays, results))
 
-    def for_the_reference(self, member: Batch, lu: bool) -> SetUp:
+    def _presolved(self, member: Batch, run: Run) -> Batch:
+        """With a start from a smaller LP, if presolve finds one."""
+        reductions: list[Reduction] = []
+        while reduction := reduction_of(reductions[-1].member if reductions else member):
+            reductions.append(reduction)
+        results = reductions and self.solved_reference(reductions[-1].member, True, run)
+        if not (results and results["pivoted"][0]):
+            return member
+        basis = reduce(lambda own, step: step.lifted(own), reversed(reductions), results["basis"])
+        start = {"basis": basis, "iterations": results["iterations"]}
+        return member.including({START_PREFIX + name: values for name, values in start.items()})
+
+    def solved_reference(self, member: Batch, lu: bool, run: Run) -> Any:
+        """None if its LU has filled in, or is too ill-conditioned, and a tableau would fit."""
         structure = Structure(self.maximize, single_data=self.precision is Precision.DOUBLE)
-        shape, is_known = member.matrix_shape, readable(member.arrays["c"]) is not None
-        is_trial = lu and is_known and dispatch.tableau_fits(shape)
-        if (
-            lu
-            and START_PREFIX + "basis" not in member.arrays
-            and dispatch.interior_point_pays(member, vertex=True)
-        ):
-            return SetUp(structure, self.vertex, lu, True, False, pivots_first=False)
-        return SetUp(structure, self.vertex, lu, lu or dispatch.is_large(shape), is_trial)
+        member = self._presolved(member, run) if lu else member
+        shape, is_warm = member.matrix_shape, START_PREFIX + "basis" in member.arrays
+        interior = lu and not is_warm and dispatch.interior_point_pays(member, vertex=True)
+        plan = SetUp(structure, self.vertex, lu, lu or dispatch.is_large(shape), not interior)
+        can_turn = lu and dispatch.tableau_fits(shape) and readable(member.arrays["c"]) is not None
+        if interior or not can_turn:
+            return run(plan, member)
+        results = run(replace(plan, is_trial=True), member)
+        if (status := float(results["status"][0])) == Status.ITERATION_LIMIT:
+            return run(replace(plan, pivots_first=False), member)
+        return None if status == Status.NUMERICAL_ERROR else results
 
     def from_known_bases(self) -> Program:
         """A general first stage on a sparse LU, for a batch that has a reference."""
@@ -252,8 +279,9 @@ def _methods(plan: Solve, choices: Choices) -> list[AnyAlgorithm]:
         first = crossover(choices.lu, plan.vertex)
     if methods[:1] == [PredictorCorrector()]:
         own = (Persistent if large else PredictorCorrector)(to_vertex=plan.vertex and not first)
-        retry = [Persistent(damped=True)] if large else []
-        methods[:1] = [Dropping(own) if drops and not first else own, *retry]
+        methods[0] = Dropping(own) if drops and not first else own
+        if large and methods[1:] == [Homogeneous()]:
+            methods[1:] = [_RETRY, RefiningHomogeneous()]
     return [first, *methods] if first else methods
 
 

@@ -18,7 +18,7 @@ from lpx._methods.simplex.revised.starts import ColdStart
 from lpx._methods.simplex.start import SlackBasis
 from lpx._pipeline.attempts import REFERENCE_RESULTS, Attempt, Continuation, Members
 from lpx._pipeline.structure import REFERENCE_FIELDS, REFERENCE_PREFIX, START_PREFIX, Structure
-from lpx._pipeline.verdict import is_optimal, is_uncertified
+from lpx._pipeline.verdict import is_optimal
 
 _SAMPLE = 15
 
@@ -63,9 +63,9 @@ class SetUp:
     lu: bool
     # Whether the interior-point method takes what pivots leave. On a tableau, it goes first.
     large: bool
+    pivots_first: bool
     # Whether it stops after its pivots on the LU, so that the caller can turn to a tableau.
-    is_trial: bool
-    pivots_first: bool = True
+    is_trial: bool = False
 
     unreported = ()
 
@@ -74,10 +74,6 @@ class SetUp:
 
     def set_up(self, batch: Batch, run: Run) -> Batch:
         return batch
-
-    def gives_up(self, results: Results) -> bool:
-        """The LU has filled in, or the model is too ill-conditioned for it."""
-        return self.is_trial and bool(is_uncertified(results["status"])[0])
 
     def programs(self, batch: Batch) -> tuple[Program, ...]:
         attempt = partial(Attempt, structure=self.structure, writes_basis=True)

@@ -57,11 +57,11 @@ def award(
     unbounded: Mask = False
     if answer.farkas is not None and answer.ray is not None:
         no, vector, direction = xp.full(1, False), answer.farkas, answer.ray
-        ended = None if answer.y_low is None else answer.x
+        low, ended = (answer.farkas_low, None) if answer.y_low is None else (answer.y_low, answer.x)
         (farkas, infeasible), (ray, unbounded) = xp.when(
             sound & ~optimal,
             lambda old: (
-                check_farkas(xp, lp, tolerances, old[0][0], answer.y_low, ended, _SHOWN),
+                check_farkas(xp, lp, tolerances, old[0][0], low, ended, _SHOWN),
                 check_ray(xp, lp, tolerances, old[1][0], answer.ray_low),
             ),
             ((vector, no), (direction, no)),

@@ -154,8 +154,7 @@ class KeptModel:
         batch, steps = self._batch(own := self._own(changes)), 0.0
         batch = host.for_kernels(batch, EngineOptions(self._settings.engine))
         if self.basis is None:
-            first = self._run(set_up := plan.for_the_reference(batch, lu=True), batch)
-            if set_up.gives_up(first):
+            if (first := plan.solved_reference(batch, True, self._run)) is None:
                 self._is_cold = True
                 return None, 0.0
             reference, steps = as_reference(self._own(changes), first), first["iterations"].item()

@@ -14,14 +14,13 @@ from lpx._core.libraries import namespace_of
 from lpx._core.primitives import Array
 from lpx._data.assembly import constant_like
 from lpx._lp.model import INFINITE_BOUND
+from lpx._pipeline.presolve import MOST_FACTOR, layers_of, tightest
 
 if TYPE_CHECKING:
     from lpx._api.modelling.canonical import Canonical
 
 # Each limit that varies on one side of a line costs a vector of all the lines. More are rows.
 _MOST_VARYING = 4
-# A row of one entry becomes a bound if that entry is within this factor of one.
-MOST_FACTOR = 1e6
 
 
 class Lines(NamedTuple):
@@ -113,10 +112,7 @@ class Side:
         # Which layer each row is in, or -1.
         self.layer = np.full(count, -1)
         self._layers: list[_Layer] = []
-        while len(varying):
-            first = np.unique(lines.line[varying], return_index=True)[1]
-            self.layer[varying[first]] = self.layer.max() + 1
-            varying = np.delete(varying, first)
+        self.layer[varying] = layers_of(lines.line[varying])
         fixed = fixed[np.unique(lines.line[fixed], return_index=True)[1]]
         taken = np.bincount(lines.line[self.layer >= 0], minlength=own.stop)
         self.layer[fixed] = taken[lines.line[fixed]]
@@ -135,16 +131,8 @@ class Side:
         """The limits, the layer that each is from if there is a choice, and the layers' masks."""
         if not self._layers:
             return self._sign * np.inf, None, []
-        (best, *others), masks = zip(*(layer(values, like) for layer in self._layers), strict=True)
-        winner = None
-        for number, other in enumerate(others, 1):
-            xp = namespace_of(best if isinstance(other, np.ndarray) else other)
-            tighter = (other < best if self._sign > 0 else other > best) | (other != other)
-            best = xp.where(tighter, other, best)
-            winner = (
-                xp.astype(tighter, xp.int8) if winner is None else xp.where(tighter, number, winner)
-            )
-        return best, winner, [mask for own in masks for mask in own]
+        limits, masks = zip(*(layer(values, like) for layer in self._layers), strict=True)
+        return *tightest(limits, self._sign), [mask for own in masks for mask in own]
 
     def holds(self, rows: Any, places: Any, winner: Array, like: Array) -> Array:
         """Whether each of these rows gave its line's limit."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lpx._api.modelling.affine import Affine, Linear
-from lpx._api.modelling.lines import MOST_FACTOR, Limits, find_lines
+from lpx._api.modelling.lines import Limits, find_lines
 from lpx._api.modelling.matrix import ModelMatrix
 from lpx._api.modelling.names import column_names, row_names
 from lpx._api.modelling.parameters import Slot, read_values
@@ -17,6 +17,7 @@ from lpx._api.solve import solve, solve_smoothed
 from lpx._core.libraries import namespace_of, readable, to_numpy
 from lpx._core.program import broadcast_shapes
 from lpx._data.problem import Problem
+from lpx._pipeline.presolve import MOST_FACTOR
 
 
 def from_cvxpy(problem: Any) -> "CvxpyModel":

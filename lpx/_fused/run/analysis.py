@@ -18,8 +18,8 @@ from lpx._fused.trace.pattern import Indices, Pattern
 # A line of the longer side is dense if it has this many entries, and so many times its neighbours'.
 _LEAST_DENSE, _DENSE_RATIO = 16, 3
 _TAIL_PERCENT = 40
-# The dense routine does so many multiplications in the time of one through an index.
-_DENSE_SPEED = 12
+# The dense routines do so many multiplications in the time of one through an index.
+_DENSE_SPEED, _DENSE_SOLVE_SPEED = 12, 3
 # Up to this many entries, running the loops as Python is quicker than loading their machine code.
 _MOST_AS_PYTHON = 500
 
@@ -111,15 +111,16 @@ class Analysis:
     def __init__(self, pattern: Pattern) -> None:
         self._pattern, nodes = pattern, sum(pattern.shape)
         first, self._is_longer = _first_nodes(pattern)
-        self._order = ordered(pattern, first, int(10 * nodes**0.5), _TAIL_PERCENT)
+        # A node costs the ordering the square of its degree.
+        most_degree = 40 + int(2 * nodes**0.5)
+        self._order = ordered(pattern, first, most_degree, _TAIL_PERCENT)
         self.size = FactorSize()
         if self._order and (side := nodes - len(self._order.pivots)) ** 2 <= MOST_STORED:
             counts = np.diff(self._order.start).astype(float)
             each = counts * (counts + 1) / 2
-            each[: len(first)][counts[: len(first)] > _most_narrow(side)] = (
-                side**2 / 2 / _DENSE_SPEED
-            )
-            tail = side**3 / 6 / _DENSE_SPEED, side**2 / 2 / (_DENSE_SPEED / 3)
+            wide = np.flatnonzero(counts[: len(first)] > _most_narrow(side))
+            each[wide], counts[wide] = side**2 / 2 / _DENSE_SPEED, side / _DENSE_SOLVE_SPEED
+            tail = side**3 / 6 / _DENSE_SPEED, side**2 / 2 / _DENSE_SOLVE_SPEED
             self.size = FactorSize(each.sum() + tail[0], counts.sum() + tail[1])
 
     @property

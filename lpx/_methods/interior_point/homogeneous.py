@@ -9,15 +9,17 @@ to infinity along a Farkas vector, and an unbounded one sends x along a ray.
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from lpx._core import doubled
+from lpx._core.doubled import Doubled
 from lpx._core.primitives import Array, Mask, Ops, either
 from lpx._core.tree import tree_map
 from lpx._lp.certificates import check_farkas, check_ray, without_noise
 from lpx._lp.model import Answer
 from lpx._lp.optimality import measure_optimality, measure_point
-from lpx._lp.scaling import Scaled
+from lpx._lp.scaling import Scaled, Style
 from lpx._lp.tolerances import Tolerances
 from lpx._methods.algebra.polishing import polished
-from lpx._methods.base import Snapshot, Stepwise
+from lpx._methods.base import Judge, Snapshot, Stepwise, Verdict
 from lpx._methods.interior_point.central_path import (
     Iterate,
     Newton,
@@ -116,15 +118,49 @@ class Homogeneous(Stepwise[HomogeneousData, HomogeneousState]):
         return Snapshot(point.x, point.y, inner(xp, point.t, point.z) * data.path.mean)
 
 
+class RefiningHomogeneous(Homogeneous):
+    """The rounding of thousands of sums can outweigh a certificate, unless it is refined."""
+
+    scaling = Style.EXACT
+
+    def resume(
+        self,
+        xp: Ops,
+        data: HomogeneousData,
+        state: HomogeneousState,
+        limit: Array,
+        judge: Judge[Verdict],
+        failure: Verdict,
+    ) -> tuple[Verdict, Array]:
+        path, y = data.path, state.best.farkas
+        solve, A = linearise(xp, path, state.point, 1).rough_solve, path.lp.A
+        (held_x, _), none = _held(xp, path, state.point), xp.full(A.shape[0], 0.0)
+
+        def project(y: Doubled) -> Doubled:
+            sums = xp.where(held_x, 0.0, doubled.product(xp, A.T, y).minus(0.0))
+            return y.plus(xp.where(y.high == 0.0, 0.0, solve(sums, none, none).dy))
+
+        def attempt(_: Verdict) -> Verdict:
+            high, low = xp.repeat(_PROJECTIONS, project, Doubled(y, none))
+            return judge(state.best._replace(farkas=high, farkas_low=low))[0]
+
+        return xp.when(state.kappa > 1.0, attempt, failure), xp.full(1, 0.0)
+
+
+def _held(xp: Ops, path: Path, point: Iterate) -> tuple[Mask, Mask]:
+    """The columns and the rows that are on a bound."""
+    lp, active = path.lp, tuple(xp.as_float(z > t) for t, z in zip(point.t, point.z, strict=True))
+    of_x, of_s = (path.gathered(xp, own, active, signed=False) > 0.0 for own in (False, True))
+    return either(lp.columns.fixed, of_x), either(lp.rows.fixed, of_s)
+
+
 def _certificates(xp: Ops, path: Path, point: Iterate, newton: Newton) -> tuple[Array, Array]:
     """The diverging parts of y and of x, projected so that the sums which must vanish do.
 
     At each bound one of t and z diverges, so Newton's weights already tell the two kinds apart.
     """
     lp, (m, n) = path.lp, path.lp.A.shape
-    active = tuple(xp.as_float(z > t) for t, z in zip(point.t, point.z, strict=True))
-    held_x = either(lp.columns.fixed, path.gathered(xp, False, active, signed=False) > 0.0)
-    held_s = either(lp.rows.fixed, path.gathered(xp, True, active, signed=False) > 0.0)
+    held_x, held_s = _held(xp, path, point)
     no_x, no_s = xp.full(n, 0.0), xp.full(m, 0.0)
 
     def restricted(y: Array, ray: Array) -> tuple[Array, Array]:
