@@ -22,6 +22,7 @@ import lpx
 from bench import peers
 from bench.peers import highs
 from bench.timing import cell, timed
+from lpx._backends.numpy import sparsity
 
 LIMIT_SECONDS = 40.0
 _PREPARING_SECONDS = 120.0
@@ -70,7 +71,8 @@ def proved(solution):
 
 
 def in_one_call(fields, **options):
-    """The call that the docs show."""
+    """The call that the docs show. Work on a sparsity pattern is not kept from an earlier run."""
+    sparsity._with_tables.cache_clear()
     return proved(lpx.solve(lpx.Problem(**fields), **options))
 
 

@@ -240,3 +240,11 @@ SINGLES = {
     "median_fit_4000": partial(median_fit, 4000, 5),
     "limits_as_rows_12h": partial(limits_as_rows, "grid_118", 12),
 }
+OTHER_SINGLES = {
+    "tail_risk_700": partial(tail_risk, 700, 35),
+    "tail_risk_6000": partial(tail_risk, 6000, 12),
+    "median_fit_1500": partial(median_fit, 1500, 10),
+    "median_fit_12000": partial(median_fit, 12_000, 3),
+    "limits_as_rows_5h": partial(limits_as_rows, "grid_118", 5),
+    "limits_as_rows_36h": partial(limits_as_rows, "grid_118", 36),
+}

@@ -67,9 +67,9 @@ def blending(rng, foods=12, nutrients=6):
     return problem, {content: rng.uniform(0.1, 1, (COUNT, nutrients, foods))}, amounts
 
 
-def _loop(problem, values, solver):
+def _loop(problem, values, solver, count=LOOPED):
     objectives = []
-    for k in range(LOOPED):
+    for k in range(count):
         for parameter, batch in values.items():
             parameter.value = batch[k]
         objectives.append(problem.solve(solver=solver))
@@ -135,6 +135,34 @@ def _training(problem, values, variable):
     return [*times, min(times[3:]) / times[0]]
 
 
+def _rolling_windows(windows=50, scenarios=1000, assets=20):
+    """The least CVaR, with the returns as a parameter. Canonicalising is off both clocks."""
+    rng = np.random.default_rng(0)
+    own, market = (rng.standard_t(3, (scenarios + 20 * windows, size)) for size in (assets, 1))
+    history = 0.01 * (own + market) + 5e-4
+    returns, weights = cp.Parameter((scenarios, assets)), cp.Variable(assets, nonneg=True)
+    level = cp.Variable()
+    risk = level + 20 * cp.sum(cp.pos(-returns @ weights - level)) / scenarios
+    problem = cp.Problem(cp.Minimize(risk), [cp.sum(weights) == 1])
+    values = {returns: np.stack([history[20 * k :][:scenarios] for k in range(windows)])}
+    building, model = timed(lambda: lpx.from_cvxpy(problem))
+    ours, loops = best_time(lambda: model.solve(values, threads=1)[weights], 8), {}
+    for solver in (cp.CLARABEL, cp.HIGHS, cp.PIQP):
+        loop = partial(_loop, problem, values, solver, windows)
+        np.testing.assert_allclose(model.solve(values).objective, loop(), 1e-5, 1e-6)
+        loops[solver] = best_time(loop)
+    header = [
+        "CVaR over windows",
+        "`from_cvxpy`, s",
+        "lpx, s",
+        "CVXPY with",
+        "Its loop, s",
+        "Ratio",
+    ]
+    size = f"{windows} of {scenarios:,} × {assets}"
+    return table(header, [[size, building, ours, k, v, v / ours] for k, v in loops.items()])
+
+
 def main():
     warnings.filterwarnings("ignore", category=RuntimeWarning, module="cvxpy")
     torch.set_num_threads(1)
@@ -157,7 +185,10 @@ def main():
         ["Model", "lpx, PyTorch", "lpx, JAX", "lpx, PyTorch, `mu=0.01`", *_LAYER_SOLVERS, "Ratio"],
         [[name, *_training(*model)] for name, model in models.items()],
     )
-    report("modelling", f"µs per LP.\n\n{solving}\nForward and backward:\n\n{training}")
+    report(
+        "modelling",
+        f"µs per LP.\n\n{solving}\nForward and backward:\n\n{training}\n{_rolling_windows()}",
+    )
 
 
 if __name__ == "__main__":

@@ -16,8 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _warm() -> None:
     require_compiler()
-    from lpx._fused.run import routines
     from lpx._fused.run.cache import is_on_disk, store
+    from lpx._fused.run.sparse import routines
 
     for library in routines.LIBRARIES:
         routines.store(library)

@@ -25,9 +25,9 @@ class Floats(Protocol):
 class Record:
     """Its annotations are its fields. A field that is a record is a part of it."""
 
-    def __init__(self) -> None:
-        for name, kind in get_type_hints(type(self)).items():
-            setattr(self, name, kind() if is_record(kind) else None)
+    def __init__(self, **fields: Any) -> None:
+        for name, kind in type(self).__annotations__.items():
+            setattr(self, name, kind() if is_record(kind) else fields.get(name))
 
 
 def is_record(kind: Any) -> bool:

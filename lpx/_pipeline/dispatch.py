@@ -12,8 +12,7 @@ from lpx._methods.simplex.revised.method import RevisedSimplex
 from lpx._methods.simplex.revised.starts import ColdStart, Crossover
 from lpx._methods.simplex.start import SlackBasis
 from lpx._methods.simplex.warm_start import WarmStart
-from lpx._pipeline.reference import has_reference
-from lpx._pipeline.structure import REFERENCE_FIELDS, START_PREFIX
+from lpx._pipeline.structure import START_PREFIX, has_reference
 
 # Fewer members than this repay neither solving a reference, nor filling lanes, nor a second loop.
 _FEWEST_TOGETHER = 8
@@ -130,7 +129,7 @@ def wants_reference(batch: Batch, vertex: bool, named: bool) -> bool:
 
 
 def _shares_bounds(batch: Batch) -> bool:
-    return all(map(batch.is_shared, REFERENCE_FIELDS[1:5]))
+    return all(map(batch.is_shared, ("row_lower", "row_upper", "lower", "upper")))
 
 
 def _is_network(batch: Batch) -> bool:

@@ -4,14 +4,12 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from enum import Enum, auto
-from functools import lru_cache, reduce
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from lpx._core.coo import check_dense_size
-from lpx._core.libraries import readable
 from lpx._core.primitives import Mask, Ops
 from lpx._core.program import Batch, Derivative, Program, Results, Run
-from lpx._lp.status import Status
 from lpx._methods.base import AnyAlgorithm, Options
 from lpx._methods.interior_point.dropping import Dropping
 from lpx._methods.interior_point.homogeneous import Homogeneous, RefiningHomogeneous
@@ -37,15 +35,13 @@ from lpx._pipeline.active_set import ActiveSetAtVertex
 from lpx._pipeline.attempts import Attempt, Continuation, Members
 from lpx._pipeline.derivatives import DIFFERENTIABLE, linearise_optimum
 from lpx._pipeline.history import MOST_DEFAULT_ENTRIES
-from lpx._pipeline.presolve import Reduction, reduction_of
-from lpx._pipeline.reference import (
+from lpx._pipeline.set_up.first_solve import FirstSolve
+from lpx._pipeline.set_up.reference import (
     AttemptUnlessKnown,
-    SetUp,
     as_reference,
-    has_reference,
     typical_member,
 )
-from lpx._pipeline.structure import REFERENCE_PREFIX, START_PREFIX, Structure
+from lpx._pipeline.structure import REFERENCE_PREFIX, START_PREFIX, Structure, has_reference
 from lpx._pipeline.verdict import is_optimal
 
 METHODS: dict[str, type[Options]] = {
@@ -166,15 +162,14 @@ class Solve:
         return replace(self, structure=structure, wide_and_dense=dispatch.is_wide_and_dense(batch))
 
     def set_up(self, batch: Batch, run: Run) -> Batch:
-        """With a reference member and its answer, if one is called for."""
-        named = self._names_simplex
-        wanted = (self.chooses or named) and dispatch.wants_reference(batch, self.vertex, named)
-        if not wanted:
+        """With a reference member and its answer, or a presolved start, if either is called for."""
+        named, first = self._names_simplex, self.first_solve(run)
+        if not ((self.chooses or named) and dispatch.wants_reference(batch, self.vertex, named)):
             batch = batch.without(REFERENCE_PREFIX)
-            is_free = self.chooses or (named and batch.numbers["max_iter"] == math.inf)
-            if is_free and not self.history_entries and dispatch.suits_lu(batch):
+            is_free = not self.history_entries and batch.numbers["max_iter"] == math.inf
+            if (self.chooses or named) and is_free and dispatch.suits_lu(batch):
                 pivots = named or self.vertex or not dispatch.interior_point_pays(batch, False)
-                return self._presolved(batch, run) if pivots else batch
+                return first.presolved(batch) if pivots else batch
             return batch
         if has_reference(batch):
             return batch
@@ -182,37 +177,13 @@ class Solve:
         if batch.is_shared(START_PREFIX + "basis"):
             # The reference starts from it, and its own answer is a better start for the others.
             batch = batch.without(START_PREFIX)
-        if (results := self.solved_reference(member, lu, run)) is None:
-            batch = replace(batch, may_use_lu=False)
-            results = self.solved_reference(member, False, run)
+        if not (results := first.solved(member, lu)):
+            batch, results = replace(batch, may_use_lu=False), first.solved(member, lu=False)
         return batch.including(as_reference(member.arrays, results))
 
-    def _presolved(self, member: Batch, run: Run) -> Batch:
-        """With a start from a smaller LP, if presolve finds one."""
-        reductions: list[Reduction] = []
-        while reduction := reduction_of(reductions[-1].member if reductions else member):
-            reductions.append(reduction)
-        results = reductions and self.solved_reference(reductions[-1].member, True, run)
-        if not (results and results["pivoted"][0]):
-            return member
-        basis = reduce(lambda own, step: step.lifted(own), reversed(reductions), results["basis"])
-        start = {"basis": basis, "iterations": results["iterations"]}
-        return member.including({START_PREFIX + name: values for name, values in start.items()})
-
-    def solved_reference(self, member: Batch, lu: bool, run: Run) -> Any:
-        """None if its LU has filled in, or is too ill-conditioned, and a tableau would fit."""
+    def first_solve(self, run: Run) -> FirstSolve:
         structure = Structure(self.maximize, single_data=self.precision is Precision.DOUBLE)
-        member = self._presolved(member, run) if lu else member
-        shape, is_warm = member.matrix_shape, START_PREFIX + "basis" in member.arrays
-        interior = lu and not is_warm and dispatch.interior_point_pays(member, vertex=True)
-        plan = SetUp(structure, self.vertex, lu, lu or dispatch.is_large(shape), not interior)
-        can_turn = lu and dispatch.tableau_fits(shape) and readable(member.arrays["c"]) is not None
-        if interior or not can_turn:
-            return run(plan, member)
-        results = run(replace(plan, is_trial=True), member)
-        if (status := float(results["status"][0])) == Status.ITERATION_LIMIT:
-            return run(replace(plan, pivots_first=False), member)
-        return None if status == Status.NUMERICAL_ERROR else results
+        return FirstSolve(structure, self.vertex, run)
 
     def from_known_bases(self) -> Program:
         """A general first stage on a sparse LU, for a batch that has a reference."""

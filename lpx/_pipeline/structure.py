@@ -30,6 +30,10 @@ def length_of(name: str) -> Length:
     return _LENGTHS.get(name.removeprefix(START_PREFIX).removeprefix(REFERENCE_PREFIX), 1)
 
 
+def has_reference(batch: Batch) -> bool:
+    return REFERENCE_PREFIX + "basis" in batch.arrays
+
+
 class Structure(NamedTuple):
     """By default it assumes nothing of the bounds."""
 

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from lpx._fused.language import words_in
 from lpx._fused.lu import basis, pool, updates
-from lpx._fused.run import routines
+from lpx._fused.run.sparse import routines
 from lpx._fused.trace.sparse_factor import ROUTINES
 
 

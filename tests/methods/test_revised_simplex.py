@@ -9,7 +9,7 @@ from scipy import sparse
 
 import lpx
 from bench import job_workloads, workloads
-from lpx._pipeline.reference import typical_vector
+from lpx._pipeline.set_up.reference import typical_vector
 from tests.methods.test_dual_simplex import VARIED, scenarios
 from tests.support import inherited
 from tests.support.checks import assert_agrees, assert_vertices, peak_bytes

@@ -134,11 +134,16 @@ def test_a_large_model_takes_further_steps_when_its_answer_just_fails():
     assert solution.success.all() and solution.iterations == plain.iterations + 1
 
 
-def test_a_large_model_is_tried_with_damping_before_any_dense_stage():
+def test_a_large_model_is_tried_with_damping_only_if_it_is_nearly_feasible():
     problem = lpx.Problem(**workloads.grid_paths(16, 1))
-    with logged() as stages:
-        lpx.solve(replace(problem, upper=0.01), method="interior-point")
-    assert [stage.method for stage in stages[:2]] == ["interior point"] * 2
+    for options, second in (({"tol": 1e-20}, ""), ({}, "homogeneous ")):
+        own = problem if options else replace(problem, upper=0.01)
+        with logged() as stages:
+            lpx.solve(own, method="interior-point", **options)
+        assert [stage.method for stage in stages[:2]] == [
+            "interior point",
+            f"{second}interior point",
+        ]
 
 
 def test_members_keep_only_their_own_updates_of_a_large_tableau():

@@ -17,7 +17,7 @@ from lpx._core.program import Batch, EngineOptions, Plan, Results
 from lpx._data.problem import VECTORS
 from lpx._lp.model import AT_LOWER, BASIC, BETWEEN
 from lpx._pipeline import dispatch
-from lpx._pipeline.reference import as_reference, basis_as_reference
+from lpx._pipeline.set_up.reference import as_reference, basis_as_reference
 from lpx._pipeline.structure import START_PREFIX
 from lpx._pipeline.verdict import is_uncertified
 
@@ -154,7 +154,7 @@ class KeptModel:
         batch, steps = self._batch(own := self._own(changes)), 0.0
         batch = host.for_kernels(batch, EngineOptions(self._settings.engine))
         if self.basis is None:
-            if (first := plan.solved_reference(batch, True, self._run)) is None:
+            if not (first := plan.first_solve(self._run).solved(batch, lu=True)):
                 self._is_cold = True
                 return None, 0.0
             reference, steps = as_reference(self._own(changes), first), first["iterations"].item()

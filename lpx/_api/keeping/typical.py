@@ -13,7 +13,7 @@ from lpx._core.program import Results
 from lpx._data.patched import Patched, is_listed
 from lpx._data.patched_vector import PatchedVector
 from lpx._data.problem import VECTORS, Problem, is_number, matrix_shape, stored_matrix
-from lpx._pipeline.reference import typical_vector
+from lpx._pipeline.set_up.reference import typical_vector
 
 
 def typical_vectors(problem: Problem) -> Results | None:

@@ -14,7 +14,7 @@ from lpx._core.libraries import namespace_of
 from lpx._core.primitives import Array
 from lpx._data.assembly import constant_like
 from lpx._lp.model import INFINITE_BOUND
-from lpx._pipeline.presolve import MOST_FACTOR, layers_of, tightest
+from lpx._pipeline.set_up.presolve import MOST_FACTOR, layers_of, tightest
 
 if TYPE_CHECKING:
     from lpx._api.modelling.canonical import Canonical

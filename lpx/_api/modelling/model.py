@@ -17,7 +17,7 @@ from lpx._api.solve import solve, solve_smoothed
 from lpx._core.libraries import namespace_of, readable, to_numpy
 from lpx._core.program import broadcast_shapes
 from lpx._data.problem import Problem
-from lpx._pipeline.presolve import MOST_FACTOR
+from lpx._pipeline.set_up.presolve import MOST_FACTOR
 
 
 def from_cvxpy(problem: Any) -> "CvxpyModel":

@@ -1,7 +1,6 @@
 """Which engine, and which kernel, repays itself. The estimates are right to a factor of two."""
 
 import math
-import os
 import threading
 from collections import OrderedDict
 from functools import cache
@@ -9,9 +8,9 @@ from functools import cache
 from lpx._core.coo import MOST_STORED
 from lpx._core.effort import Effort
 from lpx._core.program import Batch, Program
-from lpx._fused.run.analysis import analysis_of
-from lpx._fused.run.gram_tables import elimination_of
 from lpx._fused.run.signature import Signature, along_axes, in_lanes
+from lpx._fused.run.sparse.analysis import analysis_of
+from lpx._fused.run.sparse.gram_tables import elimination_of
 from lpx._fused.run.threads import uninterrupted
 from lpx._fused.trace.pattern import Pattern
 
@@ -43,12 +42,6 @@ def obstacle() -> str | None:
     except OSError:
         return "needs executable memory, which this system forbids. Allow it"
     return None
-
-
-@cache
-def has_source() -> bool:
-    """The sparse factors are compiled from their source, which a frozen program may lack."""
-    return __file__.endswith(".py") and os.path.isfile(__file__)
 
 
 def require_compiler() -> None:

@@ -18,6 +18,7 @@ from lpx._backends.portable.stages import later_stages, run_in_place
 from lpx._core import report
 from lpx._core.primitives import Array
 from lpx._core.program import Batch, EngineOptions, Plan, Program, Results
+from lpx._fused.run.sparse.routines import has_source
 from lpx._fused.run.threads import usable_cores
 from lpx._fused.trace.pattern import Pattern
 
@@ -32,7 +33,7 @@ def uses_kernels(batch: Batch, options: EngineOptions) -> bool:
 
 
 def may_use_lu(batch: Batch, options: EngineOptions) -> bool:
-    return uses_kernels(batch, options) and engine_choice.has_source()
+    return uses_kernels(batch, options) and has_source()
 
 
 def for_kernels(batch: Batch, options: EngineOptions) -> Batch:

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from lpx._backends.numpy.engine_choice import has_source, products
+from lpx._backends.numpy.engine_choice import products
 from lpx._core.coo import MOST_DENSITY, MOST_STORED, CooMatrix
 from lpx._core.effort import FactorSize
 from lpx._core.patching import PATCH_COLUMNS, PATCH_ROWS
 from lpx._core.program import Batch, Program
-from lpx._fused.run.analysis import analysis_of
+from lpx._fused.run.sparse.analysis import analysis_of
+from lpx._fused.run.sparse.routines import has_source
 from lpx._fused.trace.pattern import Indices, Pattern
 
 _LEAST_LISTED = 400

@@ -40,7 +40,7 @@ def _named(f: Function, buffer: Buffer, row: Value, place: int) -> Buffer:
 
 
 def _sum_products(f: Function, kind: str, left: Buffer, each: list[Product]) -> None:
-    """out[i] = Σ left[j] · vector[k], from a table in pieces, as `tables.py` lays it out."""
+    """out[i] = Σ left[j] · vector[k], from a table in pieces, as `pieces.py` lays it out."""
     table = _table_of_bytes(f, each[0].storage, kind, (each[0].out, left, each[0].vector))
     for part, terms in enumerate(PIECES):
         with f.loop(f.lookup(table, part), f.lookup(table, part + 1), 1 + 2 * terms) as piece:

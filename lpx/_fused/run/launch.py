@@ -11,7 +11,8 @@ from lpx._core.program import Batch, Program, Results, own_axes
 from lpx._core.sizes import shortened
 from lpx._fused.lower.launch import ARRAY_HEADER, SHAPE, SYMBOLS
 from lpx._fused.lu.pool import pool_bytes
-from lpx._fused.run.tables import look_up
+from lpx._fused.run.sparse import routines
+from lpx._fused.run.sparse.tables import look_up
 from lpx._fused.trace.pattern import Pattern
 
 _BLOCKS, _LEAST_BLOCK, _MOST_BLOCK = 8, 16, 256
@@ -57,8 +58,6 @@ def symbol_values(
     if pattern and "lu" in names:
         sizes |= {"block": block, "pool": pool_bytes(*pattern.shape, pattern.count) // 8 + 1}
     for library in {"lu", "ldl"}.intersection(names):
-        from lpx._fused.run import routines
-
         sizes[library] = address(routines.addresses(library, batch.dtype.name))
     values = [
         look_up(pattern, name) if pattern and name not in sizes else sizes[name] for name in names

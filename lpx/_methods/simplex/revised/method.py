@@ -71,8 +71,13 @@ class RevisedSimplex(Simplex):
         failure: Verdict,
     ) -> tuple[Verdict, Array]:
         own = self.iteration_limit(*map(xp.number, data.form.A.shape)) - state.steps
-        own = xp.where(state.solution.basis.lu.is_overfull(), 0.0, own)
-        return refine(xp, data, state, self.to_vertex, xp.minimum(limit, own), judge, failure)
+        return xp.when(
+            ~state.solution.basis.lu.is_overfull(),
+            lambda old: refine(
+                xp, data, state, self.to_vertex, xp.minimum(limit, own), judge, old[0]
+            ),
+            (failure, xp.full(1, 0.0)),
+        )
 
 
 def crossover(lu: bool, vertex: bool, gives_way: bool = False) -> Simplex:

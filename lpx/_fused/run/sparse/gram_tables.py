@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpx._fused.run.analysis import Order, ordered
+from lpx._fused.run.sparse.analysis import Order, ordered
 from lpx._fused.trace.pattern import Indices, Pattern
 
 # A longer list would take more time to build than lanes save.
@@ -63,11 +63,11 @@ class Elimination:
         keys, slots = self._sorted_slots
         return slots[np.searchsorted(keys, self._keys(first, second))]
 
-    def gram_terms(self) -> Indices:
+    def gram_terms(self) -> tuple[Indices, Indices, Indices]:
         """(slot, entry, entry) for each product in the Gram matrix."""
         by_column = np.argsort(self._columns, kind="stable")
         first, second = (by_column[own] for own in _pairs(np.bincount(self._columns))[:2])
-        return np.stack([self._slots(self._rows[first], self._rows[second]), first, second], 1)
+        return self._slots(self._rows[first], self._rows[second]), first, second
 
     def updates(self) -> Indices:
         """(slot, place in the pivot's column, slot) for each product in the elimination."""

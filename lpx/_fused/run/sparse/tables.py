@@ -3,6 +3,7 @@
 A name is `kind:flipped`, and for a table of triples also `:` and each column's bytes per index.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,16 +11,17 @@ import numpy as np
 from lpx._core.coo import USE_HIGHS, TooLargeError
 from lpx._fused.language import Record, as_words
 from lpx._fused.ldl.factor import factor_length
-from lpx._fused.run.analysis import analysis_of, stable_order
-from lpx._fused.run.gram_tables import elimination_of
+from lpx._fused.run.sparse import pieces, routines
+from lpx._fused.run.sparse.analysis import analysis_of
+from lpx._fused.run.sparse.gram_tables import elimination_of
+from lpx._fused.run.sparse.routines import blank
 from lpx._fused.trace.pattern import Indices, Pattern
-from lpx._fused.trace.storage import PIECES
 
 
 class _Sums(NamedTuple):
-    """Triples (target, left, right), for this many targets."""
+    """Each term's target, left operand and right one, for this many targets."""
 
-    terms: Indices
+    terms: Sequence[Any]
     targets: int
 
 
@@ -28,7 +30,7 @@ def look_up(pattern: Pattern, name: str) -> Any:
         kind, flipped, *widths = (name if ":" in name else f"{name}:0").split(":")
         value = _build(pattern, kind, flipped == "1")
         if isinstance(value, _Sums):
-            value = _in_pieces(value, np.array(widths, int))
+            value = _in_pieces(value, [*map(int, widths)])
         elif isinstance(value, Record):
             value = as_words(value)
         elif isinstance(value, np.ndarray):
@@ -45,9 +47,9 @@ def _build(pattern: Pattern, kind: str, flipped: bool) -> Any:
         case "row of" | "column of":
             return rows if kind == "row of" else columns
         case "product":
-            return _Sums(
-                np.stack([rows, np.arange(pattern.count), columns]).T, pattern.shape[flipped]
-            )
+            targets, operands = pattern.narrow_positions[:: -1 if flipped else 1]
+            entries = np.arange(pattern.count, dtype=np.int32)
+            return _Sums((targets, entries, operands), pattern.shape[flipped])
         case "structure" | "factor":
             if not (analysis := analysis_of(pattern)).fits:
                 reason = "its factor fills in beyond the size limit"
@@ -73,35 +75,15 @@ def _build(pattern: Pattern, kind: str, flipped: bool) -> Any:
     return builders[kind]()
 
 
-def _in_pieces(sums: _Sums, widths: Indices) -> Indices:
-    """Where each kind of piece starts, and then the pieces: a target, and its terms' operands.
-
-    Adding a piece up in a register spares most loads and stores, and no loop's length is erratic.
-    """
-    most, (target, left, right) = PIECES[-1], sums.terms.T
-    order = stable_order(target, sums.targets)
-    # Both operands of a term move as one word.
-    operands = np.empty((len(order), 2), np.uint32)
-    operands[:, 0], operands[:, 1] = left * widths[1], right * widths[2]
-    pairs = operands.view(np.uint64)[:, 0].take(order)
-    counts = np.bincount(target, minlength=sums.targets)
-    starts, later = np.cumsum(counts) - counts, np.maximum(counts - 1, 0) // most
-    firsts = counts - most * later
-
-    def pieces(owners: Indices, first_terms: Indices, terms: int) -> Any:
-        table = np.empty((len(owners), 1 + 2 * terms), np.uint32)
-        table[:, 0] = owners * widths[0]
-        table[:, 1:] = pairs.take(first_terms[:, None] + np.arange(terms)).view(np.uint32)
-        return table.ravel()
-
-    parts = [pieces(own := np.flatnonzero(firsts == k), starts[own], k) for k in PIECES[:-1]]
-    owners = np.repeat(np.arange(sums.targets), later)
-    rank = np.arange(len(owners)) - (np.cumsum(later) - later)[owners]
-    # In this order, neighbours seldom wait for the same target.
-    order = stable_order(rank, len(owners))
-    parts.append(pieces(owners[order], ((starts + firsts)[owners] + most * rank)[order], most))
-    edges = np.cumsum([len(parts) + 1, *map(len, parts)], dtype=np.uint32)
-    return np.concatenate([edges, *parts])
+def _in_pieces(sums: _Sums, widths: list[int]) -> Indices:
+    names, terms, targets = ("target", "left", "right"), len(sums.terms[0]), sums.targets
+    fields = {k: np.ascontiguousarray(v, np.int32) for k, v in zip(names, sums.terms, strict=True)}
+    fields |= {name: blank(targets) for name in ("remaining", "rank", "cursor")}
+    sizes = {f"{name}_width": width for name, width in zip(names, widths, strict=True)}
+    free, table = blank(pieces.kinds_for(terms)), blank(pieces.table_length(terms, targets))
+    own = pieces.Sums(terms=terms, targets=targets, free=free, **fields, **sizes)
+    routines.call(terms, pieces.list_pieces, own, table)
+    return table
 
 
 def _by_level(terms: Indices, size: int) -> Indices:

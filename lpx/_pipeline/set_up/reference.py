@@ -2,29 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 from lpx._core.libraries import namespace_of
 from lpx._core.primitives import Array, Mask, Ops
-from lpx._core.program import Batch, Program, Results, Run, own_axes
+from lpx._core.program import Batch, Results, own_axes
 from lpx._lp.model import BETWEEN, INFINITE_BOUND
 from lpx._lp.status import Status
-from lpx._methods.interior_point.predictor_corrector import PredictorCorrector
-from lpx._methods.simplex.method import Simplex
 from lpx._methods.simplex.revised.known_bases import FromKnownBases
-from lpx._methods.simplex.revised.method import RevisedSimplex, crossover
-from lpx._methods.simplex.revised.starts import ColdStart
-from lpx._methods.simplex.start import SlackBasis
-from lpx._pipeline.attempts import REFERENCE_RESULTS, Attempt, Continuation, Members
-from lpx._pipeline.structure import REFERENCE_FIELDS, REFERENCE_PREFIX, START_PREFIX, Structure
+from lpx._pipeline.attempts import REFERENCE_RESULTS, Attempt
+from lpx._pipeline.structure import REFERENCE_FIELDS, REFERENCE_PREFIX, START_PREFIX
 from lpx._pipeline.verdict import is_optimal
 
 _SAMPLE = 15
-
-
-def has_reference(batch: Batch) -> bool:
-    return REFERENCE_PREFIX + "basis" in batch.arrays
+# In units of the members' median distance.
+_FAR = 3.0
 
 
 def typical_member(batch: Batch) -> Batch:
@@ -40,7 +32,10 @@ def typical_member(batch: Batch) -> Batch:
 
 
 def typical_vector(array: Array) -> Array:
-    """Each entry as most members have it, or else the mean, which is feasible if they all are."""
+    """Each entry as most members have it, or else a mean, which is feasible if they all are.
+
+    The mean leaves out members that are far from the median.
+    """
     xp, leading = namespace_of(array), array.shape[:-1]
     if max(leading, default=1) == 1:
         return array[(*[0] * len(leading), ...)]
@@ -50,45 +45,11 @@ def typical_vector(array: Array) -> Array:
     middle, count = xp.sort(sample, axis=0)[sample.shape[0] // 2, ...], sample.shape[0]
     varies = 2 * xp.count_nonzero(sample == middle, axis=0) <= count
     is_finite = xp.abs(sample) < INFINITE_BOUND
-    mean = xp.mean(xp.where(is_finite, sample, xp.zeros_like(sample)), axis=0)
-    return xp.where(varies & xp.all(is_finite, axis=0), mean, middle)
-
-
-@dataclass(frozen=True)
-class SetUp:
-    """The plan that solves the reference. It must end at a basis, whatever the status is."""
-
-    structure: Structure
-    vertex: bool
-    lu: bool
-    # Whether the interior-point method takes what pivots leave. On a tableau, it goes first.
-    large: bool
-    pivots_first: bool
-    # Whether it stops after its pivots on the LU, so that the caller can turn to a tableau.
-    is_trial: bool = False
-
-    unreported = ()
-
-    def specialised(self, batch: Batch) -> "SetUp":
-        return self
-
-    def set_up(self, batch: Batch, run: Run) -> Batch:
-        return batch
-
-    def programs(self, batch: Batch) -> tuple[Program, ...]:
-        attempt = partial(Attempt, structure=self.structure, writes_basis=True)
-        pivots: Simplex | None = None if self.large else Simplex(SlackBasis())
-        if START_PREFIX + "basis" in batch.arrays:
-            pivots = crossover(self.lu, self.vertex, gives_way=self.is_trial)
-        elif self.lu and self.pivots_first:
-            pivots = RevisedSimplex(ColdStart(gives_way=True), self.vertex)
-        first = (attempt(pivots, Members.EVERY),) if pivots else ()
-        if self.is_trial or not self.large:
-            return first
-        left = Members.UNCERTIFIED if first else Members.EVERY
-        takes = Members.UNCERTIFIED | Members.OPTIMAL_WITHOUT_A_BASIS
-        last = Continuation(crossover(self.lu, True), takes, structure=self.structure, number=1)
-        return *first, attempt(PredictorCorrector(damped=True), left), last
+    varies, zeros = varies & xp.all(is_finite, axis=0), xp.zeros_like(sample)
+    sample = xp.where(varies, sample, zeros)
+    distance = xp.sum(xp.abs(sample - xp.where(varies, middle, zeros)), axis=1, keepdims=True)
+    near = xp.astype(distance <= _FAR * xp.sort(distance, axis=0)[count // 2, ...], sample.dtype)
+    return xp.where(varies, xp.sum(near * sample, axis=0) / xp.sum(near), middle)
 
 
 def as_reference(member: Results, results: Results) -> Results:

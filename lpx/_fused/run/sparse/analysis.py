@@ -7,21 +7,23 @@ import numpy as np
 
 from lpx._core.coo import MOST_STORED
 from lpx._core.effort import FactorSize
-from lpx._fused.language import Arena, Record
+from lpx._fused.language import Arena
 from lpx._fused.ldl import minimum_degree, structure
 from lpx._fused.ldl.dense import PANEL, WIDTH
 from lpx._fused.ldl.factor import padded
 from lpx._fused.ldl.minimum_degree import ACTIVE, ELIMINATED, Elements
 from lpx._fused.ldl.structure import Structure
+from lpx._fused.run.sparse import routines
+from lpx._fused.run.sparse.routines import blank
 from lpx._fused.trace.pattern import Indices, Pattern
 
 # A line of the longer side is dense if it has this many entries, and so many times its neighbours'.
 _LEAST_DENSE, _DENSE_RATIO = 16, 3
 _TAIL_PERCENT = 40
+# L is first given room for so many times the matrix.
+_USUAL_FILL = 8
 # The dense routines do so many multiplications in the time of one through an index.
 _DENSE_SPEED, _DENSE_SOLVE_SPEED = 12, 3
-# Up to this many entries, running the loops as Python is quicker than loading their machine code.
-_MOST_AS_PYTHON = 500
 
 
 class Order(NamedTuple):
@@ -32,24 +34,6 @@ class Order(NamedTuple):
     member: Indices
 
 
-def _run(pattern: Pattern, routine: Any, *arguments: Any) -> Any:
-    if pattern.count <= _MOST_AS_PYTHON:
-        return routine(*arguments)
-    from lpx._fused.run import routines
-
-    return routines.call(routine, *arguments)
-
-
-def _record(kind: type[Record], **fields: Any) -> Any:
-    record = kind()
-    vars(record).update(fields)
-    return record
-
-
-def _blank(count: int) -> Any:
-    return np.empty(count, np.int32)
-
-
 def ordered(
     pattern: Pattern, first: Indices, most_degree: int = 2**31, tail_percent: int = 100
 ) -> Order | None:
@@ -57,28 +41,36 @@ def ordered(
 
     Of two first nodes that are neighbours, the earlier must have no other.
     """
+    room = _USUAL_FILL * (pattern.count + sum(pattern.shape))
+    while True:
+        order = _ordered_within(pattern, first, most_degree, tail_percent, min(room, MOST_STORED))
+        if order or room >= MOST_STORED:
+            return order
+        room *= _USUAL_FILL
+
+
+def _ordered_within(
+    pattern: Pattern, first: Indices, most_degree: int, tail_percent: int, fill: int
+) -> Order | None:
     nodes, count, entries = sum(pattern.shape), len(first), pattern.count
     rank, state = np.full(nodes, count, np.int32), np.full(nodes, ACTIVE, np.int32)
     rank[first], state[first] = np.arange(count), ELIMINATED
-    start, member = _blank(entries + nodes + 3), _blank(2 * entries + min(MOST_STORED, nodes**2))
-    elements = _record(Elements, count=0, start=start, member=member, capacity=len(member))
+    start, member = blank(entries + nodes + 3), blank(2 * entries + fill)
+    elements = Elements(count=0, start=start, member=member, capacity=len(member))
     positions = entries, *pattern.narrow_positions, pattern.shape[1]
-    edges = _run(pattern, minimum_degree.first_elements, elements, *positions, rank, count)
+    edges = routines.call(
+        pattern.count, minimum_degree.first_elements, elements, *positions, rank, count
+    )
 
-    elements.count, pivots = edges + count, _blank(nodes)
+    elements.count, pivots = edges + count, blank(nodes)
     room = np.empty(minimum_degree.bytes_for(nodes, edges + count, entries + edges), np.uint8)
-    arena = _record(Arena, top=-(-room.ctypes.data // 64) * 64, end=room.ctypes.data + len(room))
+    arena = Arena(top=-(-room.ctypes.data // 64) * 64, end=room.ctypes.data + len(room))
     operands = arena, elements, nodes, state, pivots, most_degree, tail_percent
-    if (later := _run(pattern, minimum_degree.minimum_degree, *operands)) < 0:
+    if (later := routines.call(pattern.count, minimum_degree.minimum_degree, *operands)) < 0:
         return None
     start = start[edges : edges + count + later + 1]
     member = member[start[0] : start[-1]].copy()
     return Order(np.concatenate([first, pivots[:later]]), start - start[0], member)
-
-
-def stable_order(keys: Indices, limit: int) -> Indices:
-    """NumPy sorts 16-bit keys by radix."""
-    return np.argsort(keys.astype(np.uint16) if limit < 2**16 else keys, kind="stable")
 
 
 def _first_nodes(pattern: Pattern) -> tuple[Indices, Any]:
@@ -96,7 +88,7 @@ def _first_nodes(pattern: Pattern) -> tuple[Indices, Any]:
         is_sparse |= own * own <= _DENSE_RATIO * around
     lines = np.flatnonzero(is_sparse) + n * by_rows
     # Loops of equal lengths are predicted.
-    lines = lines[stable_order(np.minimum(degree[lines], _LEAST_DENSE), _LEAST_DENSE)]
+    lines = lines[np.minimum(degree[lines], _LEAST_DENSE).astype(np.uint8).argsort(kind="stable")]
     return np.r_[np.flatnonzero(~is_longer & (degree <= 1)), lines], is_longer
 
 
@@ -135,20 +127,22 @@ class Analysis:
         is_left = np.ones(nodes, bool)
         is_left[pivots] = False
         tail = (np.flatnonzero(is_left & side) for side in (self._is_longer, ~self._is_longer))
-        node, step = np.concatenate([pivots, *tail], dtype=np.int32), _blank(nodes)
+        node, step = np.concatenate([pivots, *tail], dtype=np.int32), blank(nodes)
         step[node] = np.arange(nodes)
         sizes = {"nodes": nodes, "columns": n, "entries": pattern.count, "head": head}
         sizes |= {"pitch": padded(nodes - head), "lines": 0, "tail": 0, "wide_count": 0}
         lengths = dict.fromkeys(("is_early", "wide", "line", "start", "split", "row_start"), nodes)
         lengths |= dict.fromkeys(("row", "owner", "column", "place"), len(member))
-        tables = {k: _blank(v + 2) for k, v in (lengths | {"slot": pattern.count}).items()}
-        L = _record(Structure, node=node, **sizes, **tables)
+        tables = {k: blank(v + 2) for k, v in (lengths | {"slot": pattern.count}).items()}
+        L = Structure(node=node, **sizes, **tables)
         most_narrow = _most_narrow(nodes - head)
-        L.wide_count = _run(pattern, structure.list_entries, L, start, member, step, most_narrow)
+        L.wide_count = routines.call(
+            pattern.count, structure.list_entries, L, start, member, step, most_narrow
+        )
         L.lines = padded(int(L.start[head]))
         L.tail = L.lines + (L.wide_count + -L.wide_count % PANEL) * L.pitch
-        _run(pattern, structure.sort_columns, L)
-        _run(pattern, structure.find_slots, L, *pattern.narrow_positions, step)
+        routines.call(pattern.count, structure.sort_columns, L)
+        routines.call(pattern.count, structure.find_slots, L, *pattern.narrow_positions, step)
         return L
 
 

@@ -1,0 +1,1 @@
+"""What is worked out from a sparsity pattern before a kernel can run on it."""

@@ -1,0 +1,74 @@
+"""The plain loops' machine code. Each library is compiled once, for all kernels."""
+
+import ctypes
+import os
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from lpx._core.primitives import Array
+from lpx._fused.language import Record, as_words
+from lpx._fused.ldl.minimum_degree import first_elements, minimum_degree
+from lpx._fused.ldl.structure import find_slots, list_entries, sort_columns
+from lpx._fused.run.sparse.pieces import list_pieces
+from lpx._fused.trace import sparse_factor, sparse_ldl
+
+LIBRARIES: dict[str, Any] = {
+    "lu": sparse_factor.ROUTINES,
+    "ldl": sparse_ldl.ROUTINES,
+    "analysis": (first_elements, minimum_degree, list_entries, sort_columns, find_slots),
+    "pieces": (list_pieces,),
+}
+# Up to this many entries, running the loops as Python is quicker than loading their machine code.
+_MOST_AS_PYTHON = 500
+
+
+@cache
+def has_source() -> bool:
+    """The loops are compiled from their source, which a frozen program may lack."""
+    return __file__.endswith(".py") and os.path.isfile(__file__)
+
+
+def store(name: str, dtype: str = "float64") -> bytes:
+    # These load LLVM.
+    from lpx._fused.run import cache as kernels
+    from lpx._fused.run import processor
+
+    def compiled() -> bytes:
+        from lpx._fused.lower.loops import Library
+
+        return processor.assemble(Library(LIBRARIES[name], dtype).text(), optimise=True)
+
+    return kernels.stored(kernels.key_for((name, dtype)), compiled)
+
+
+@cache
+def _loaded(name: str, dtype: str) -> tuple[Array, Any]:
+    from lpx._fused.run import processor
+
+    code = processor.load(store(name, dtype), tuple(own.__name__ for own in LIBRARIES[name]))
+    return np.array([*code.addresses.values()], np.int64), code
+
+
+def addresses(name: str, dtype: str = "float64") -> Array:
+    from lpx._fused.run.cache import compiler_lock
+
+    with compiler_lock:
+        return _loaded(name, dtype)[0]
+
+
+def blank(count: int) -> Array:
+    """For `Ints`."""
+    return np.empty(count, np.int32)
+
+
+def call(entries: int, routine: Any, *arguments: Any) -> int:
+    """On integers, arrays and records, for a matrix of that size. Fields are not written back."""
+    if entries <= _MOST_AS_PYTHON or not has_source():
+        return routine(*arguments)
+    name = next(name for name, routines in LIBRARIES.items() if routine in routines)
+    held = [as_words(own) if isinstance(own, Record) else own for own in arguments]
+    words = [own.ctypes.data if isinstance(own, np.ndarray) else own for own in held]
+    kind = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * len(words))
+    return kind(int(addresses(name)[LIBRARIES[name].index(routine)]))(*words)
