@@ -4,6 +4,7 @@ import math
 
 from lpx._core.coo import MOST_DENSITY, MOST_STORED, CooMatrix
 from lpx._core.libraries import namespace_of, readable
+from lpx._core.primitives import FEW
 from lpx._core.program import Batch
 from lpx._methods.base import AnyAlgorithm
 from lpx._methods.simplex.method import Simplex, SimplexWithEarlyExit
@@ -21,6 +22,8 @@ _FEWEST_TOGETHER = 8
 _LEAST_FOR_A_REFERENCE, _MOST_WITHOUT_A_REFERENCE = 100, 1000
 # A larger tableau costs more to copy than a member's updates cost to apply.
 _MOST_COPIED = 2500
+# Other costs can take three pivots for each row of the shorter side, and only FEW can be kept.
+_MOST_SIDE_FOR_UPDATES = FEW // 3
 # Past this, pivots on an LU beat the interior-point method on a network whose costs are shared.
 _MOST_NETWORK_IN_LANES = 20_000
 # For each row and column. With more, an LU fills in, and dense factorisations are quicker.
@@ -177,6 +180,7 @@ def simplex_first(batch: Batch, vertex: bool, named: bool) -> AnyAlgorithm | Non
     large, same_costs = is_large(shape), batch.is_shared("c")
     # A few pivots' updates of a thin tableau take as much room as it does.
     copied = math.prod(shape) <= _MOST_COPIED or (min(shape) <= _THIN and not large)
+    copied = copied or (min(shape) > _MOST_SIDE_FOR_UPDATES and not same_costs)
     start = WarmStart(copied, has_reference(batch) and (large or (same_costs and not copied)))
     stays_near = given or same_costs or _shares_bounds(batch)
     if min(shape) <= _THIN or large or stays_near or vertex or named:

@@ -69,7 +69,7 @@ class WarmStart(FirstBasis):
     is_shared = True
 
     def most_pivots(self, rows: Array, columns: Array) -> Array:
-        return FEW * 0.9
+        return super().most_pivots(rows, columns) if self.copies_factor else FEW * 0.9
 
     def usual_pivots(self, rows: int, columns: int) -> float:
         return 6.0
