@@ -3,7 +3,7 @@
 from lpx._fused.language import Floats, after, wide_range
 
 # Lines are padded to a multiple of this. What lies before the diagonal means nothing.
-WIDTH = 16
+WIDTH = 8
 PANEL = 4
 
 
@@ -30,6 +30,14 @@ def subtract_panel(
 def subtract(target: Floats, multiple: float, source: Floats, count: int) -> None:
     for j in wide_range(count):
         target[j] -= multiple * source[j]
+
+
+def subtract_lines(target: Floats, multiple: Floats, panel: Floats, pitch: int) -> None:
+    """A multiple of each of the panel's four."""
+    a, b, c, d = multiple[0], multiple[1], multiple[2], multiple[3]
+    for j in wide_range(pitch):
+        first, second = a * panel[j] + b * panel[pitch + j], c * panel[2 * pitch + j]
+        target[j] -= first + (second + d * panel[3 * pitch + j])
 
 
 def forward(tail: Floats, pitch: int, side: int, x: Floats) -> None:

@@ -151,8 +151,11 @@ def substitute(out: Floats, factor: Floats, rhs: Floats, L: Structure) -> None:
         x[j] = rhs[L.node[j]]
     for at in range(L.start[L.head]):
         x[L.row[at]] -= value[at] * x[L.owner[at]]
+    clear(after(out, L.wide_count), min(PANEL, L.nodes - L.wide_count))
     for k in range(L.wide_count):
-        dense.subtract(rest, x[L.wide[k]], _line(L, factor, k), L.pitch)
+        out[k] = x[L.wide[k]]
+    for k in range(0, L.wide_count, PANEL):
+        dense.subtract_lines(rest, after(out, k), _line(L, factor, k), L.pitch)
     dense.forward(tail, L.pitch, side, rest)
     for j in wide_range(L.nodes):
         x[j] *= factor[j]

@@ -32,7 +32,7 @@ _METADATA = """!0 = !{!"loops"}
 !6 = !{!5, !5, i64 0}
 !7 = !{!"llvm.loop.disable_nonforced"}
 !8 = !{!"llvm.loop.vectorize.enable", i1 true}
-!9 = !{!"llvm.loop.interleave.count", i32 2}
+!9 = !{!"llvm.loop.interleave.count", i32 1}
 !10 = distinct !{}
 !11 = !{!"llvm.loop.parallel_accesses", !10}
 declare REAL @llvm.fabs.fBITS(REAL)"""

@@ -9,7 +9,7 @@ from lpx._core.coo import MOST_STORED
 from lpx._core.effort import FactorSize
 from lpx._fused.language import Arena
 from lpx._fused.ldl import minimum_degree, structure
-from lpx._fused.ldl.dense import PANEL, WIDTH
+from lpx._fused.ldl.dense import PANEL
 from lpx._fused.ldl.factor import padded
 from lpx._fused.ldl.minimum_degree import ACTIVE, ELIMINATED, Elements
 from lpx._fused.ldl.structure import Structure
@@ -94,7 +94,7 @@ def _first_nodes(pattern: Pattern) -> tuple[Indices, Any]:
 
 def _most_narrow(side: int) -> int:
     """With more entries in a tail of that side, a column is quicker as a line."""
-    return (side + WIDTH) // 4
+    return side // 4 + 4
 
 
 class Analysis:
