@@ -17,7 +17,10 @@ _STATUSES = {
 
 
 def fields_of(problem):
-    return {name: np.asarray(getattr(problem, name), float) for name in FIELDS}
+    fields = {name: getattr(problem, name) for name in FIELDS}
+    return {
+        k: np.asarray(v.toarray() if sparse.issparse(v) else v, float) for k, v in fields.items()
+    }
 
 
 def members(fields, count=None):
