@@ -51,3 +51,12 @@ def test_certificates_hold_in_rational_arithmetic(kind):
 def test_the_method_needs_no_pivots_for_plain_problems(shape):
     solution = lpx.solve(lpx.random_problem(*shape, 500, family="any"), method="interior-point")
     assert np.isin(solution.status, (0, 2, 3)).mean() > 0.99
+
+
+@pytest.mark.parametrize("shape", [(8, 24), (24, 8)])
+@pytest.mark.parametrize("method", ["affine-scaling", "primal-affine", "entropic"])
+def test_the_papers_methods_do_as_well_as_on_a_dense_factor(method, shape):
+    problem = lpx.random_problem(*shape, 200, family="mixed")
+    dense, own = (lpx.solve(problem, method=method, engine=e) for e in ("array", "fused"))
+    assert own.success.sum() >= dense.success.sum() - 1
+    assert own.iterations.mean() < 1.2 * dense.iterations.mean()

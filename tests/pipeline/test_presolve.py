@@ -85,7 +85,7 @@ def test_a_batch_presolves_once_and_a_solver_at_its_first_call():
     rng = np.random.default_rng(0)
     plain = lpx.Problem(**textbook_models.battery(120))
     problem = with_bounds_as_rows(plain, rng)
-    batch = replace(problem, c=problem.c * rng.normal(1, 0.01, (12, len(problem.c))))
+    batch = replace(problem, row_upper=problem.row_upper + rng.uniform(0, 0.01, (12, 1)))
     with logged() as stages:
         assert_agrees(lpx.solve(batch), batch)
     assert [stage.members_in for stage in stages] == [1, 1, 12]

@@ -55,7 +55,7 @@ def test_members_that_take_hundreds_of_pivots_finish_on_their_tableaus():
     assert methods[-1] == "simplex from a basis"
 
 
-@pytest.mark.parametrize("method", ["affine-scaling", "entropic", "smoothed"])
+@pytest.mark.parametrize("method", ["primal-affine", "entropic", "smoothed"])
 def test_other_methods_serve_dense_columns_past_the_dense_limit(method):
     problem = lpx.Problem(**job_workloads.median_fit(4000, 2))
     if method == "smoothed":

@@ -12,6 +12,10 @@ from lpx._fused.trace.sparse_ldl import sparse_ldl
 from lpx._fused.trace.storage import Storage
 from lpx._fused.trace.vectors import Traced, TraceError
 
+# As a power of eps, the least pivot of an early row, beside its Gram diagonal. With a higher one
+# affine scaling stalls, and with a lower one the entropic method does.
+_FLOOR = 0.9
+
 
 @dataclass
 class TracedMatrix(Matrix):
@@ -137,12 +141,15 @@ class TracedMatrix(Matrix):
     def _gram_by_ldl(self, weights: Array, diagonal: Array) -> Factor:
         """A step of refinement makes up for the floors."""
         squares = self.with_values(self.values * self.values)
-        floor = self.storage.eps**0.5 * (squares @ weights + diagonal)
+        floor = self.storage.eps**_FLOOR * (squares @ weights + diagonal)
         solve, ok = self.factor_augmented((1.0 / weights, diagonal), (0.0, floor))
 
         def refined(rhs: Array) -> Array:
             u, v = solve(0.0, rhs)
-            return v + solve(0.0, rhs - self @ u - diagonal * v)[1]
+            f = self.values.space.elementwise(
+                Op.WHERE, weights > 0.0, self.T @ v - u / weights, 0.0
+            )
+            return v + solve(f, rhs - self @ u - diagonal * v)[1]
 
         return Factor(refined, ok)
 

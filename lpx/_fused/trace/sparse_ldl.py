@@ -23,5 +23,9 @@ def sparse_ldl(entries: Traced, diagonal: Array, floor: Array, eps: float) -> Fa
     def solve(rhs: Array) -> Array:
         return space.call(Op.CALL, [factor, rhs], 2 * nodes + WIDTH, second)
 
-    # A factor starts with its inverse pivots, which are zero where one was dropped.
-    return Factor(solve, space.all(factor[..., :nodes] != 0.0, axis=-1, keepdims=True))
+    # A factor starts with its inverse pivots, which are zero where one was dropped or infinite.
+    dropped, infinite = (
+        space.sum(space.elementwise(Op.WHERE, mask, 1.0, 0.0), axis=-1, keepdims=True)
+        for mask in (factor[..., :nodes] == 0.0, 1.0 / diagonal == 0.0)
+    )
+    return Factor(solve, dropped <= infinite)
