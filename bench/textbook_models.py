@@ -193,7 +193,7 @@ MODELS = {
         partial(job_workloads.median_fit, features=5),
         (400, 1200, 4000, 12_000, 40_000),
     ),
-    "commodity_flows": (commodity_flows, (4, 7, 12, 20, 30)),
+    "commodity_flows": (commodity_flows, (6, 8, 12, 20, 30)),
     "markov_decisions": (markov_decisions, (6, 11, 20, 35, 60)),
     "battery": (battery, (88, 264, 876, 2628, 8760)),
     "bound_tightening": (bound_tightening, (20, 40, 60, 85, 120)),
