@@ -46,4 +46,6 @@ def along_axes(program: Program, batch: Batch, sparse: bool, lanes: int, shares:
     wanted = batch.arrays if shares else program.best_shared
     shared = [name for name in batch.arrays if name in wanted and batch.is_shared(name)]
     names, (m, n) = (*batch.arrays, *batch.numbers), batch.matrix_shape
-    return Signature(program, names, (*shared, *batch.numbers), batch.dtype, lanes, sparse, m > n)
+    # Only a dense matrix, or a tableau, is stored by its longer side.
+    tall = m > n and not (sparse and not program.effort((m, n)).pivots)
+    return Signature(program, names, (*shared, *batch.numbers), batch.dtype, lanes, sparse, tall)

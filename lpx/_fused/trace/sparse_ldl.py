@@ -24,7 +24,7 @@ def sparse_ldl(entries: Traced, diagonal: Array, floor: Array, eps: float) -> Fa
         return space.call(Op.CALL, [factor, rhs], 2 * nodes + WIDTH, second)
 
     # A factor starts with its inverse pivots, which are zero where one was dropped or infinite.
-    dropped, infinite = (
+    dropped, infinite = list[Array](
         space.sum(space.elementwise(Op.WHERE, mask, 1.0, 0.0), axis=-1, keepdims=True)
         for mask in (factor[..., :nodes] == 0.0, 1.0 / diagonal == 0.0)
     )
