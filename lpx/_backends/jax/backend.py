@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from lpx._backends.jax.driver import run_in_xla
+from lpx._backends.jax.listed import GramSolve, ListedMatrix
 from lpx._backends.jax.loops import tied_to
 from lpx._backends.jax.ops import JaxOps
 from lpx._backends.jax.platforms import Call, fits_a_gpu, local_gpus, solved
@@ -31,6 +32,8 @@ from lpx._core.program import (
     Results,
 )
 
+# Below this, a derivative's dense Gram matrix takes less time than a kernel takes to compile.
+_LEAST_SPARSE_ROWS = 300
 _LOST_PRECISION = (
     "JAX solves this float64 problem in float32. For float64, first call "
     'jax.config.update("jax_enable_x64", True).'
@@ -69,14 +72,35 @@ def _differentiable(call: Call, arrays: Results) -> Results:
     return _mappable(call, arrays)
 
 
+def _listed(call: Call, batch: Batch) -> ListedMatrix | None:
+    """The matrix, if it is sparse and large, and kernels will be there to factorise it."""
+    A, has_kernels = call.matrix, host.may_use_lu(batch, call.options)
+    if not (
+        A and A.shape[0] >= _LEAST_SPARSE_ROWS and has_kernels and jax.default_backend() == "cpu"
+    ):
+        return None
+    patch = None
+    if call.positions:
+        rows, columns = (batch.arrays[name].astype(int) for name in PATCH[:2])
+        A, width = A.including(rows, columns), A.shape[1]
+        patch = np.searchsorted(A.rows * width + A.columns, rows * width + columns)
+    everywhere = tuple(places.astype(call.dtype).tobytes() for places in (A.rows, A.columns))
+    run = partial(_mappable, call._replace(plan=GramSolve(), matrix=A, positions=everywhere))
+    return ListedMatrix(jnp.asarray(A.values, call.dtype)[None], A, run, patch)
+
+
 @partial(jax.jit, static_argnums=0)
 def _changes(call: Call, arrays: Results, results: Results, changes: Results) -> Results:
     plan = cast(Differentiable, call.plan)
 
     def locally(parts: tuple[Results, Results, Results]) -> Results:
-        batch, changes = call.batch(parts[0]).densified(), parts[2]
-        batch = batch.including(jax.tree.map(jnp.asarray, batch.arrays))
-        changes = {name: jnp.zeros_like(array) for name, array in batch.arrays.items()} | changes
+        batch = call.batch(parts[0])
+        A = _listed(call, batch)
+        arrays = (batch.without("A") if A else batch.densified()).arrays
+        batch = replace(batch, arrays=jax.tree.map(jnp.asarray, arrays))
+        changes = jax.tree.map(jnp.zeros_like, batch.arrays) | parts[2]
+        if A:
+            batch, changes["A"] = batch.including({"A": A}), A.with_values(jnp.zeros_like(A.values))
         xp = _DerivativeOps(batch.dtype)
         return changes_in_results(xp, plan, batch, parts[1], changes)
 

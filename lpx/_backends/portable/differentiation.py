@@ -5,7 +5,7 @@ from collections.abc import Callable
 from lpx._backends.portable.cholesky import CholeskyOps
 from lpx._backends.portable.ops import DenseMatrix
 from lpx._core.patching import PATCH_COLUMNS, PATCH_ROWS
-from lpx._core.primitives import DIAGONAL_SHIFT, Array, Factor, State
+from lpx._core.primitives import DIAGONAL_SHIFT, Array, Factor, Matrix, State
 from lpx._core.program import Batch, Differentiable, Results, own_axes
 
 
@@ -41,6 +41,8 @@ def changes_in_results(
     solved = flat("mask", plan.has_derivative(results))
 
     def harmless(name: str, array: Array) -> Array:
+        if isinstance(array, Matrix):
+            return array.with_values(xp.where(xp.isfinite(array.values), array.values, 0.0))
         if name == "A":
             return DenseMatrix(xp.where(xp.isfinite(flat(name, array)), flat(name, array), 0.0), xp)
         if name in (PATCH_ROWS, PATCH_COLUMNS):
@@ -52,8 +54,9 @@ def changes_in_results(
         {k: harmless(k, v) for k, v in part.items()} for part in (batch.arrays, results)
     )
     derivative = plan.linearised(xp, inputs, found)
-    changes = {name: flat(name, change) for name, change in changes.items()}
-    changed = derivative(changes | {"A": DenseMatrix(changes["A"], xp)})
+    is_listed = isinstance(A := changes["A"], Matrix)
+    changes = {name: flat(name, change) for name, change in changes.items() if name != "A"}
+    changed = derivative(changes | {"A": A if is_listed else DenseMatrix(flat("A", A), xp)})
     return {
         name: xp.namespace.reshape(xp.where(solved, change, 0.0), results[name].shape)
         for name, change in changed.items()
