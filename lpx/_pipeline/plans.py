@@ -56,7 +56,8 @@ METHODS: dict[str, type[Options]] = {
 }
 # Each round of pivots starts from a fresh factor.
 _PIVOTING_ROUNDS = 3
-_RETRY = Persistent(damped=True)
+# For a large model that the interior-point method has all but solved, with no LU and with one.
+_FINISHERS = Persistent(damped=True), crossover(True, False), crossover(True, True)
 
 
 def options_for(method: str | Options) -> Options:
@@ -111,10 +112,8 @@ def stages(
     """
     plan = [Stage(methods[0], Members.EVERY)]
     for method in methods[1:]:
-        is_retry = method == _RETRY
-        plan.append(
-            Stage(method, Members.UNCERTIFIED_NEAR_FEASIBLE if is_retry else Members.UNCERTIFIED)
-        )
+        takes = Members.UNCERTIFIED_NEAR_FEASIBLE if method in _FINISHERS else Members.UNCERTIFIED
+        plan.append(Stage(method, takes))
     if (vertex or fallback or isinstance(methods[-1], Simplex)) and (choices.lu or choices.tableau):
         takes = Members.UNCERTIFIED if fallback else Members.UNCERTIFIED_AT_A_BASIS
         takes |= Members.OPTIMAL_WITHOUT_A_BASIS if vertex else takes
@@ -252,7 +251,8 @@ def _methods(plan: Solve, choices: Choices) -> list[AnyAlgorithm]:
         own = (Persistent if large else PredictorCorrector)(to_vertex=plan.vertex and not first)
         methods[0] = Dropping(own) if drops and not first else own
         if large and methods[1:] == [Homogeneous()]:
-            methods[1:] = [_RETRY, RefiningHomogeneous()]
+            finisher = crossover(lu, plan.vertex) if lu and plan.fallback else _FINISHERS[0]
+            methods[1:] = [finisher, RefiningHomogeneous()]
     return [first, *methods] if first else methods
 
 
@@ -262,10 +262,13 @@ def _programs(plan: Solve, choices: Choices) -> tuple[Program, ...]:
     structure = structure._replace(single_data=plan.precision is Precision.DOUBLE)
     methods, entries = _methods(plan, choices), plan.history_entries
     programs: list[Program] = []
+    program: Attempt
     # Its kernels then serve the reference and `Solver` too.
     on_lu = isinstance(methods[0], RevisedSimplex | FromKnownBases)
     for k, (algorithm, takes) in enumerate(stages(methods, choices, plan.vertex, plan.fallback)):
-        if k < len(methods):
+        if 0 < k < len(methods) and isinstance(algorithm, RevisedSimplex):
+            program = Continuation(algorithm, takes, structure=structure, number=-1, is_rare=True)
+        elif k < len(methods):
             reuses = choices.lu and algorithm.shares_start and not entries
             program = (AttemptUnlessKnown if reuses else Attempt)(
                 algorithm,

@@ -77,3 +77,12 @@ def test_under_jit_with_gradients():
         value, gradient = jax.jit(jax.value_and_grad(risk))(fields["row_lower"])
     assert stages[0].method == "interior point" and value == pytest.approx(expected.objective)
     np.testing.assert_allclose(gradient[:1500], expected.row_dual[:1500], atol=1e-6)
+
+
+def test_pivots_finish_what_the_interior_point_method_has_all_but_solved(data):
+    fields = job_workloads.deletions("yeast_gem", 4)
+    for k in range(4):
+        solution, _, methods = solved(
+            fields | {side: fields[side][k] for side in ("lower", "upper")}
+        )
+        assert solution.success and methods == ["interior point", "sparse crossover"]
