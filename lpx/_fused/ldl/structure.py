@@ -27,9 +27,8 @@ class Structure(Record):
     wide_count: int
     wide: Ints
     line: Ints
-    # The listed entries by columns, each in order. Those in the tail's rows begin at its split.
+    # The listed entries by columns, each in order, with their rows and columns.
     start: Ints
-    split: Ints
     row: Ints
     owner: Ints
     # The same by rows: each entry's column, and its place there.
@@ -57,7 +56,7 @@ def list_entries(L: Structure, start: Ints, member: Ints, step: Ints, most_narro
     return count
 
 
-def sort_columns(L: Structure) -> None:
+def sort_columns(L: Structure, cursor: Ints) -> None:
     """By transposing twice, which also gives the rows."""
     count = L.start[L.head]
     fill(L.row_start, L.nodes + 2, 0)
@@ -70,13 +69,11 @@ def sort_columns(L: Structure) -> None:
         L.column[L.row_start[i]], L.place[L.row_start[i]] = L.owner[at], i - 1
         L.row_start[i] += 1
     for j in range(L.head):
-        L.split[j] = L.start[j]
+        cursor[j] = L.start[j]
     for at in range(count):
         j = L.column[at]
-        L.row[L.split[j]], L.place[at] = L.place[at], L.split[j]
-        L.split[j] += 1
-    for at in range(L.row_start[L.head], count):
-        L.split[L.column[at]] -= 1
+        L.row[cursor[j]], L.place[at] = L.place[at], cursor[j]
+        cursor[j] += 1
 
 
 def find_slots(L: Structure, rows: Ints, columns: Ints, step: Ints) -> None:

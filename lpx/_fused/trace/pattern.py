@@ -18,7 +18,6 @@ class Pattern:
         self.shape, self.rows, self.columns, self.count = shape, rows, columns, len(rows)
         # Whatever has been worked out from it, by name.
         self.tables: dict[str, Any] = {}
-        self._key = (shape, rows.tobytes(), columns.tobytes())
 
     @classmethod
     def of(cls, mask: NDArray[Any]) -> Pattern:
@@ -26,10 +25,13 @@ class Pattern:
         return cls(mask.shape, rows, columns)
 
     def __hash__(self) -> int:
-        return hash(self._key)
+        return hash((self.shape, self.count, self.columns[:: 1 + self.count // 64].tobytes()))
 
     def __eq__(self, other: Any) -> bool:
-        return isinstance(other, Pattern) and self._key == other._key
+        if not (isinstance(other, Pattern) and self.shape == other.shape):
+            return False
+        pairs = zip(self.positions(False), other.positions(False), strict=True)
+        return all(own is theirs or np.array_equal(own, theirs) for own, theirs in pairs)
 
     @cached_property
     def narrow_positions(self) -> tuple[Any, Any]:

@@ -131,7 +131,7 @@ class Analysis:
         step[node] = np.arange(nodes)
         sizes = {"nodes": nodes, "columns": n, "entries": pattern.count, "head": head}
         sizes |= {"pitch": padded(nodes - head), "lines": 0, "tail": 0, "wide_count": 0}
-        lengths = dict.fromkeys(("is_early", "wide", "line", "start", "split", "row_start"), nodes)
+        lengths = dict.fromkeys(("is_early", "wide", "line", "start", "row_start"), nodes)
         lengths |= dict.fromkeys(("row", "owner", "column", "place"), len(member))
         tables = {k: blank(v + 2) for k, v in (lengths | {"slot": pattern.count}).items()}
         L = Structure(node=node, **sizes, **tables)
@@ -141,7 +141,7 @@ class Analysis:
         )
         L.lines = padded(int(L.start[head]))
         L.tail = L.lines + (L.wide_count + -L.wide_count % PANEL) * L.pitch
-        routines.call(pattern.count, structure.sort_columns, L)
+        routines.call(pattern.count, structure.sort_columns, L, blank(head))
         routines.call(pattern.count, structure.find_slots, L, *pattern.narrow_positions, step)
         return L
 
