@@ -1,19 +1,20 @@
 """Which method goes first. The rule reads only the batch's structure; docs/methods.md states it."""
 
 import math
+from dataclasses import replace
 
 from lpx._core.coo import MOST_DENSITY, MOST_STORED, CooMatrix
 from lpx._core.libraries import namespace_of, readable
 from lpx._core.primitives import FEW
 from lpx._core.program import Batch
 from lpx._methods.base import AnyAlgorithm
-from lpx._methods.simplex.method import Simplex, SimplexWithEarlyExit
+from lpx._methods.simplex.method import Simplex, SimplexWhileNear, SimplexWithEarlyExit
 from lpx._methods.simplex.revised.known_bases import FromKnownBases
 from lpx._methods.simplex.revised.method import RevisedSimplex
 from lpx._methods.simplex.revised.starts import ColdStart, Crossover
 from lpx._methods.simplex.start import SlackBasis
 from lpx._methods.simplex.warm_start import WarmStart
-from lpx._pipeline.structure import START_PREFIX, has_reference
+from lpx._pipeline.structure import START_PREFIX, has_reference, is_presolved
 
 # Fewer members than this repay neither solving a reference, nor filling lanes, nor a second loop.
 _FEWEST_TOGETHER = 8
@@ -159,33 +160,31 @@ def _non_zeros(batch: Batch) -> float:
     return int(namespace_of(first).count_nonzero(first))
 
 
-def simplex_first(batch: Batch, vertex: bool, named: bool) -> AnyAlgorithm | None:
-    """The simplex method that goes before the plan's own, if any does."""
+def simplex_first(batch: Batch, vertex: bool, named: bool) -> tuple[AnyAlgorithm, ...]:
+    """The simplex methods that go before the plan's own."""
     shape, given = batch.matrix_shape, START_PREFIX + "basis" in batch.arrays
     if suits_lu(batch):
         if has_reference(batch):
-            return FromKnownBases(vertex)
-        if START_PREFIX + "iterations" in batch.arrays:
-            return RevisedSimplex(Crossover(), vertex)
-        if START_PREFIX + "x" in batch.arrays or given or named or _is_for_lanes(batch):
-            return None
-        return (
-            None
-            if interior_point_pays(batch, vertex)
-            else RevisedSimplex(ColdStart(gives_way=True), vertex)
-        )
+            return (FromKnownBases(vertex),)
+        if is_presolved(batch):
+            return (RevisedSimplex(Crossover(), vertex),)
+        is_warm = given or START_PREFIX + "x" in batch.arrays
+        if is_warm or named or _is_for_lanes(batch) or interior_point_pays(batch, vertex):
+            return ()
+        return (RevisedSimplex(ColdStart(gives_way=True), vertex),)
     if not (given or has_reference(batch)):
         pivots = not named and batch.on_cpu and pivots_pay(shape, batch.count)
-        return Simplex(SlackBasis(), vertex) if pivots else None
+        return (Simplex(SlackBasis(), vertex),) if pivots else ()
     large, same_costs = is_large(shape), batch.is_shared("c")
     # A few pivots' updates of a thin tableau take as much room as it does.
     copied = math.prod(shape) <= _MOST_COPIED or (min(shape) <= _THIN and not large)
-    copied = copied or (min(shape) > _MOST_SIDE_FOR_UPDATES and not same_costs)
     start = WarmStart(copied, has_reference(batch) and (large or (same_costs and not copied)))
+    if min(shape) > _MOST_SIDE_FOR_UPDATES and not (same_costs or given):
+        return SimplexWhileNear(start, vertex), Simplex(replace(start, copies_factor=True), vertex)
     stays_near = given or same_costs or _shares_bounds(batch)
     if min(shape) <= _THIN or large or stays_near or vertex or named:
-        return Simplex(start, vertex)
-    return SimplexWithEarlyExit(start)
+        return (Simplex(start, vertex),)
+    return (SimplexWithEarlyExit(start),)
 
 
 def repays_dropping(batch: Batch) -> bool:

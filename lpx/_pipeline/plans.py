@@ -95,7 +95,7 @@ def left_by_single(vertex: bool) -> Members:
 class Choices(NamedTuple):
     """What `dispatch` makes of a batch."""
 
-    first: AnyAlgorithm | None = None
+    first: tuple[AnyAlgorithm, ...] = ()
     large: bool = False
     drops: bool = False
     # Whether pivots are on a sparse LU. With neither that nor room for a tableau, there are none.
@@ -165,11 +165,7 @@ class Solve:
         named, first = self._names_simplex, self.first_solve(run)
         if not ((self.chooses or named) and dispatch.wants_reference(batch, self.vertex, named)):
             batch = batch.without(REFERENCE_PREFIX)
-            is_free = not self.history_entries and batch.numbers["max_iter"] == math.inf
-            if (self.chooses or named) and is_free and dispatch.suits_lu(batch):
-                pivots = named or self.vertex or not dispatch.interior_point_pays(batch, False)
-                return first.presolved(batch) if pivots else batch
-            return batch
+            return first.presolved(batch) if self._presolves(batch) else batch
         if has_reference(batch):
             return batch
         member, lu = typical_member(batch), dispatch.suits_lu(batch)
@@ -180,14 +176,21 @@ class Solve:
             batch, results = replace(batch, may_use_lu=False), first.solved(member, lu=False)
         return batch.including(as_reference(member.arrays, results))
 
+    def _presolves(self, batch: Batch) -> bool:
+        """Where pivots go first, and neither their number nor their path is asked about."""
+        if self.history_entries or not dispatch.suits_lu(batch):
+            return False
+        if self._names_simplex:
+            return bool(batch.numbers["max_iter"] == math.inf)
+        return self.chooses and (self.vertex or not dispatch.interior_point_pays(batch, False))
+
     def first_solve(self, run: Run) -> FirstSolve:
         structure = Structure(self.maximize, single_data=self.precision is Precision.DOUBLE)
         return FirstSolve(structure, self.vertex, run)
 
     def from_known_bases(self) -> Program:
         """A general first stage on a sparse LU, for a batch that has a reference."""
-        first = FromKnownBases(self.vertex)
-        return _programs(self, Choices(first, lu=True))[0]
+        return _programs(self, Choices((FromKnownBases(self.vertex),), lu=True))[0]
 
     def programs(self, batch: Batch) -> tuple[Program, ...]:
         plan, shape = self if self.structure else self.specialised(batch), batch.matrix_shape
@@ -198,7 +201,7 @@ class Solve:
             check_dense_size(*shape, "these pivots need a dense tableau")
         if not (lu or tableau):
             return _programs(plan, Choices(large=True, tableau=False))
-        first = None
+        first: tuple[AnyAlgorithm, ...] = ()
         if self.chooses or self._names_simplex:
             first = dispatch.simplex_first(batch, self.vertex, self._names_simplex)
         drops = self.chooses and plan.wide_and_dense and dispatch.repays_dropping(batch)
@@ -207,9 +210,9 @@ class Solve:
     def for_one(self, shape: tuple[int, int], has_basis: bool = False) -> tuple[Program, ...]:
         """General programs for one small problem on a processor."""
         pivots = self.chooses and dispatch.pivots_pay(shape, 1)
-        first = Simplex(SlackBasis(), self.vertex) if pivots else None
+        first = (Simplex(SlackBasis(), self.vertex),) if pivots else ()
         if has_basis and (self.chooses or self._names_simplex):
-            first = Simplex(WarmStart(), self.vertex)
+            first = (Simplex(WarmStart(), self.vertex),)
         return _programs(self, Choices(first))
 
     def in_single(self) -> "Solve":
@@ -245,15 +248,15 @@ def _methods(plan: Solve, choices: Choices) -> list[AnyAlgorithm]:
     if plan._names_simplex:
         start, kind = (ColdStart(), RevisedSimplex) if lu else (SlackBasis(), Simplex)
         methods = [kind(start, plan.vertex)]
-    if plan.warm_start and not (first and first.shares_start):
-        first = crossover(choices.lu, plan.vertex)
+    if plan.warm_start and not (first and first[0].shares_start):
+        first = (crossover(choices.lu, plan.vertex),)
     if methods[:1] == [PredictorCorrector()]:
         own = (Persistent if large else PredictorCorrector)(to_vertex=plan.vertex and not first)
         methods[0] = Dropping(own) if drops and not first else own
         if large and methods[1:] == [Homogeneous()]:
             finisher = crossover(lu, plan.vertex) if lu and plan.fallback else _FINISHERS[0]
             methods[1:] = [finisher, RefiningHomogeneous()]
-    return [first, *methods] if first else methods
+    return [*first, *methods]
 
 
 @lru_cache(maxsize=64)
@@ -266,7 +269,7 @@ def _programs(plan: Solve, choices: Choices) -> tuple[Program, ...]:
     # Its kernels then serve the reference and `Solver` too.
     on_lu = isinstance(methods[0], RevisedSimplex | FromKnownBases)
     for k, (algorithm, takes) in enumerate(stages(methods, choices, plan.vertex, plan.fallback)):
-        if 0 < k < len(methods) and isinstance(algorithm, RevisedSimplex):
+        if 0 < k < len(methods) and algorithm in _FINISHERS[1:]:
             program = Continuation(algorithm, takes, structure=structure, number=-1, is_rare=True)
         elif k < len(methods):
             reuses = choices.lu and algorithm.shares_start and not entries

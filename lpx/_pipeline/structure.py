@@ -34,6 +34,11 @@ def has_reference(batch: Batch) -> bool:
     return REFERENCE_PREFIX + "basis" in batch.arrays
 
 
+def is_presolved(batch: Batch) -> bool:
+    """Its start then comes with the steps that it took."""
+    return START_PREFIX + "iterations" in batch.arrays
+
+
 class Structure(NamedTuple):
     """By default it assumes nothing of the bounds."""
 

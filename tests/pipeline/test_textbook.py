@@ -52,7 +52,10 @@ def test_dense_columns_beside_an_identity_need_no_tableau():
 def test_members_that_take_hundreds_of_pivots_finish_on_their_tableaus():
     solution, _, methods = solved(textbook_models.bound_tightening(110))
     assert solution.success.all() and solution.iterations.max() > 512
-    assert methods[-1] == "simplex from a basis"
+    assert methods[-2:] == ["simplex from a basis"] * 2
+    fields = textbook_models.bound_tightening(110)
+    near = fields["c"][0] * np.random.default_rng(0).normal(1, 0.01, fields["c"].shape)
+    assert solved(fields | {"c": near})[2].count("simplex from a basis") == 1
 
 
 @pytest.mark.parametrize("method", ["primal-affine", "entropic", "smoothed"])

@@ -75,8 +75,19 @@ class Simplex(Algorithm[SimplexData, SimplexState]):
 class SimplexWithEarlyExit(Simplex):
     """Leaves a member whose costs are far from the start's to the next method."""
 
+    def most_wrong_signs(self, rows: Array, columns: Array) -> Array:
+        return _MOST_WRONG_SIGNS
+
     def init(self, xp: Ops, scaled: Scaled) -> tuple[SimplexData, SimplexState]:
         data, solution = self.start(xp, scaled, self.to_vertex)
         wrong = primal.dual_infeasible(xp, solution.nonbasics, solution.z, data.working.dual)
         state = phases.begin(xp, data.working, solution)
-        return data, state._replace(stuck=xp.total(xp.as_float(wrong)) > _MOST_WRONG_SIGNS)
+        most = self.most_wrong_signs(*map(xp.number, data.form.A.shape))
+        return data, state._replace(stuck=xp.total(xp.as_float(wrong)) > most)
+
+
+class SimplexWhileNear(SimplexWithEarlyExit):
+    """Leaves a member whose updates would cost more than a tableau of its own."""
+
+    def most_wrong_signs(self, rows: Array, columns: Array) -> Array:
+        return 0.5 * rows * columns / (rows + columns)
