@@ -44,5 +44,18 @@ _CASES = """
     test_inside_jit_its_state*[small]  test_a_third_shape*  test_ctrl_c_stops_a_long_call
     test_disguises_from_other_members_bases[20-c*
     test_forward_derivatives[plain]  test_forward_derivatives[vertex]
+    test_they_match_the_dense_ones*  test_under_jit_with_gradients[float64]
+    test_inside_jit_its_state*[sparse]  test_revised_simplex.py::test_warm_starts
+    test_plots_draw_the_data  test_auto_compiles_a_lane_kernel*  test_options_hold_in_float64[h*
+    test_gradients_through_transport*[torch-float32*  test_the_persistent_cache_serves*
+    test_vandermonde_rows[interior*  test_gradients_by_its_values_in_jax
+    test_the_reference_starts_from_the_first*[1]  test_a_callback_refuses*[torch]
+    test_the_basis_changes_just_outside*[c]  test_from_known_bases[*-True]
+    test_the_dual_simplex_method_solves_every*[netlib]  test_textbook.py::test_under_jit*
+    test_ldl_trust.py::test_disguises*  test_ldl_trust.py::test_troublesome*-shape1]
+    test_its_memory_does_not_grow*[small]  test_a_model_whose_factors_fill_in_leaves*[o*
+    test_a_model_whose_factors_fill_in_is_solved*  test_the_smaller_problems_basis*-True]
+    test_the_papers_methods_do_as_well*-shape0]  test_other_methods_serve_dense*[p*
+    test_any_form_of_matrix_reaches_float64[*-True]  test_cvxpy_layers.py::test_jax_gradients*
 """
 SLOW_CASES = re.compile("|".join(re.escape(case).replace(r"\*", ".*") for case in _CASES.split()))
