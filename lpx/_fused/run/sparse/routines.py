@@ -20,7 +20,7 @@ LIBRARIES: dict[str, Any] = {
     "analysis": (first_elements, minimum_degree, list_entries, sort_columns, find_slots),
     "pieces": (list_pieces,),
 }
-# Up to this many entries, running the loops as Python is quicker than loading their machine code.
+# Up to this many entries, the analysis takes milliseconds as Python, and is not worth compiling.
 _MOST_AS_PYTHON = 500
 
 
@@ -65,9 +65,9 @@ def blank(count: int) -> Array:
 
 def call(entries: int, routine: Any, *arguments: Any) -> int:
     """On integers, arrays and records, for a matrix of that size. Fields are not written back."""
-    if entries <= _MOST_AS_PYTHON or not has_source():
-        return routine(*arguments)
     name = next(name for name, routines in LIBRARIES.items() if routine in routines)
+    if (name == "analysis" and entries <= _MOST_AS_PYTHON) or not has_source():
+        return routine(*arguments)
     held = [as_words(own) if isinstance(own, Record) else own for own in arguments]
     words = [own.ctypes.data if isinstance(own, np.ndarray) else own for own in held]
     kind = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * len(words))
