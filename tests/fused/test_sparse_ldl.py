@@ -77,6 +77,16 @@ def test_solves_match_dense_ones(dtype, most, count):
     assert parts.all()
 
 
+def test_the_analysis_is_the_same_as_python(monkeypatch):
+    rng = np.random.default_rng(1)
+    matrices = [bordered(rng, 60) for _ in range(20)]
+    compiled = [analysed(A)[0].structure for A in matrices]
+    monkeypatch.setattr(routines, "has_source", lambda: False)
+    for A, expected in zip(matrices, compiled, strict=True):
+        L = analysed(A)[0].structure
+        assert (L.node == expected.node).all() and (L.slot == expected.slot)[: A.nnz].all()
+
+
 def test_dependent_rows_and_infinite_diagonals():
     rng = np.random.default_rng(0)
     A = rng.standard_normal((30, 90)) * (rng.random((30, 90)) < 0.15)

@@ -58,15 +58,13 @@ def _ordered_within(
     start, member = blank(entries + nodes + 3), blank(2 * entries + fill)
     elements = Elements(count=0, start=start, member=member, capacity=len(member))
     positions = entries, *pattern.narrow_positions, pattern.shape[1]
-    edges = routines.call(
-        pattern.count, minimum_degree.first_elements, elements, *positions, rank, count
-    )
+    edges = routines.call(minimum_degree.first_elements, elements, *positions, rank, count)
 
     elements.count, pivots = edges + count, blank(nodes)
     room = np.empty(minimum_degree.bytes_for(nodes, edges + count, entries + edges), np.uint8)
     arena = Arena(top=-(-room.ctypes.data // 64) * 64, end=room.ctypes.data + len(room))
     operands = arena, elements, nodes, state, pivots, most_degree, tail_percent
-    if (later := routines.call(pattern.count, minimum_degree.minimum_degree, *operands)) < 0:
+    if (later := routines.call(minimum_degree.minimum_degree, *operands)) < 0:
         return None
     start = start[edges : edges + count + later + 1]
     member = member[start[0] : start[-1]].copy()
@@ -136,13 +134,11 @@ class Analysis:
         tables = {k: blank(v + 2) for k, v in (lengths | {"slot": pattern.count}).items()}
         L = Structure(node=node, **sizes, **tables)
         most_narrow = _most_narrow(nodes - head)
-        L.wide_count = routines.call(
-            pattern.count, structure.list_entries, L, start, member, step, most_narrow
-        )
+        L.wide_count = routines.call(structure.list_entries, L, start, member, step, most_narrow)
         L.lines = padded(int(L.start[head]))
         L.tail = L.lines + (L.wide_count + -L.wide_count % PANEL) * L.pitch
-        routines.call(pattern.count, structure.sort_columns, L, blank(head))
-        routines.call(pattern.count, structure.find_slots, L, *pattern.narrow_positions, step)
+        routines.call(structure.sort_columns, L, blank(head))
+        routines.call(structure.find_slots, L, *pattern.narrow_positions, step)
         return L
 
 

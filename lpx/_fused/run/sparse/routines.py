@@ -20,8 +20,6 @@ LIBRARIES: dict[str, Any] = {
     "analysis": (first_elements, minimum_degree, list_entries, sort_columns, find_slots),
     "pieces": (list_pieces,),
 }
-# Up to this many entries, the analysis takes milliseconds as Python, and is not worth compiling.
-_MOST_AS_PYTHON = 500
 
 
 @cache
@@ -63,11 +61,11 @@ def blank(count: int) -> Array:
     return np.empty(count, np.int32)
 
 
-def call(entries: int, routine: Any, *arguments: Any) -> int:
-    """On integers, arrays and records, for a matrix of that size. Fields are not written back."""
-    name = next(name for name, routines in LIBRARIES.items() if routine in routines)
-    if (name == "analysis" and entries <= _MOST_AS_PYTHON) or not has_source():
+def call(routine: Any, *arguments: Any) -> int:
+    """On integers, arrays and records. A record's fields are not written back."""
+    if not has_source():
         return routine(*arguments)
+    name = next(name for name, routines in LIBRARIES.items() if routine in routines)
     held = [as_words(own) if isinstance(own, Record) else own for own in arguments]
     words = [own.ctypes.data if isinstance(own, np.ndarray) else own for own in held]
     kind = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * len(words))

@@ -82,7 +82,7 @@ def _in_pieces(sums: _Sums, widths: list[int]) -> Indices:
     sizes = {f"{name}_width": width for name, width in zip(names, widths, strict=True)}
     free, table = blank(pieces.kinds_for(terms)), blank(pieces.table_length(terms, targets))
     own = pieces.Sums(terms=terms, targets=targets, free=free, **fields, **sizes)
-    routines.call(terms, pieces.list_pieces, own, table)
+    routines.call(pieces.list_pieces, own, table)
     return table
 
 
