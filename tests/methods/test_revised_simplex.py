@@ -254,7 +254,7 @@ def test_the_reference_is_feasible_if_its_members_are():
     masses = np.random.default_rng(0).dirichlet(np.full(24, 0.05), (32, 2))
     problem, _ = inherited.transport(masses)
     limits = typical_vector(problem.row_lower)
-    assert lpx.solve(replace(problem, row_lower=limits, row_upper=limits)).objective > 0
+    assert lpx.solve(replace(problem, row_lower=limits, row_upper=limits)).success
     knockouts = np.where(np.eye(16), 0, np.r_[np.inf, np.arange(15.0)])
     assert typical_vector(knockouts).tolist() == [np.inf, *range(15)]
 
