@@ -43,6 +43,12 @@ def check_sparse_size(rows: int, columns: int, entries: int) -> None:
         )
 
 
+def entry_numbers(listed: Any, rows: Any, columns: Any) -> Any:
+    """Where these positions are among the entries of a matrix or a pattern, which has them."""
+    width = listed.shape[1]
+    return np.searchsorted(listed.rows * width + listed.columns, rows * width + columns)
+
+
 @dataclass(frozen=True, eq=False)
 class CooMatrix:
     """Each position once, in row-major order."""

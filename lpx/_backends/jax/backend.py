@@ -20,7 +20,7 @@ from lpx._backends.numpy import host
 from lpx._backends.numpy.sparsity import listed_if_sparse
 from lpx._backends.portable.backend import Backend
 from lpx._backends.portable.differentiation import TransposableOps, changes_in_results
-from lpx._core.coo import CooMatrix
+from lpx._core.coo import CooMatrix, entry_numbers
 from lpx._core.libraries import is_traced, library_of, readable, to_numpy
 from lpx._core.patching import PATCH
 from lpx._core.primitives import Array, State, map_arrays
@@ -82,8 +82,8 @@ def _listed(call: Call, batch: Batch) -> ListedMatrix | None:
     patch = None
     if call.positions:
         rows, columns = (batch.arrays[name].astype(int) for name in PATCH[:2])
-        A, width = A.including(rows, columns), A.shape[1]
-        patch = np.searchsorted(A.rows * width + A.columns, rows * width + columns)
+        A = A.including(rows, columns)
+        patch = entry_numbers(A, rows, columns)
     everywhere = tuple(places.astype(call.dtype).tobytes() for places in (A.rows, A.columns))
     run = partial(_mappable, call._replace(plan=GramSolve(), matrix=A, positions=everywhere))
     return ListedMatrix(jnp.asarray(A.values, call.dtype)[None], A, run, patch)

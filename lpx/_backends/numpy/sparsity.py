@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lpx._backends.numpy.engine_choice import products
-from lpx._core.coo import MOST_DENSITY, MOST_STORED, CooMatrix
+from lpx._core.coo import MOST_DENSITY, MOST_STORED, CooMatrix, entry_numbers
 from lpx._core.effort import FactorSize
 from lpx._core.patching import PATCH_COLUMNS, PATCH_ROWS
 from lpx._core.program import Batch, Program
@@ -103,6 +103,5 @@ def stored_for(pattern: Pattern | None, batch: Batch) -> Batch:
         batch = batch.including({"A": _with_room(A, batch)})
     if PATCH_ROWS not in batch.arrays:
         return batch
-    (rows, columns), width = _patch_positions(batch), pattern.shape[1]
-    numbers = np.searchsorted(pattern.rows * width + pattern.columns, rows * width + columns)
+    numbers = entry_numbers(pattern, *_patch_positions(batch))
     return batch.including({PATCH_ROWS: numbers.astype(batch.dtype)})

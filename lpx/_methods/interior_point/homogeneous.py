@@ -132,19 +132,22 @@ class RefiningHomogeneous(Homogeneous):
         judge: Judge[Verdict],
         failure: Verdict,
     ) -> tuple[Verdict, Array]:
-        path, y = data.path, state.best.farkas
-        solve, A = linearise(xp, path, state.point, 1).rough_solve, path.lp.A
-        (held_x, _), none = _held(xp, path, state.point), xp.full(A.shape[0], 0.0)
-
-        def project(y: Doubled) -> Doubled:
-            sums = xp.where(held_x, 0.0, doubled.product(xp, A.T, y).minus(0.0))
-            return y.plus(xp.where(y.high == 0.0, 0.0, solve(sums, none, none).dy))
-
         def attempt(_: Verdict) -> Verdict:
-            high, low = xp.repeat(_PROJECTIONS, project, Doubled(y, none))
+            high, low = _refined_farkas(xp, data.path, state.point, state.best.farkas)
             return judge(state.best._replace(farkas=high, farkas_low=low))[0]
 
         return xp.when(state.kappa > 1.0, attempt, failure), xp.full(1, 0.0)
+
+
+def _refined_farkas(xp: Ops, path: Path, point: Iterate, y: Array) -> Doubled:
+    solve, A = linearise(xp, path, point, 1).rough_solve, path.lp.A
+    (held_x, _), none = _held(xp, path, point), xp.full(A.shape[0], 0.0)
+
+    def project(y: Doubled) -> Doubled:
+        sums = xp.where(held_x, 0.0, doubled.product(xp, A.T, y).minus(0.0))
+        return y.plus(xp.where(y.high == 0.0, 0.0, solve(sums, none, none).dy))
+
+    return xp.repeat(_PROJECTIONS, project, Doubled(y, none))
 
 
 def _held(xp: Ops, path: Path, point: Iterate) -> tuple[Mask, Mask]:
