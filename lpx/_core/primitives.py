@@ -18,6 +18,7 @@ from lpx._core.sizes import Length, Size
 from lpx._core.tree import tree_map
 
 if TYPE_CHECKING:
+    from lpx._core.pool import TableauPool
     from lpx._core.sparse_factor import SparseFactor
 
 Array: TypeAlias = Any
@@ -193,6 +194,11 @@ class Ops(ABC):
     def placed(self, values: Array, places: Array) -> Array:
         """The vector v with `v[places] = values`, where `places` is a permutation."""
 
+    def interleaved(self, values: Sequence[Array | float], places: Sequence[Array]) -> Array:
+        """`placed` for parts of a permutation. A part's values may be one scalar."""
+        parts = [self.spread(own, at.shape[-1]) for own, at in zip(values, places, strict=True)]
+        return self.placed(self.concat(parts), self.concat(places))
+
     @abstractmethod
     def running_total(self, vector: Array) -> Array: ...
 
@@ -257,6 +263,10 @@ class Ops(ABC):
         """The one way to change a matrix in a loop. Masking the vectors spares a pass over it."""
         wanted = both(self.live, wanted)
         return matrix.minus_outer(self.where(wanted, column, 0.0), self.where(wanted, row, 0.0))
+
+    def tableau_pool(self, record: Sequence[Array]) -> TableauPool | None:
+        """For records like this one, where members are solved one after another."""
+        return None
 
     def frozen(self, tree: State) -> State:
         """The same values, as constants to a library that takes derivatives."""

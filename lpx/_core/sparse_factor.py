@@ -1,28 +1,10 @@
 """The sparse LU, as a primitive. Only a processor's kernels have it."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple, Self
+from typing import Self
 
+from lpx._core.pool import Query, Score
 from lpx._core.primitives import Array, Mask, Ops, Wrapped
-
-
-class Score(NamedTuple):
-    """A known basis's linear function, by which it is chosen for a `Query` of its kind."""
-
-    kind: Array
-    gradient: Array
-    constant: Array
-
-
-class Query(NamedTuple):
-    """Each entry of a gradient multiplies, by its sign, that of one of the two vectors."""
-
-    kind: Array
-    if_positive: Array
-    if_negative: Array
-    # The reference's score, and a difference that counts as a tie.
-    of_reference: Array
-    margin: Array
 
 
 class SparseFactor(Wrapped, ABC):

@@ -3,11 +3,19 @@
 Nothing is freed, and new memory holds anything. As Python it holds None, so reading it fails.
 """
 
+import os
+from functools import cache
 from typing import Any, Protocol, TypeVar, get_type_hints
 
 import numpy as np
 
 Kind = TypeVar("Kind", bound="Record")
+
+
+@cache
+def has_source() -> bool:
+    """The loops are compiled from their source, which a frozen program may lack."""
+    return __file__.endswith(".py") and os.path.isfile(__file__)
 
 
 class Ints(Protocol):

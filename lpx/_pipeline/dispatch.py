@@ -8,6 +8,7 @@ from lpx._core.libraries import namespace_of, readable
 from lpx._core.primitives import FEW
 from lpx._core.program import Batch
 from lpx._methods.base import AnyAlgorithm
+from lpx._methods.simplex.known_tableaus import FromKnownTableaus
 from lpx._methods.simplex.method import Simplex, SimplexWhileNear, SimplexWithEarlyExit
 from lpx._methods.simplex.revised.known_bases import FromKnownBases
 from lpx._methods.simplex.revised.method import RevisedSimplex
@@ -23,6 +24,8 @@ _FEWEST_TOGETHER = 8
 _LEAST_FOR_A_REFERENCE, _MOST_WITHOUT_A_REFERENCE = 100, 1000
 # A larger tableau costs more to copy than a member's updates cost to apply.
 _MOST_COPIED = 2500
+# Smaller tableaus pivot in lanes, which have no pool.
+_MOST_WITHOUT_A_POOL = 200
 # Other costs can take three pivots for each row of the shorter side, and only FEW can be kept.
 _MOST_SIDE_FOR_UPDATES = FEW // 3
 # Past this, pivots on an LU beat the interior-point method on a network whose costs are shared.
@@ -183,7 +186,8 @@ def simplex_first(batch: Batch, vertex: bool, named: bool) -> tuple[AnyAlgorithm
         return SimplexWhileNear(start, vertex), Simplex(replace(start, copies_factor=True), vertex)
     stays_near = given or same_costs or _shares_bounds(batch)
     if min(shape) <= _THIN or large or stays_near or vertex or named:
-        return (Simplex(start, vertex),)
+        pools = copied and not given and math.prod(shape) > _MOST_WITHOUT_A_POOL
+        return ((FromKnownTableaus if pools else Simplex)(start, vertex),)
     return (SimplexWithEarlyExit(start),)
 
 

@@ -24,7 +24,7 @@ _MOST_ENTRIES_IN_LANES = 250_000
 _MOST_DENSE_PRODUCTS = 1e8
 # Lanes pivot well only while their tableaus stay in the nearest cache.
 _MOST_TABLEAU_IN_LANES = 200
-_REMEMBERED = 256
+_REMEMBERED, _FEW_LEFT = 256, 8
 
 _lost: OrderedDict[Signature, float] = OrderedDict()
 _lost_lock = threading.Lock()
@@ -99,17 +99,22 @@ def has_room(program: Program, batch: Batch, pattern: Pattern | None) -> bool:
 
 
 def general_kernel(program: Program, batch: Batch, pattern: Pattern | None) -> Signature:
-    return _candidates(program, batch, pattern)[0]
+    return along_axes(program.general(), batch, pattern is not None, _lanes(batch), shares=False)
+
+
+def _lanes(batch: Batch) -> int:
+    from lpx._fused.run.processor import host
+
+    return host().vector_bytes // batch.dtype.itemsize
 
 
 def _candidates(program: Program, batch: Batch, pattern: Pattern | None) -> list[Signature]:
     """The general kernel comes first."""
     from lpx._fused.run.processor import host
 
-    processor, sparse, (m, n) = host(), pattern is not None, batch.matrix_shape
-    lanes = processor.vector_bytes // batch.dtype.itemsize
+    lanes, sparse, (m, n) = _lanes(batch), pattern is not None, batch.matrix_shape
     candidates = [
-        along_axes(program.general(), batch, sparse, lanes, shares=False),
+        general_kernel(program, batch, pattern),
         along_axes(program, batch, sparse, lanes, batch.count > 1 and batch.is_shared("A")),
     ]
     factorisations, pivots, sparse_pivots = program.effort((m, n))
@@ -120,7 +125,7 @@ def _candidates(program: Program, batch: Batch, pattern: Pattern | None) -> list
         return candidates
     stored = pattern.count if pattern and not pivots else m * n
     if batch.count > 1 and stored <= (_MOST_TABLEAU_IN_LANES if pivots else _MOST_ENTRIES_IN_LANES):
-        candidates.append(in_lanes(program, batch, sparse, lanes, processor.widest_tile))
+        candidates.append(in_lanes(program, batch, sparse, lanes, host().widest_tile))
     return candidates
 
 
@@ -130,9 +135,11 @@ def best_kernel(
     """For `count` of the batch's members. If `eager`, compiling counts for next to nothing."""
     from lpx._fused.run import cache as kernels
 
-    general, *_ = candidates = _candidates(program, batch, pattern)
-    if count == 1:
+    general = general_kernel(program, batch, pattern)
+    # Weighing the others would take longer than a few leftovers do.
+    if count == 1 or (count < min(batch.count, _FEW_LEFT) and not eager):
         return general
+    candidates = _candidates(program, batch, pattern)
     seconds = {signature: seconds_for(signature, batch, pattern, count) for signature in candidates}
     fastest, *_ = ranked = sorted(seconds, key=seconds.__getitem__)
     ready = next(filter(kernels.cached, ranked), None)

@@ -18,7 +18,7 @@ from lpx._backends.portable.stages import later_stages, run_in_place
 from lpx._core import report
 from lpx._core.primitives import Array
 from lpx._core.program import Batch, EngineOptions, Plan, Program, Results
-from lpx._fused.run.sparse.routines import has_source
+from lpx._fused.language import has_source
 from lpx._fused.run.threads import usable_cores
 from lpx._fused.trace.pattern import Pattern
 

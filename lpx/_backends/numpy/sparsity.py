@@ -12,8 +12,8 @@ from lpx._core.coo import MOST_DENSITY, MOST_STORED, CooMatrix, entry_numbers
 from lpx._core.effort import FactorSize
 from lpx._core.patching import PATCH_COLUMNS, PATCH_ROWS
 from lpx._core.program import Batch, Program
+from lpx._fused.language import has_source
 from lpx._fused.run.sparse.analysis import analysis_of
-from lpx._fused.run.sparse.routines import has_source
 from lpx._fused.trace.pattern import Indices, Pattern
 
 _LEAST_LISTED = 400

@@ -328,10 +328,12 @@ class Function:
             whole = self.value(f"freeze i64 {self.value(f'fptosi {module.real} {values} to i64')}")
             inside = self.value(f"icmp ult i64 {whole}, {last}")
             return [self.value(f"select i1 {inside}, i64 {whole}, i64 {last}")]
-        zero, limit = module.constant(0.0), self.as_real(last)
-        values = self.select(self.compare("ogt", values, zero), values, zero)
-        values = self.select(self.compare("olt", values, limit), values, limit)
-        whole = self.value(f"fptosi {module.real} {values} to {module.vector('i32')}")
+        kind = module.vector("i32")
+        whole = self.value(f"fptosi {module.real} {values} to {kind}")
+        whole = self.value(f"freeze {kind} {whole}")
+        limit = self.splat(self.value(f"trunc i64 {last} to i32"), "i32")
+        inside = self.value(f"icmp ult {kind} {whole}, {limit}")
+        whole = self.value(f"select {module.vector('i1')} {inside}, {kind} {whole}, {kind} {limit}")
         narrow = (self.lane(whole, lane, "i32") for lane in range(module.lanes))
         return [self.value(f"zext i32 {index} to i64") for index in narrow]
 

@@ -99,8 +99,8 @@ class Lowering(ABC):
     def _write(self, vector: Buffer, slot: int, size: Length) -> None: ...
 
     @abstractmethod
-    def _index(self, out: Buffer, source: Buffer, indices: Buffer, node: Node) -> None:
-        """A `take` or a `place`."""
+    def _index(self, node: Node, out: Buffer, *operands: Buffer) -> None:
+        """A `take` or a `place`. The operands are values and indices in turn."""
 
     def _call_sparse(
         self, routine: Callable[..., None], fixed: tuple[Any, ...], *args: Any
@@ -242,7 +242,7 @@ class Lowering(ABC):
                 count = self._f.size(node.args[1].size)
                 self._call_sparse(sparse.patch, (node.detail,), out, *args[1:], count)
             case Op.TAKE | Op.PLACE:
-                self._index(out, args[0], args[1], node)
+                self._index(node, out, *args)
             case Op.RUNNING_TOTAL:
                 self._running_total(out, args[0], self._f.size(node.size))
             case Op.ROWS_AT:

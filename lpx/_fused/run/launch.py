@@ -13,9 +13,12 @@ from lpx._fused.lower.launch import ARRAY_HEADER, SHAPE, SYMBOLS
 from lpx._fused.lu.pool import pool_bytes
 from lpx._fused.run.sparse import routines
 from lpx._fused.run.sparse.tables import look_up
+from lpx._fused.tableau_pool import room_for
 from lpx._fused.trace.pattern import Pattern
 
-_BLOCKS, _LEAST_BLOCK, _MOST_BLOCK = 8, 16, 256
+_BLOCKS, _LEAST_BLOCK = 8, 16
+# A pool of tableaus is slower to fill than one of sparse bases, and its members are quicker.
+_MOST_BLOCK = {"lu": 256, "tableau pool": 2048}
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,8 @@ def address(array: Array) -> Any:
 
 def block_size(names: Sequence[str], count: int) -> int:
     """Members learn from the earlier ones of their block, which threads therefore do not split."""
-    return min(max(count // _BLOCKS, _LEAST_BLOCK), _MOST_BLOCK) if "block" in names else 1
+    most = max(_MOST_BLOCK.get(name, 1) for name in names) if "block" in names else 1
+    return min(max(count // _BLOCKS, _LEAST_BLOCK), most)
 
 
 def symbol_values(
@@ -56,8 +60,9 @@ def symbol_values(
     sizes |= {f"padded {name}": size + -size % multiple for name, size in sizes.items()}
     sizes["listed"] = int(isinstance(batch.arrays["A"], CooMatrix))
     if pattern and "lu" in names:
-        sizes |= {"block": block, "pool": pool_bytes(*pattern.shape, pattern.count) // 8 + 1}
-    for library in {"lu", "ldl"}.intersection(names):
+        sizes["pool"] = pool_bytes(*pattern.shape, pattern.count) // 8 + 1
+    sizes |= {"block": block, "known tableaus": room_for(*batch.matrix_shape)}
+    for library in routines.LIBRARIES.keys() & names:
         sizes[library] = address(routines.addresses(library, batch.dtype.name))
     values = [
         look_up(pattern, name) if pattern and name not in sizes else sizes[name] for name in names

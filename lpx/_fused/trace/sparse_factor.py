@@ -1,25 +1,21 @@
-"""The sparse LU in a trace: calls of `lu`'s routines on one block of the workspace.
-
-Each call takes the flag that the last change gave, which keeps the calls in order.
-"""
+"""The sparse LU in a trace: calls of `lu`'s routines on one block of the workspace."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from enum import Enum, auto
-from typing import NamedTuple
 
+from lpx._core.pool import Query, Score
 from lpx._core.primitives import Array, Mask, Ops
 from lpx._core.sizes import Length, Size
-from lpx._core.sparse_factor import Query, Score, SparseFactor
+from lpx._core.sparse_factor import SparseFactor
 from lpx._fused.lu import basis, pool
+from lpx._fused.trace.calls import Function, OnBlock, Word
 from lpx._fused.trace.operations import Op
 from lpx._fused.trace.storage import ENTRIES
 from lpx._fused.trace.vectors import Traced
 
-ROUTINES: tuple[Callable[..., None], ...] = (
+ROUTINES: tuple[Function, ...] = (
     *(basis.ftran, basis.btran, basis.row, basis.column, basis.update, basis.basic, basis.nonbasic),
     *(
         pool.create,
@@ -34,27 +30,9 @@ ROUTINES: tuple[Callable[..., None], ...] = (
 )
 
 
-class Word(Enum):
-    # The block's address, and the member's place in the launch.
-    ADDRESS = auto()
-    POSITION = auto()
-
-
-class Routine(NamedTuple):
-    """It takes its result, its operands, and these sizes, tables and words.
-
-    One of the LU's takes the block first.
-    """
-
-    number: int
-    words: tuple[Length | str | Word, ...] = ()
-    library: str = "lu"
-
-
 @dataclass
-class TracedFactor(SparseFactor):
-    values: Traced
-    block: Traced
+class TracedFactor(OnBlock, SparseFactor):
+    library, routines = "lu", ROUTINES
     shape: tuple[Length, Length]
 
     @classmethod
@@ -62,24 +40,6 @@ class TracedFactor(SparseFactor):
         block = entries.space.call(Op.BLOCK, [entries], Size.named("pool"))
         words = Word.ADDRESS, *shape, ENTRIES, "row of:0", "column of:0"
         return cls(entries, block, shape)._changed(pool.create, entries, words=words, once=True)
-
-    def _read(self, routine: Callable[..., None], size: Length, *operands: Array) -> Traced:
-        space, detail = self.block.space, Routine(ROUTINES.index(routine))
-        return space.call(Op.CALL, [self.block, self.values, *operands], size, detail)
-
-    def _changed(
-        self,
-        routine: Callable[..., None],
-        *operands: Array,
-        words: tuple[Length | str | Word, ...] = (),
-        once: bool = False,
-    ) -> TracedFactor:
-        """Each member makes the change anew, even if its operands are shared, unless `once`."""
-        space, detail = self.block.space, Routine(ROUTINES.index(routine), words)
-        nodes = [space.traced(value).node for value in (self.block, self.values, *operands)]
-        region = space.graph.home(nodes, None if once else space.graph.group)
-        flag = space.graph.place(Op.CALL, nodes, 1, False, region, detail)
-        return self.with_values(Traced(space, flag))
 
     def ftran(self, of_nonbasics: Array) -> Array:
         return self._read(basis.ftran, self.shape[0], of_nonbasics)

@@ -6,8 +6,8 @@ from lpx._core.primitives import Array, Factor
 from lpx._core.sizes import Size
 from lpx._fused.ldl.dense import WIDTH
 from lpx._fused.ldl.factor import factorise, substitute
+from lpx._fused.trace.calls import Routine
 from lpx._fused.trace.operations import Op
-from lpx._fused.trace.sparse_factor import Routine
 from lpx._fused.trace.vectors import Traced
 
 ROUTINES: tuple[Callable[..., None], ...] = (factorise, substitute)
@@ -16,7 +16,7 @@ ROUTINES: tuple[Callable[..., None], ...] = (factorise, substitute)
 def sparse_ldl(entries: Traced, diagonal: Array, floor: Array, eps: float) -> Factor:
     """Of the augmented system of a matrix that is not flipped."""
     space, nodes = entries.space, diagonal.node.size
-    first, second = (Routine(k, ("structure",), "ldl") for k in range(len(ROUTINES)))
+    first, second = (Routine("ldl", k, ("structure",)) for k in range(len(ROUTINES)))
     operands = [entries, diagonal, floor, space.constant(1, eps)]
     factor = space.call(Op.CALL, operands, Size.named("factor"), first)
 

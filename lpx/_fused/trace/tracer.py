@@ -5,9 +5,11 @@ from typing import Any
 
 from lpx._core.primitives import Array, Mask, Ops, State, arrays_of, both, with_arrays
 from lpx._core.sizes import Length, Size
+from lpx._fused.language import has_source
 from lpx._fused.trace.graph import Loop, Node, Region, read_from_outside
 from lpx._fused.trace.operations import Op
 from lpx._fused.trace.storage import Storage
+from lpx._fused.trace.tableau_pool import TracedPool
 from lpx._fused.trace.vectors import Namespace, Traced, TraceError
 
 
@@ -61,8 +63,18 @@ class TracingOps(Ops):
     def placed(self, values: Array, places: Array) -> Array:
         return self.namespace.call(Op.PLACE, [values, places], places.node.size)
 
+    def interleaved(self, values: Sequence[Array | float], places: Sequence[Array]) -> Array:
+        if self._masked:
+            return super().interleaved(values, places)
+        pairs = zip(map(self.array, values), places, strict=True)
+        size = sum(at.node.size for at in places)
+        return self.namespace.call(Op.PLACE, [own for pair in pairs for own in pair], size)
+
     def running_total(self, vector: Array) -> Array:
         return self.namespace.call(Op.RUNNING_TOTAL, [vector], vector.node.size)
+
+    def tableau_pool(self, record: Sequence[Array]) -> TracedPool | None:
+        return TracedPool.of(record) if has_source() and not self._masked else None
 
     def loop(
         self, running: Callable[[State], Mask], step: Callable[[State], State], state: State

@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops, both
 from lpx._lp.certificates import without_noise
@@ -34,6 +34,8 @@ class SimplexData(NamedTuple):
     tolerances: Tolerances
     working: WorkingTolerances
     anchor: Anchor | None = None
+    # The pool of tableaus that it started from.
+    known: Any = None
 
     @classmethod
     def of(cls, xp: Ops, scaled: Scaled) -> "SimplexData":

@@ -70,9 +70,7 @@ class Basis(NamedTuple):
 
     def joined(self, xp: Ops, nonbasic: Array | float, basic: Array | float) -> Array:
         """The inverse of `split`."""
-        parts = zip((nonbasic, basic), (self.nonbasic, self.basic), strict=True)
-        values = xp.concat([xp.spread(part, places.shape[-1]) for part, places in parts])
-        return xp.placed(values, xp.concat([self.nonbasic, self.basic]))
+        return xp.interleaved((nonbasic, basic), (self.nonbasic, self.basic))
 
     def reduced_costs(self, xp: Ops, cost: Array) -> Array:
         nonbasic, basic = self.split(xp, cost)

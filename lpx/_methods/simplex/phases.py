@@ -62,6 +62,10 @@ def finished(state: SimplexState) -> Mask:
     return ~(_needs_dual(state) | _needs_primal(state))
 
 
+def is_optimal(state: SimplexState) -> Mask:
+    return (state.violation.excess == 0.0) & (state.edge.move == 0.0)
+
+
 def run(
     xp: Ops,
     tolerances: WorkingTolerances,

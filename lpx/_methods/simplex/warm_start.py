@@ -36,6 +36,11 @@ def warm_solution(
     )
 
 
+def shared_basis(xp: Ops, scaled: Scaled, codes: Array) -> Basis:
+    with xp.only(True):
+        return Basis.slack(xp, scaled.lp.A).preferring(xp, preference_for(xp, codes))
+
+
 def _anchor(xp: Ops, member: Scaled, basis: Basis, to_vertex: bool) -> Anchor:
     """Zeros if it is not finite."""
     assert member.reference is not None
@@ -79,8 +84,8 @@ class WarmStart(FirstBasis):
     ) -> tuple[SimplexData, BasicSolution]:
         given, reference = scaled.start.basis, scaled.reference
         codes = reference.start.basis if reference else given
+        basis = shared_basis(xp, scaled, codes)
         with xp.only(True):
-            basis = Basis.slack(xp, scaled.lp.A).preferring(xp, preference_for(xp, codes))
             anchor = _anchor(xp, scaled, basis, to_vertex) if self.anchored else None
         basis = basis._replace(factor=basis.tableau.for_members(xp, self.copies_factor))
         if reference and given is not None:

@@ -13,9 +13,9 @@ from lpx._fused.lower.ir import Buffer, Index, Module, Value
 from lpx._fused.lower.kernel import Lowering, Routines
 from lpx._fused.lower.schedule import Pass
 from lpx._fused.lower.workspace import ALIGNMENT
+from lpx._fused.trace.calls import Word
 from lpx._fused.trace.graph import Graph, Node
 from lpx._fused.trace.operations import Op
-from lpx._fused.trace.sparse_factor import Word
 from lpx._fused.trace.storage import Storage
 
 
@@ -122,16 +122,19 @@ class AlongAxes(Lowering):
         f = self._f
         f.call(transfer.write, (), elements(vector), slot, self._coordinates, f.size(size))
 
-    def _index(self, out: Buffer, source: Buffer, indices: Buffer, node: Node) -> None:
-        routine: Callable[..., None] = transfer.take if node.op is Op.TAKE else transfer.place
-        f = self._f
-        operands = *map(elements, (out, source, indices)), f.size(node.size)
-        last = f.size(node.args[0].size - 1)
-        if node.size != 1:
-            f.call(routine, (), *operands, last)
-            return
-        with self._module.narrowed():
-            routine(f, *operands, last)
+    def _index(self, node: Node, out: Buffer, *operands: Buffer) -> None:
+        f, is_take = self._f, node.op is Op.TAKE
+        last = f.size((node.args[0] if is_take else node).size - 1)
+        for k in range(0, len(operands), 2):
+            values, indices = node.args[k : k + 2]
+            scatter = transfer.place_one if values.size == 1 else transfer.place
+            routine: Callable[..., None] = transfer.take if is_take else scatter
+            arguments = *map(elements, (out, *operands[k : k + 2])), f.size(indices.size), last
+            if indices.size != 1:
+                f.call(routine, (), *arguments)
+                continue
+            with self._module.narrowed():
+                routine(f, *arguments)
 
     def _running_total(self, out: Buffer, vector: Buffer, size: Index) -> None:
         with self._module.narrowed():
@@ -146,10 +149,11 @@ class AlongAxes(Lowering):
             super()._call(node)
 
     def _call_routine(self, node: Node) -> None:
-        f, (number, words, library) = self._f, node.detail
+        f, (library, number, words) = self._f, node.detail
         out, *operands = (self._buffer(own).pointer for own in (node, *node.args))
-        # The LU's second operand only keeps its calls in order.
-        arrays = [operands[0], out, *operands[2:]] if library == "lu" else [out, *operands]
+        # The operand after a block only keeps its calls in order.
+        has_block = node.args[0].op == Op.BLOCK
+        arrays = [operands[0], out, *operands[2:]] if has_block else [out, *operands]
 
         def word(wanted: Length | str | Word) -> str:
             if isinstance(wanted, Word):

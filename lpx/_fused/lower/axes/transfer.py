@@ -7,8 +7,7 @@ from lpx._fused.lower.ir import Buffer, Function, Index, Value
 from lpx._fused.lower.members import CallersArray
 from lpx._fused.trace.storage import Storage
 
-# A target and a source.
-Ends = tuple[Buffer, Buffer]
+Visit = Callable[[Index, list[Value]], None]
 
 
 def _copy_exactly(f: Function, target: Value, source: Value, size: Index, stride: Index) -> None:
@@ -54,43 +53,44 @@ def copy(f: Function, out: Buffer, source: Buffer, size: Index) -> None:
         move(f, out.pointer, source.pointer, j.index)
 
 
-def _move_by_index(
-    f: Function, indices: Buffer, size: Index, last: Index, ends: Callable[[Index, Index], Ends]
-) -> None:
-    """`ends` takes a place and the index that it holds. Most of a basis's indices are in runs."""
-    module, lanes = f.module, f.module.lanes
-
-    def move_one(at: Index, index: Index) -> None:
-        target, source = ends(at, index)
-        with module.narrowed():
-            f.store(target, 0, f.load(source))
-
-    whole = f.quotient(size, lanes) if lanes > 1 else 0
+def _each_index(f: Function, indices: Buffer, size: Index, last: Index, visit: Visit) -> None:
+    """`visit` takes a place and the indices from there on: a register's worth, or one."""
+    lanes = f.module.lanes
+    whole = f.times(f.quotient(size, lanes), lanes) if lanes > 1 else 0
     if whole != 0:
-        with f.loop(0, whole) as j:
-            first, own = f.times(j.index, lanes), f.load(Buffer(indices.pointer), j.index)
-            found = f.as_indices(own, last)
-            # Indices out of range are clamped, and so are no run.
-            run = f.real("fadd", f.as_real(found[0]), module.lane_numbers())
-            overruns = f.before(last, f.plus(found[0], lanes - 1))
-            scattered = f.value(f"or i1 {f.any_lane(f.compare('une', own, run))}, {overruns}")
-            with f.branch(scattered):
-                for lane, index in enumerate(found):
-                    move_one(f.plus(first, lane), index)
-            with f.branch(f.value(f"xor i1 {scattered}, true")):
-                target, source = ends(first, found[0])
-                move(f, target.pointer, source.pointer, 0)
-    with module.narrowed(), f.loop(f.times(whole, lanes), size) as j:
-        move_one(j.index, f.as_indices(f.load(indices, j.index), last)[0])
+        with f.loop(0, whole, lanes) as j:
+            visit(j.index, f.as_indices(f.load(Buffer(f.at(indices, j.index).pointer)), last))
+    with f.module.narrowed(), f.loop(whole, size) as j:
+        visit(j.index, f.as_indices(f.load(indices, j.index), last))
 
 
 def take(
     f: Function, out: Buffer, source: Buffer, indices: Buffer, size: Index, last: Index
 ) -> None:
-    _move_by_index(f, indices, size, last, lambda at, index: (f.at(out, at), f.at(source, index)))
+    def visit(at: Index, found: list[Value]) -> None:
+        values = f.gather([f.at(source, index).pointer for index in found])
+        f.store(Buffer(f.at(out, at).pointer), 0, values)
+
+    _each_index(f, indices, size, last, visit)
 
 
 def place(
     f: Function, out: Buffer, source: Buffer, indices: Buffer, size: Index, last: Index
 ) -> None:
-    _move_by_index(f, indices, size, last, lambda at, index: (f.at(out, index), f.at(source, at)))
+    def visit(at: Index, found: list[Value]) -> None:
+        with f.module.narrowed():
+            for lane, index in enumerate(found):
+                f.store(out, index, f.load(source, f.plus(at, lane)))
+
+    _each_index(f, indices, size, last, visit)
+
+
+def place_one(
+    f: Function, out: Buffer, scalar: Buffer, indices: Buffer, size: Index, last: Index
+) -> None:
+    def visit(at: Index, found: list[Value]) -> None:
+        with f.module.narrowed():
+            for index in found:
+                f.store(out, index, f.load(scalar))
+
+    _each_index(f, indices, size, last, visit)

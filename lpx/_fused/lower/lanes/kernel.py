@@ -63,6 +63,6 @@ class InLanes(Lowering):
     def _write(self, vector: Buffer, slot: int, size: Length) -> None:
         self._f.call(transfer.write, (), vector, slot, self._coordinates, size)
 
-    def _index(self, out: Buffer, source: Buffer, indices: Buffer, node: Node) -> None:
+    def _index(self, node: Node, out: Buffer, *operands: Buffer) -> None:
         routine = transfer.take if node.op is Op.TAKE else transfer.place
-        self._f.call(routine, (), out, source, indices, node.size, node.args[0].size - 1)
+        self._f.call(routine, (), out, *operands, node.size, node.args[0].size - 1)

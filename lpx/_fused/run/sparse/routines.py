@@ -1,31 +1,26 @@
 """The plain loops' machine code. Each library is compiled once, for all kernels."""
 
 import ctypes
-import os
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from lpx._core.primitives import Array
-from lpx._fused.language import Record, as_words
+from lpx._fused.language import Record, as_words, has_source
 from lpx._fused.ldl.minimum_degree import first_elements, minimum_degree
 from lpx._fused.ldl.structure import find_slots, list_entries, sort_columns
 from lpx._fused.run.sparse.pieces import list_pieces
 from lpx._fused.trace import sparse_factor, sparse_ldl
+from lpx._fused.trace.tableau_pool import TracedPool
 
 LIBRARIES: dict[str, Any] = {
     "lu": sparse_factor.ROUTINES,
     "ldl": sparse_ldl.ROUTINES,
+    TracedPool.library: TracedPool.routines,
     "analysis": (first_elements, minimum_degree, list_entries, sort_columns, find_slots),
     "pieces": (list_pieces,),
 }
-
-
-@cache
-def has_source() -> bool:
-    """The loops are compiled from their source, which a frozen program may lack."""
-    return __file__.endswith(".py") and os.path.isfile(__file__)
 
 
 def store(name: str, dtype: str = "float64") -> bytes:

@@ -11,12 +11,12 @@ from lpx._lp.model import BASIC, Answer
 from lpx._lp.scaling import Scaled
 from lpx._methods.algebra.slack_form import SlackForm
 from lpx._methods.base import Algorithm, Judge, Snapshot, Verdict
-from lpx._methods.simplex import dual, primal
+from lpx._methods.simplex import dual, phases, primal
 from lpx._methods.simplex.answers import SimplexData
 from lpx._methods.simplex.basic_solution import BasicSolution
 from lpx._methods.simplex.basis import Basis
+from lpx._methods.simplex.pool import BOUNDS, Pool
 from lpx._methods.simplex.revised.method import RevisedSimplex
-from lpx._methods.simplex.revised.pool import BOUNDS, Pool
 from lpx._methods.simplex.revised.starts import Crossover
 from lpx._methods.simplex.start import resting_values
 from lpx._methods.simplex.state import SimplexState
@@ -117,8 +117,7 @@ class FromKnownBases(Algorithm[PoolData, PoolState]):
             score = data.pool.score(xp, own.solution, y, data.simplex.working.dual)
             return factor.remembering(own.solution.nonbasics.sides(xp), score)
 
-        is_optimal = is_feasible & (own.edge.move == 0.0)
-        factor = xp.when(is_optimal & is_new, remember, own.solution.basis.lu)
+        factor = xp.when(phases.is_optimal(own) & is_new, remember, own.solution.basis.lu)
         return state._replace(simplex=own.with_factor(factor), y=y), steps
 
     def done(self, xp: Ops, data: PoolData, state: PoolState) -> Mask:

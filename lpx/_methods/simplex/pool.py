@@ -2,7 +2,8 @@
 
 If only its bounds differ from the reference's, every known basis is dual feasible, and the optimal
 one has the highest dual objective. If only its costs do, every known vertex is feasible, and the
-optimal one costs least. If both do, it takes the basis of the member whose data is nearest.
+optimal one costs least. If both do, or there are no costs, it takes the basis of the member whose
+data is nearest.
 """
 
 import math
@@ -10,14 +11,14 @@ from typing import NamedTuple
 
 from lpx._core import doubled
 from lpx._core.doubled import Doubled
+from lpx._core.pool import Query, Score
 from lpx._core.primitives import Array, Ops
-from lpx._core.sparse_factor import Query, Score
 from lpx._lp.scaling import Scaled
 from lpx._lp.tolerances import runaway
 from lpx._methods.algebra.slack_form import SlackForm
 from lpx._methods.simplex.basic_solution import BasicSolution
 
-BOUNDS, _COSTS, _BOTH = 1.0, 2.0, 3.0
+BOUNDS, _COSTS, NEAREST = 1.0, 2.0, 3.0
 _TIE = 1e-9
 
 
@@ -56,8 +57,12 @@ class Pool(NamedTuple):
         """Their kind, and those of the costs and of each bound."""
         pairs = zip(self.member[1:], self.reference[1:], strict=True)
         cost, lower, upper = (own - other for own, other in pairs)
-        with_costs = xp.where(xp.some((lower != 0.0) | (upper != 0.0)), _BOTH, _COSTS)
-        return xp.where(xp.some(cost != 0.0), with_costs, BOUNDS), cost, lower, upper
+        with_costs = xp.where(xp.some((lower != 0.0) | (upper != 0.0)), NEAREST, _COSTS)
+        without = xp.where(xp.some(self.reference.cost != 0.0), BOUNDS, NEAREST)
+        return xp.where(xp.some(cost != 0.0), with_costs, without), cost, lower, upper
+
+    def kind(self, xp: Ops) -> Array:
+        return self._changes(xp)[0]
 
     def query(self, xp: Ops) -> Query:
         kind, cost, lower, upper = self._changes(xp)
@@ -80,7 +85,7 @@ class Pool(NamedTuple):
         is_forgiven = xp.some(
             xp.abs(shift) > 4.0 * xp.eps * (abs(own.A) @ xp.abs(x)) + xp.eps
         ) & xp.some(x != 0.0)
-        unit = xp.where(is_forgiven & (self._changes(xp)[0] == _COSTS), 1.0 / self.per_bound, 0.0)
+        unit = xp.where(is_forgiven & (self.kind(xp) == _COSTS), 1.0 / self.per_bound, 0.0)
         shift = unit * xp.concat([xp.full(n, 0.0), shift])
         return form._replace(lower=form.lower + shift, upper=form.upper + shift)
 
