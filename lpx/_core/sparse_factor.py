@@ -34,10 +34,6 @@ class SparseFactor(Wrapped, ABC):
     def updated(self, xp: Ops, pivot: tuple[Array, Array, Array, Array], wanted: Mask) -> Self: ...
 
     @abstractmethod
-    def with_rows_on(self, wanted: Array | None) -> Self:
-        """`row` may then leave out the places in N where `wanted` is zero."""
-
-    @abstractmethod
     def with_fill_limit(self, entries: float) -> Self:
         """It fails once its factors hold twice K's entries, and so many more."""
 

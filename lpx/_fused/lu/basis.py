@@ -5,6 +5,7 @@ from lpx._fused.language import (
     Floats,
     Ints,
     Record,
+    after,
     clear,
     fill,
     floats,
@@ -15,7 +16,8 @@ from lpx._fused.language import (
 from lpx._fused.lu import updates
 from lpx._fused.lu.factors import Factors, Sparse, assemble, solve, solve_transposed
 from lpx._fused.lu.lines import SlackMatrix, load
-from lpx._fused.lu.markowitz import NONE, Nucleus, create_nucleus, eliminate
+from lpx._fused.lu.markowitz import Nucleus, create_nucleus, eliminate
+from lpx._fused.lu.pricing import SLICE, Slices, create_slices, price_columns, slices_bytes
 from lpx._fused.lu.singletons import (
     ACTIVE,
     Pivots,
@@ -33,8 +35,8 @@ WORN = 1e-9
 FACTORISATION = 12
 # Where a factorisation could be had instead, a pivot is at least this share of its column.
 SAFE_EXCHANGE = 1e-5
-# Starting on a row costs as much as so many of its entries.
-LINE_COST = 6
+# In entries of the slices: what starting on a row costs, and each of its entries.
+LINE_COST, SCATTER_COST = 16, 3
 # A vector has filled in once one entry in so many is not zero.
 FILLED = 16
 # What factorising costs for each row, entry and product, in units of one entry of an update.
@@ -66,11 +68,11 @@ class Basis(Record):
     by_step: Sparse
     by_place: Floats
     listed: Ints
-    y: Floats
     priced: Floats
-    # The places in N that `row` must fill, or NONE for all.
-    wanted: Ints
-    wanted_count: int
+    slices: Slices
+    # Room for a price in each of the slices' slots. Those of the slacks are y.
+    by_slot: Floats
+    y: Floats
 
 
 def capacity_for(m: int, entries: int) -> int:
@@ -84,7 +86,14 @@ def factor_bytes(m: int, entries: int) -> int:
 
 def basis_bytes(m: int, n: int, entries: int) -> int:
     """The most that `create_basis` takes."""
-    return 44 * capacity_for(m, entries) + 32 * entries + 200 * m + 56 * n + 16384
+    return (
+        44 * capacity_for(m, entries)
+        + 32 * entries
+        + 200 * m
+        + 56 * n
+        + slices_bytes(m, n, entries)
+        + 16384
+    )
 
 
 def create_basis(
@@ -97,10 +106,11 @@ def create_basis(
     basis.factors, basis.candidates = records(arena, slots, Factors), ints(arena, n + m + 1)
     work = basis.by_step
     work.value, work.index, work.most = floats(arena, m), ints(arena, m + 1), m // FILLED + 1
-    basis.by_place, basis.y = floats(arena, m), floats(arena, m)
+    create_slices(basis.slices, arena, basis.K)
+    basis.by_place, basis.by_slot = floats(arena, m), floats(arena, SLICE * basis.slices.count + m)
+    basis.y = after(basis.by_slot, SLICE * basis.slices.count)
     basis.listed, basis.priced = ints(arena, m + 1), floats(arena, n + m)
     clear(work.value, m)
-    basis.wanted, basis.wanted_count = ints(arena, n + 1), NONE
     clear(basis.by_place, m)
     clear(basis.priced, n + m)
     create_pivots(basis.pivots, arena, m, n)
@@ -238,18 +248,18 @@ def _price_listed(basis: Basis, out: Floats) -> None:
     _take_priced(basis, out)
 
 
-def _price_filled(basis: Basis, out: Floats, is_partial: bool) -> None:
+def _price_filled(basis: Basis, out: Floats) -> None:
     """By K's rows or by its columns, whichever takes fewer cycles."""
     lu, work, y, K = basis.factors[basis.in_use], basis.by_step, basis.y, basis.K
-    for step in wide_range(K.m):
-        work.value[step] = 0.0 if abs(work.value[step]) <= work.drop else work.value[step]
+    by_rows, drop, starts = 0, work.drop, K.rows.start
     for i in range(K.m):
         y[i] = work.value[lu.step_of_row[i]]
-    clear(work.value, K.m)
-    by_rows, count = 0, basis.wanted_count if is_partial else K.n
     for i in wide_range(K.m):
-        by_rows += int(y[i] != 0.0) * (LINE_COST + K.rows.start[i + 1] - K.rows.start[i])
-    if by_rows < count * (2 + K.columns.start[K.n] // K.n):
+        # A choice between zero and itself would become a masked store, which is slow.
+        y[i] *= float(not abs(y[i]) <= drop)
+        by_rows += int(y[i] != 0.0) * (LINE_COST + SCATTER_COST * (starts[i + 1] - starts[i]))
+        work.value[i] = 0.0
+    if by_rows < K.columns.start[K.n] + 2 * K.n:
         count = 0
         for i in range(K.m):
             basis.listed[count] = i
@@ -258,16 +268,9 @@ def _price_filled(basis: Basis, out: Floats, is_partial: bool) -> None:
             _add_row(basis, basis.listed[k], y[basis.listed[k]])
         _take_priced(basis, out)
         return
-    clear(out, K.n if is_partial else 0)
-    for k in range(count):
-        place = basis.wanted[k] if is_partial else k
-        j, total = basis.order[place], 0.0
-        if j >= K.n:
-            total = y[j - K.n]
-        else:
-            for at in range(K.columns.start[j], K.columns.start[j + 1]):
-                total -= K.columns.value[at] * y[K.columns.index[at]]
-        out[place] = total
+    price_columns(basis.slices, y, basis.by_slot)
+    for place in range(K.n):
+        out[place] = basis.by_slot[basis.slices.slot[basis.order[place]]]
 
 
 def _price(basis: Basis, out: Floats, count: int, drop: float) -> None:
@@ -286,7 +289,7 @@ def _price(basis: Basis, out: Floats, count: int, drop: float) -> None:
     if work.count < work.most:
         _price_listed(basis, out)
     else:
-        _price_filled(basis, out, drop > 0.0 and basis.wanted_count != NONE)
+        _price_filled(basis, out)
 
 
 def btran(basis: Basis, out: Floats, of_basics: Floats) -> None:
@@ -303,33 +306,6 @@ def row(basis: Basis, out: Floats, i: Floats) -> None:
     place = _within(i[0], basis.K.m)
     basis.by_place[place], basis.listed[0] = 1.0, place
     _price(basis, out, 1, DROP)
-
-
-def restrict_rows(basis: Basis, failed: Floats, wanted: Floats) -> None:
-    """Until further notice, `row` may give zero where `wanted` is."""
-    count = 0
-    for place in range(basis.K.n):
-        basis.wanted[count] = place
-        count += int(wanted[place] != 0.0)
-    basis.wanted_count, failed[0] = count, float(basis.has_failed)
-
-
-def free_rows(basis: Basis, failed: Floats) -> None:
-    basis.wanted_count, failed[0] = NONE, float(basis.has_failed)
-
-
-def _sort_wanted(basis: Basis) -> None:
-    """By the lengths of their columns, which exchanges have shuffled."""
-    if basis.wanted_count == NONE:
-        return
-    size, is_wanted, count = basis.K.n + basis.K.m, basis.candidates, 0
-    fill(is_wanted, size, 0)
-    for k in range(basis.wanted_count):
-        is_wanted[basis.order[basis.wanted[k]]] = 1
-    for k in range(size):
-        j = basis.K.by_length[k]
-        basis.wanted[count] = basis.place[j]
-        count += is_wanted[j]
 
 
 def exchange(basis: Basis, i: int, j: int, column: Floats) -> None:
@@ -394,7 +370,6 @@ def update(
             worn = not abs(by_row[0] - column[place]) <= WORN * abs(column[place])
             if worn or updates.is_full(etas) or etas.spent > basis.factors[basis.in_use].cost:
                 basis.has_failed = not factorise(basis, 0) or _is_overfull(basis)
-                _sort_wanted(basis)
     failed[0] = float(basis.has_failed)
 
 

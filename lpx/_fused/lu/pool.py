@@ -20,6 +20,8 @@ from lpx._fused.lu.basis import (
 
 MOST_KNOWN, MOST_KNOWN_ENTRIES = 32, 1_000_000
 NONE = -1
+# A query is searched for changes in pieces of this length.
+RUN = 16
 
 
 class Known(Record):
@@ -163,26 +165,34 @@ def remember(
     _note(pool, k)
 
 
+def _list_runs(pool: Pool, first: Floats, second: Floats) -> int:
+    """The start and the end of each run of places where either is not zero. It gives how many."""
+    size, runs, count = pool.basis.K.n + pool.basis.K.m, pool.changed, 0
+    for start in range(0, size, RUN):
+        total, end = 0.0, min(start + RUN, size)
+        for j in wide_range(end - start):
+            total += abs(first[start + j]) + abs(second[start + j])
+        if total != 0.0 and count > 0 and runs[count - 1] == start:
+            runs[count - 1] = end
+        elif total != 0.0:
+            runs[count], runs[count + 1] = start, end
+            count += 2
+    return count
+
+
 def _score(pool: Pool, kind: float, if_positive: Floats, if_negative: Floats) -> None:
-    size, count = pool.basis.K.n + pool.basis.K.m, 0
-    for j in range(size if pool.count > 1 else 0):
-        if if_positive[j] != 0.0 or if_negative[j] != 0.0:
-            pool.changed[count] = j
-            count += 1
+    count = _list_runs(pool, if_positive, if_negative) if pool.count > 1 else 0
     for k in range(1, pool.count):
         known = pool.known[k]
         is_current = pool.current == k and pool.version == pool.basis.version
         known.is_candidate = known.kind == kind and (is_current or known.credit >= FACTORISATION)
-        score, gradient = known.constant, known.gradient
-        if known.is_candidate and 6 * count > size:
-            for j in wide_range(size):
-                up, down = if_positive[j], if_negative[j]
-                score += gradient[j] * (up if gradient[j] > 0.0 else down)
-        elif known.is_candidate:
-            for at in range(count):
-                j = pool.changed[at]
-                up, down = if_positive[j], if_negative[j]
-                score += gradient[j] * (up if gradient[j] > 0.0 else down)
+        score = known.constant
+        for run in range(0, count if known.is_candidate else 0, 2):
+            start = pool.changed[run]
+            for j in wide_range(pool.changed[run + 1] - start):
+                gradient = known.gradient[start + j]
+                up, down = if_positive[start + j], if_negative[start + j]
+                score += gradient * (up if gradient > 0.0 else down)
         known.score = score
 
 

@@ -26,7 +26,7 @@ ROUTINES: tuple[Function, ...] = (
         pool.recall,
     ),
     *(pool.try_another, pool.ties, pool.recalled_sides, pool.recalled_gradient),
-    *(basis.restrict_rows, basis.free_rows, basis.limit_fill, basis.overfull),
+    *(basis.limit_fill, basis.overfull),
 )
 
 
@@ -60,11 +60,6 @@ class TracedFactor(OnBlock, SparseFactor):
         return self._changed(
             basis.update, xp.where(wanted, i, math.nan), j, xp.take(row, j), column
         )
-
-    def with_rows_on(self, wanted: Array | None) -> TracedFactor:
-        if wanted is None:
-            return self._changed(basis.free_rows)
-        return self._changed(basis.restrict_rows, wanted)
 
     def with_fill_limit(self, entries: float) -> TracedFactor:
         return self._changed(basis.limit_fill, entries)

@@ -31,23 +31,6 @@ class RevisedSimplex(Simplex):
         relaxed = data.working._replace(relaxation=_RELAXATION)
         return data._replace(working=relaxed), phases.begin(xp, relaxed, solution)
 
-    def iterate(
-        self, xp: Ops, data: SimplexData, state: SimplexState, limit: Array
-    ) -> tuple[SimplexState, Array]:
-        """Fixed variables never enter, so the loops leave their reduced costs to go stale."""
-
-        def pricing(state: SimplexState, wanted: Array | None) -> SimplexState:
-            return state.with_factor(state.solution.basis.lu.with_rows_on(wanted))
-
-        _, lower, upper = state.solution.nonbasics
-        state = pricing(state, xp.as_float(lower < upper))
-        state, steps = super().iterate(xp, data, state, limit)
-        solution = (state := pricing(state, None)).solution
-        z = xp.when(
-            steps > 0.0, lambda _: solution.basis.reduced_costs(xp, data.form.cost), solution.z
-        )
-        return state._replace(solution=solution._replace(z=z)), steps
-
     def duals(self, xp: Ops, data: SimplexData, state: SimplexState) -> Array:
         solution = state.solution
         return duals_at(xp, data, state, data.form.s_of(solution.basis.joined(xp, solution.z, 0.0)))
