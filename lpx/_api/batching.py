@@ -20,7 +20,7 @@ from lpx._data.problem import (
     matrix_shape,
     stored_matrix,
 )
-from lpx._data.solution import History, Solution
+from lpx._data.solution import History, Solution, with_no_certificates
 from lpx._lp.model import BETWEEN
 from lpx._pipeline.attempts import SCALAR_RESULTS
 from lpx._pipeline.history import HISTORY_SCALARS
@@ -107,6 +107,19 @@ def to_solution(
     solution = object.__new__(Solution)
     vars(solution).update(_NO_FIELDS, **values)
     return solution
+
+
+def copy_of_optimum(results: Results) -> Solution:
+    """What `to_solution` gives for a copy of one OPTIMAL member's results, in half the time."""
+    solution = object.__new__(Solution)
+    own = vars(solution)
+    for name in ("x", "row_dual", "reduced_cost"):
+        own[name] = results[name].copy()
+    for name in ("objective", "primal_residual", "dual_residual", "gap"):
+        own[name] = np.array(results[name].item())
+    own["status"] = np.zeros((), np.int32)
+    own["iterations"] = np.array(results["iterations"].item(), np.int32)
+    return with_no_certificates(solution)
 
 
 def _to_history(log: Array, iterations: Array, columns: int) -> History:

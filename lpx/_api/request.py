@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lpx._api.batching import to_solution
+from lpx._api.batching import copy_of_optimum, to_solution
 from lpx._api.settings import Settings, per_member
 from lpx._backends.numpy import host
 from lpx._core.primitives import Array
@@ -20,6 +20,7 @@ from lpx._data.problem import (
     stored_matrix,
 )
 from lpx._data.solution import CERTIFICATES, Solution, noting, with_certificates_deferred
+from lpx._lp.status import Status
 from lpx._methods.base import Options
 from lpx._methods.simplex.method import DualSimplex
 from lpx._pipeline.attempts import SCALAR_RESULTS, VECTOR_RESULTS
@@ -134,6 +135,12 @@ class Request:
             sense = problems[0].maximize
             each = [self._in_double(*p, sense, own) for p, own in zip(parts, each, strict=True)]
         return list(map(self.solution, each, problems))
+
+    def copied(self, results: Results, problem: Problem) -> Solution:
+        """For one LP in NumPy's arrays, which are lent."""
+        if self.vertex or self._dropped or results["status"].item() != Status.OPTIMAL:
+            return self.solution({name: values.copy() for name, values in results.items()}, problem)
+        return noting(copy_of_optimum(results), self._tried)
 
     def solution(self, results: Results, problem: Problem) -> Solution:
         return noting(to_solution(results, problem, self.vertex, self._dropped), self._tried)

@@ -199,6 +199,13 @@ def with_certificates_deferred(solution: Solution) -> Solution:
     return solution
 
 
+def with_no_certificates(solution: Solution) -> Solution:
+    """Likewise, for one optimum that lacks those fields."""
+    farkas, ray = np.empty(len(solution.row_dual)), np.empty(len(solution.x))
+    vars(solution)["_deferred"] = {"farkas": (farkas, ...), "ray": (ray, ...)}
+    return solution
+
+
 def _tried(solution: Solution) -> Tried:
     return Tried(*vars(solution).get("_tried", ()))
 

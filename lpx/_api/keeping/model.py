@@ -87,7 +87,7 @@ class KeptModel:
         return np.concatenate([self.A, A], axis), grown
 
     def solve(self, changes: Mapping[str, Any]) -> Results:
-        """With these vectors, or floats, in place of the model's own."""
+        """With these vectors or floats for the model's own. The next call may reuse its arrays."""
         results = None
         if self._has_lu and not self._is_cold:
             results = self._by_lu(changes)
@@ -105,6 +105,7 @@ class KeptModel:
     def reference(self, changes: Mapping[str, Any]) -> Results:
         """That LP and its answer, as the inputs that a batch takes for its reference, if any."""
         results = {} if self._is_cold else self.solve(changes)
+        results = {name: values.copy() for name, values in results.items()}
         return {} if self._is_cold else as_reference(self._own(changes), results)
 
     def _own(self, changes: Mapping[str, Any]) -> Results:

@@ -132,10 +132,10 @@ class Solver:
             problem, kept, warm_start = self._problem, self._kept, self._warm_start
             is_direct = kept is not None and self._is_direct and warm_start is None
             if is_direct and kept and _are_ready(changes, kept.vectors):
-                return self._request.solution(kept.solve(changes), problem)
+                return self._request.copied(kept.solve(changes), problem)
             problem = rebuilt(problem, **changes)
             if is_direct and kept and (own := plain_vectors(problem)) and is_double(problem.c):
-                return self._request.solution(kept.solve({k: own[k] for k in changes}), problem)
+                return self._request.copied(kept.solve({k: own[k] for k in changes}), problem)
             reference = {}
             if kept and warm_start is None:
                 reference = kept.reference(typical_vectors(problem) or {})

@@ -137,7 +137,7 @@ def best_kernel(
 
     general = general_kernel(program, batch, pattern)
     # Weighing the others would take longer than a few leftovers do.
-    if count == 1 or (count < min(batch.count, _FEW_LEFT) and not eager):
+    if count == 1 or (count < _FEW_LEFT and program.reads):
         return general
     candidates = _candidates(program, batch, pattern)
     seconds = {signature: seconds_for(signature, batch, pattern, count) for signature in candidates}

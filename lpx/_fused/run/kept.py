@@ -1,7 +1,5 @@
 """A launch of one member that is kept between calls, with all that its workspace has learnt."""
 
-from itertools import accumulate, pairwise
-
 import numpy as np
 
 from lpx._core.program import Batch, Results
@@ -20,10 +18,9 @@ class KeptLaunch:
     def __init__(self, signature: Signature, batch: Batch, pattern: Pattern | None) -> None:
         self._kernel = kernel = cache.kernel_for(signature)
         sizes = batch.sized(signature.program.outputs)
-        edges = list(accumulate(sizes.values(), initial=0))
-        self._results = np.zeros(edges[-1], batch.dtype)
-        self._spans = [(k, slice(*ends)) for k, ends in zip(sizes, pairwise(edges), strict=True)]
-        results = {name: self._results[span] for name, span in self._spans}
+        self._results = results = {
+            name: np.zeros(size, batch.dtype) for name, size in sizes.items()
+        }
         numbers = np.array([*batch.numbers.values()], batch.dtype)
         symbols = symbol_values(kernel.symbols, batch, signature.lanes, pattern)
         words = launch_words(signature.program, batch, symbols, numbers, results)
@@ -35,13 +32,15 @@ class KeptLaunch:
         self._kept = batch, numbers, symbols, room
 
     def run(self, is_brief: bool) -> Results:
-        """Only a long run heeds Ctrl-C, after which this launch must not be used again."""
+        """The next run writes over the results.
+
+        Only a long run heeds Ctrl-C, after which this launch must not be used again.
+        """
         if is_brief:
             self._kernel.run(*self._arguments)
         else:
             share(lambda: self._kernel.run(*self._arguments), self._cancel, 1, False)
-        results = self._results.copy()
-        return {name: results[span] for name, span in self._spans}
+        return self._results
 
     def _cancel(self) -> None:
         self._words[CANCELLED] = 1

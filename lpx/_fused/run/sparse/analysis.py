@@ -77,17 +77,18 @@ def _first_nodes(pattern: Pattern) -> tuple[Indices, Any]:
     Eliminating those leaves the normal equations, where no pivot is small for want of a neighbour.
     """
     (m, n), ends = pattern.shape, (pattern.columns, pattern.rows)
-    counts = np.bincount(ends[0], minlength=n), np.bincount(ends[1], minlength=m)
+    counts = np.bincount(ends[0], minlength=n), np.diff(np.searchsorted(ends[1], np.arange(m + 1)))
     by_rows = int(np.count_nonzero(counts[1] > 1) > np.count_nonzero(counts[0] > 1))
     degree, is_longer = np.concatenate(counts), (np.arange(n + m) >= n) == bool(by_rows)
     is_sparse = (own := counts[by_rows]) < _LEAST_DENSE
     if not is_sparse.all():
-        around = np.bincount(ends[by_rows], counts[1 - by_rows][ends[1 - by_rows]], len(own))
+        of_others = counts[1 - by_rows].astype(float).take(ends[1 - by_rows])
+        around = np.bincount(ends[by_rows], of_others, len(own))
         is_sparse |= own * own <= _DENSE_RATIO * around
     lines = np.flatnonzero(is_sparse) + n * by_rows
     # Loops of equal lengths are predicted.
     lines = lines[np.minimum(degree[lines], _LEAST_DENSE).astype(np.uint8).argsort(kind="stable")]
-    return np.r_[np.flatnonzero(~is_longer & (degree <= 1)), lines], is_longer
+    return np.concatenate([np.flatnonzero(~is_longer & (degree <= 1)), lines]), is_longer
 
 
 def _most_narrow(side: int) -> int:
