@@ -18,8 +18,7 @@ from lpx._core.sizes import Length, Size
 from lpx._core.tree import tree_map
 
 if TYPE_CHECKING:
-    from lpx._core.pool import TableauPool
-    from lpx._core.sparse_factor import SparseFactor
+    from lpx._core.kept_bases import SparseFactor, TableauPool
 
 Array: TypeAlias = Any
 Mask: TypeAlias = Any

@@ -258,3 +258,14 @@ def test_a_model_whose_factors_fill_in_is_solved_from_nothing():
     solver, c = lpx.Solver(model), costs(model, 2, 0.01)
     for own in (c[0], c[1], c):
         assert_same(solver.solve(c=own), lpx.solve(replace(model, c=own), method="interior-point"))
+
+
+def test_a_solution_outlives_the_next_call(model):
+    solver, (first, second) = lpx.Solver(model), costs(model, 2)
+    solution, expected = solver.solve(c=first), lpx.Solver(model, keep=["x"]).solve(c=first)
+    solver.solve(c=second)
+    solver.solve(lower=2.0, upper=1.0)
+    for name in ("x", "objective", "status", "iterations", "gap"):
+        np.testing.assert_array_equal(getattr(solution, name), getattr(expected, name), strict=True)
+    assert solution.farkas.shape == solution.row_dual.shape and np.isnan(solution.farkas).all()
+    assert np.isnan(pickle.loads(pickle.dumps(solution)).ray).all() and solution.basis is None

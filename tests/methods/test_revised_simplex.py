@@ -263,3 +263,19 @@ def test_pivots_between_far_histograms_grow_with_their_bins_and_not_with_the_squ
     problem, best = inherited.transport(inherited.bells(100, 0.05, [[0.25, 0.75]]))
     solution = alone(problem)
     assert solution.objective == pytest.approx(best) and solution.iterations < 5 * 200
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_row_that_the_bounds_cannot_meet_needs_no_pivot(sign):
+    one = replace(network(1)[0], upper=np.r_[np.ones(543), np.inf])
+    A = sparse.vstack([one.A, sign * np.r_[np.ones(3), np.zeros(541)][None]])
+
+    def asking(least):
+        low, high = sorted((sign * least, sign * np.inf))
+        limits = {"row_lower": np.r_[one.row_lower, low], "row_upper": np.r_[one.row_upper, high]}
+        return replace(one, A=A, **limits)
+
+    solution = alone(asking(3.01))
+    assert solution.status == 2 and solution.iterations == 0
+    assert np.flatnonzero(solution.farkas).tolist() == [A.shape[0] - 1]
+    assert alone(asking(1.0)).status == 0

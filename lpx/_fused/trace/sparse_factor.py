@@ -5,10 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from lpx._core.pool import Query, Score
+from lpx._core.kept_bases import Query, Score, SparseFactor
 from lpx._core.primitives import Array, Mask, Ops
 from lpx._core.sizes import Length, Size
-from lpx._core.sparse_factor import SparseFactor
 from lpx._fused.lu import basis, pool
 from lpx._fused.trace.calls import Function, OnBlock, Word
 from lpx._fused.trace.operations import Op

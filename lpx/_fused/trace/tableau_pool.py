@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
 
-from lpx._core.pool import Query, Score, TableauPool
+from lpx._core.kept_bases import Query, Score, TableauPool
 from lpx._core.primitives import Array
 from lpx._core.sizes import COLUMNS, ROWS, Size
 from lpx._fused.tableau_pool import GRADIENT, HEADER, fetch, recall, remember, store

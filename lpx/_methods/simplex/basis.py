@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple, Protocol
 
+from lpx._core.kept_bases import SparseFactor
 from lpx._core.primitives import Array, Mask, Matrix, Ops
-from lpx._core.sparse_factor import SparseFactor
 from lpx._methods.simplex.tableau import Pivot, Tableau
 
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from lpx._core.pool import TableauPool
+from lpx._core.kept_bases import TableauPool
 from lpx._core.primitives import Array, Ops, both
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled

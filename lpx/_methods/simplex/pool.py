@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from lpx._core import doubled
 from lpx._core.doubled import Doubled
-from lpx._core.pool import Query, Score
+from lpx._core.kept_bases import Query, Score
 from lpx._core.primitives import Array, Ops
 from lpx._lp.scaling import Scaled
 from lpx._lp.tolerances import runaway

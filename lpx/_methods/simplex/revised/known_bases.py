@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from lpx._core.effort import Effort
+from lpx._core.kept_bases import SparseFactor
 from lpx._core.primitives import Array, Mask, Ops, either
-from lpx._core.sparse_factor import SparseFactor
 from lpx._lp.model import BASIC, Answer
 from lpx._lp.scaling import Scaled
 from lpx._methods.algebra.slack_form import SlackForm
