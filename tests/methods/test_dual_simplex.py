@@ -20,7 +20,7 @@ from lpx._methods.interior_point.predictor_corrector import PredictorCorrector
 from lpx._methods.simplex import dual, phases
 from lpx._methods.simplex.basic_solution import BasicSolution, Variables
 from lpx._methods.simplex.basis import Basis
-from lpx._methods.simplex.method import Simplex
+from lpx._methods.simplex.known_tableaus import FromKnownTableaus
 from tests.support.checks import assert_agrees, assert_vertices
 from tests.support.stages import first_program, first_stage_alone, logged
 from tests.support.troublesome import KINDS, troublesome
@@ -172,7 +172,8 @@ def test_a_large_network_goes_to_the_interior_point_method(listed):
 
 
 @pytest.mark.parametrize(
-    ("varied", "first"), [("costs", Simplex), ("bounds", Simplex), ("both", PredictorCorrector)]
+    ("varied", "first"),
+    [("costs", FromKnownTableaus), ("bounds", FromKnownTableaus), ("both", PredictorCorrector)],
 )
 def test_a_small_shared_matrix_suits_a_reference_if_one_kind_of_data_varies(varied, first):
     problem = scenarios(varied, 10, 30, family="standard")

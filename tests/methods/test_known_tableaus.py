@@ -14,13 +14,13 @@ from tests.support.stages import first_stage_alone
 def other_limits(count):
     one = lpx.random_problem(12, 30, family="boxed")
     limits = one.row_lower * (
-        1 + np.random.default_rng(0).uniform(-1, 1, (count, 1)) * np.tile([1, 0], 6)
+        1 + np.random.default_rng(0).uniform(-3, 3, (count, 1)) * np.tile([1, 0], 6)
     )
     return replace(one, row_lower=limits, row_upper=limits)
 
 
 BATCHES = {
-    "costs": lambda count: lpx.Problem(**workloads.support(60, 6, count)),
+    "costs": lambda count: lpx.Problem(**workloads.support_function(60, 6, count)),
     "no costs": lambda count: lpx.Problem(**workloads.hull_membership(100, 5, count)),
     "limits": other_limits,
 }
@@ -35,7 +35,7 @@ def test_they_take_fewer_pivots_than_from_the_reference(varied):
     is_proved = np.isin(pooled.status, (0, 2))
     assert is_proved.mean() > 0.99
     sample = np.flatnonzero(is_proved)[-64:]
-    assert_agrees(problem[sample], pooled[sample])
+    assert_agrees(pooled[sample], problem[sample])
 
 
 def test_the_number_of_threads_changes_nothing():
@@ -43,12 +43,14 @@ def test_the_number_of_threads_changes_nothing():
     one, three = (lpx.solve(problem, vertex=True, threads=threads) for threads in (1, 3))
     np.testing.assert_array_equal(one.iterations, three.iterations)
     np.testing.assert_array_equal(one.x, three.x)
-    assert_vertices(problem[-32:], one[-32:])
+    assert_vertices(one[-32:], problem[-32:])
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 def test_wild_members_do_not_harm_the_others(dtype):
-    fields = {name: own.astype(dtype) for name, own in workloads.support(60, 6, 512).items()}
+    fields = {
+        name: own.astype(dtype) for name, own in workloads.support_function(60, 6, 512).items()
+    }
     tame = lpx.solve(lpx.Problem(**fields))
     fields["c"][::4] *= np.resize([1e15, np.nan, 1e-15, 0], (128, 1)).astype(dtype)
     solution, others = lpx.solve(lpx.Problem(**fields)), np.arange(512) % 4 > 0

@@ -5,7 +5,6 @@ from lpx._fused.language import (
     Floats,
     Ints,
     Record,
-    after,
     clear,
     fill,
     floats,
@@ -70,8 +69,7 @@ class Basis(Record):
     listed: Ints
     priced: Floats
     slices: Slices
-    # Room for a price in each of the slices' slots. Those of the slacks are y.
-    by_slot: Floats
+    # With room for a price in each of the slices' slots.
     y: Floats
 
 
@@ -107,8 +105,7 @@ def create_basis(
     work = basis.by_step
     work.value, work.index, work.most = floats(arena, m), ints(arena, m + 1), m // FILLED + 1
     create_slices(basis.slices, arena, basis.K)
-    basis.by_place, basis.by_slot = floats(arena, m), floats(arena, SLICE * basis.slices.count + m)
-    basis.y = after(basis.by_slot, SLICE * basis.slices.count)
+    basis.by_place, basis.y = floats(arena, m), floats(arena, SLICE * basis.slices.count + m)
     basis.listed, basis.priced = ints(arena, m + 1), floats(arena, n + m)
     clear(work.value, m)
     clear(basis.by_place, m)
@@ -268,9 +265,9 @@ def _price_filled(basis: Basis, out: Floats) -> None:
             _add_row(basis, basis.listed[k], y[basis.listed[k]])
         _take_priced(basis, out)
         return
-    price_columns(basis.slices, y, basis.by_slot)
+    price_columns(basis.slices, K.m, y)
     for place in range(K.n):
-        out[place] = basis.by_slot[basis.slices.slot[basis.order[place]]]
+        out[place] = y[basis.slices.slot[basis.order[place]]]
 
 
 def _price(basis: Basis, out: Floats, count: int, drop: float) -> None:

@@ -29,7 +29,7 @@ def create_slices(slices: Slices, arena: Arena, K: SlackMatrix) -> None:
     slot, slices.start[0] = 0, 0
     for k in range(K.n + K.m):
         j = K.by_length[k]
-        slices.slot[j] = slot if j < K.n else SLICE * count + j - K.n
+        slices.slot[j] = K.m + slot if j < K.n else j - K.n
         if j < K.n and slot % SLICE == 0:
             longest = starts[j + 1] - starts[j]
             slices.start[slot // SLICE + 1] = slices.start[slot // SLICE] + SLICE * longest
@@ -39,14 +39,15 @@ def create_slices(slices: Slices, arena: Arena, K: SlackMatrix) -> None:
     for at in range(total):
         slices.row[at], slices.value[at] = 0, 0.0
     for j in range(K.n):
-        at = slices.start[slices.slot[j] // SLICE] + slices.slot[j] % SLICE
+        slot = slices.slot[j] - K.m
+        at = slices.start[slot // SLICE] + slot % SLICE
         for entry in range(starts[j], starts[j + 1]):
             slices.row[at], slices.value[at] = K.columns.index[entry], K.columns.value[entry]
             at += SLICE
 
 
-def price_columns(slices: Slices, y: Floats, out: Floats) -> None:
-    """−Aᵀy, in the columns' slots. Those of the slacks follow them."""
+def price_columns(slices: Slices, m: int, y: Floats) -> None:
+    """−Aᵀy, in the columns' slots. Those follow y, which is the slacks' prices."""
     row, value, at = slices.row, slices.value, 0
     for k in range(slices.count):
         first = second = third = fourth = 0.0
@@ -56,5 +57,5 @@ def price_columns(slices: Slices, y: Floats, out: Floats) -> None:
             third -= value[at + 2] * y[row[at + 2]]
             fourth -= value[at + 3] * y[row[at + 3]]
             at += SLICE
-        out[SLICE * k], out[SLICE * k + 1] = first, second
-        out[SLICE * k + 2], out[SLICE * k + 3] = third, fourth
+        slot = m + SLICE * k
+        y[slot], y[slot + 1], y[slot + 2], y[slot + 3] = first, second, third, fourth
