@@ -46,10 +46,12 @@ def to_batch(problem: Problem, backend: Backend, extras: Mapping[str, Array]) ->
         if not len(patch.rows):
             leading.append(tuple(patch.values.shape[:-1]))
             data = {name: value for name, value in data.items() if name not in PATCH}
+    given = {}
     if is_listed(A) and backend.takes_coo and m * n > _MOST_MADE_DENSE:
         arrays = {"A": backend.prepare_coo(CooMatrix.of(A))}
     else:
-        arrays = {"A": backend.prepare(unbroadcast(dense(A), 2))}
+        given["A"] = unbroadcast(dense(A), 2)
+        arrays = {"A": backend.prepare(given["A"])}
     for name, value in data.items():
         size, lower = m if "row_" in name else n, name.replace("upper", "lower")
         if lower != name and value is data.get(lower):
@@ -60,13 +62,18 @@ def to_batch(problem: Problem, backend: Backend, extras: Mapping[str, Array]) ->
         elif name in ("offset", "mu") or not value.ndim:
             value = value[..., None]
         leading.append(tuple(value.shape[:-1]))
-        value = backend.prepare(unbroadcast(value, 1), like=arrays["A"])
+        given[name] = unbroadcast(value, 1)
+        value = backend.prepare(given[name], like=arrays["A"])
         if name.endswith(("lower", "upper")) and value.shape[-1] != size:
             value = namespace_of(value).broadcast_to(value, (*value.shape[:-1], size))
         arrays[name] = value
     if not (m and n):
         arrays = {name: _padded(array, own_axes(name)) for name, array in arrays.items()}
-    return Batch(broadcast_shapes(leading), arrays["A"].dtype, arrays, {})
+    dtype, originals = arrays["A"].dtype, {}
+    if backend.keeps_originals and m and n:
+        on_host = {name: own for name, own in given.items() if type(own) is np.ndarray}
+        originals = {k: v.astype(f"f{dtype.itemsize}", copy=False) for k, v in on_host.items()}
+    return Batch(broadcast_shapes(leading), dtype, arrays, {}, originals=originals)
 
 
 def _padded(array: Array, axes: int) -> Array:

@@ -7,7 +7,7 @@ import cupy
 import cupyx
 
 from lpx._backends.cuda.backend import CudaBackend
-from lpx._backends.cuda.kernels import too_large
+from lpx._backends.cuda.stages import too_large
 from lpx._backends.portable.backend import Backend
 from lpx._backends.portable.cholesky import CholeskyOps
 from lpx._backends.portable.eager import STEPS_BETWEEN_LOOKS_ON_A_GPU, EagerOps
@@ -16,6 +16,8 @@ from lpx._core.libraries import library_of, to_numpy
 from lpx._core.primitives import Array
 from lpx._core.program import Batch, EngineOptions, Plan, Results
 from lpx._fused.run.launch import View
+
+_NO_KERNEL_FOR_ROCM = 'engine="fused" needs an NVIDIA GPU, and this CuPy is for ROCm: use "auto"'
 
 
 class CupyOps(CholeskyOps, EagerOps):
@@ -54,8 +56,13 @@ class CupyBackend(CudaBackend):
         return CupyOps(namespace, batch.dtype, batch.arrays["A"].device)
 
     def chunk_size(self, batch: Batch) -> int:
-        free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
-        return members_that_fit(batch, free)
+        return members_that_fit(batch, self.free_bytes(None))
+
+    def free_bytes(self, device: Any) -> int:
+        return int(cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes())
+
+    def workspace(self, size: int, device: Any) -> Array:
+        return cupy.empty(size, cupy.uint8)
 
     def view(self, array: Array) -> View:
         return View(array.data.ptr, array.shape, array.strides)
@@ -65,10 +72,11 @@ class CupyBackend(CudaBackend):
 
     def run_as_given(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
         with batch.arrays["A"].device:
-            if results := self.by_kernel(plan, batch, options):
+            is_nvidias = not cupy.cuda.runtime.is_hip
+            if is_nvidias and (results := self.by_kernel(plan, batch, options)):
                 return results
             if options.engine == "fused" and batch.count:
-                raise too_large(batch)
+                raise too_large(batch) if is_nvidias else ValueError(_NO_KERNEL_FOR_ROCM)
             return super().run_as_given(plan, batch, options)
 
 

@@ -8,6 +8,7 @@ from typing import Any, Protocol, Self, runtime_checkable
 
 from lpx._core.coo import CooMatrix
 from lpx._core.effort import Effort, FactorSize
+from lpx._core.libraries import library_of, readable
 from lpx._core.patching import PATCH_VALUES
 from lpx._core.primitives import Array, Mask, Ops
 from lpx._core.sizes import Length, evaluate
@@ -28,6 +29,10 @@ class Batch:
     arrays: dict[str, Array]
     numbers: dict[str, Any]
     on_cpu: bool = True
+    # A GPU's kernel follows a processor's plan, but no plan may wait to read the device's values.
+    in_gpu_kernel: bool = False
+    # NumPy's originals of arrays that have been copied to a device.
+    originals: Mapping[str, Array] = field(default_factory=dict, repr=False)
     # Whether its programs may use a sparse LU, which only a processor's kernels have.
     may_use_lu: bool = False
     # Where they may also use a sparse LDLᵀ, how large it would be.
@@ -65,6 +70,16 @@ class Batch:
     def sized(self, lengths: Mapping[str, Length]) -> dict[str, int]:
         sizes = self.sizes
         return {name: evaluate(length, sizes) for name, length in lengths.items()}
+
+    def for_gpu_kernel(self) -> Self:
+        return replace(self, on_cpu=False, in_gpu_kernel=True, may_use_lu=False)
+
+    def values_of(self, name: str) -> Array | None:
+        """An array in a form that a plan may read now, if there is one."""
+        array = self.arrays[name]
+        if isinstance(array, CooMatrix) or not self.in_gpu_kernel:
+            return readable(array)
+        return array if library_of(array) == "numpy" else self.originals.get(name)
 
     def densified(self) -> Self:
         A = self.arrays["A"]

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from lpx._core.coo import MOST_DENSITY, MOST_STORED, CooMatrix
-from lpx._core.libraries import namespace_of, readable
+from lpx._core.libraries import namespace_of
 from lpx._core.primitives import FEW
 from lpx._core.program import Batch
 from lpx._methods.base import AnyAlgorithm
@@ -120,7 +120,7 @@ def wants_reference(batch: Batch, vertex: bool, named: bool) -> bool:
     if suits_lu(batch):
         pivots = named or vertex or basis in batch.arrays or not _is_for_lanes(batch)
         return pivots and batch.shares_matrix and (batch.count > 1 or has_reference(batch))
-    if not (batch.shares_matrix and tableau_fits(shape) and (batch.on_cpu or named)):
+    if not (batch.shares_matrix and tableau_fits(shape) and (_has_cheap_steps(batch) or named)):
         return False
     if basis in batch.arrays:
         return not batch.is_shared(basis) or batch.count >= _FEWEST_TOGETHER
@@ -133,6 +133,11 @@ def wants_reference(batch: Batch, vertex: bool, named: bool) -> bool:
         return entries <= _MOST_COPIED or not _is_network(batch)
     one_kind_varies = batch.is_shared("c") or _shares_bounds(batch)
     return entries >= _LEAST_FOR_A_REFERENCE and one_kind_varies and not _is_network(batch)
+
+
+def _has_cheap_steps(batch: Batch) -> bool:
+    """On an accelerator's array engine each takes dozens of launches, so the fewest steps win."""
+    return batch.on_cpu or batch.in_gpu_kernel
 
 
 def _shares_bounds(batch: Batch) -> bool:
@@ -157,7 +162,7 @@ def _has_at_most(batch: Batch, non_zeros: float) -> bool:
 def _non_zeros(batch: Batch) -> float:
     """Of the first member's matrix. One whose values cannot be read counts as dense."""
     A = batch.arrays["A"]
-    if (values := A.values if isinstance(A, CooMatrix) else readable(A)) is None:
+    if (values := A.values if isinstance(A, CooMatrix) else batch.values_of("A")) is None:
         return math.inf
     first = values[(*[0] * (A.ndim - 2), ...)]
     return int(namespace_of(first).count_nonzero(first))
@@ -176,14 +181,15 @@ def simplex_first(batch: Batch, vertex: bool, named: bool) -> tuple[AnyAlgorithm
             return ()
         return (RevisedSimplex(ColdStart(gives_way=True), vertex),)
     if not (given or has_reference(batch)):
-        pivots = not named and batch.on_cpu and pivots_pay(shape, batch.count)
+        pivots = not named and _has_cheap_steps(batch) and pivots_pay(shape, batch.count)
         return (Simplex(SlackBasis(), vertex),) if pivots else ()
     large, same_costs = is_large(shape), batch.is_shared("c")
     # A few pivots' updates of a thin tableau take as much room as it does.
     copied = math.prod(shape) <= _MOST_COPIED or (min(shape) <= _THIN and not large)
     start = WarmStart(copied, has_reference(batch) and (large or (same_costs and not copied)))
     if min(shape) > _MOST_SIDE_FOR_UPDATES and not (same_costs or given):
-        return SimplexWhileNear(start, vertex), Simplex(replace(start, copies_factor=True), vertex)
+        copying = Simplex(replace(start, copies_factor=True), vertex)
+        return SimplexWhileNear(start, vertex), copying
     stays_near = given or same_costs or _shares_bounds(batch)
     if min(shape) <= _THIN or large or stays_near or vertex or named:
         pools = copied and not given and math.prod(shape) > _MOST_WITHOUT_A_POOL
@@ -192,4 +198,4 @@ def simplex_first(batch: Batch, vertex: bool, named: bool) -> tuple[AnyAlgorithm
 
 
 def repays_dropping(batch: Batch) -> bool:
-    return batch.on_cpu and batch.count >= _FEWEST_TOGETHER
+    return _has_cheap_steps(batch) and batch.count >= _FEWEST_TOGETHER

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
-from lpx._core.libraries import namespace_of, readable
+from lpx._core.libraries import namespace_of
 from lpx._core.patching import PATCH
 from lpx._core.primitives import Array, Mask
 from lpx._core.program import Batch
@@ -50,9 +50,7 @@ class Structure(NamedTuple):
 
     @classmethod
     def of(cls, batch: Batch, maximize: bool) -> "Structure":
-        columns, rows = (
-            _form(batch.arrays[p + "lower"], batch.arrays[p + "upper"]) for p in ("", "row_")
-        )
+        columns, rows = (_form(batch, p + "lower", p + "upper") for p in ("", "row_"))
         return cls(maximize, columns, rows)
 
 
@@ -75,9 +73,9 @@ def _is_present(bound: Array | None, sign: float) -> bool | None:
     return False if _always(lambda values: outside(values, sign * INFINITE_BOUND), bound) else None
 
 
-def _form(lower: Array, upper: Array) -> Form:
-    same, lower = upper is lower, readable(lower)
-    upper, zero_lower = lower if same else readable(upper), _always(lambda v: v == 0, lower)
+def _form(batch: Batch, below: str, above: str) -> Form:
+    same, lower = batch.arrays[above] is batch.arrays[below], batch.values_of(below)
+    upper, zero_lower = lower if same else batch.values_of(above), _always(lambda v: v == 0, lower)
     if same or _always(operator.eq, lower, upper):
         # An equality with an infinite side is crossed, and so never iterated on.
         return Form(True, True, True, zero_lower, zero_lower)

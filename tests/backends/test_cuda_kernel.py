@@ -1,30 +1,30 @@
-"""The real PTX, launched by the real launch code, with only the driver replaced."""
+"""The real PTX, launched for PyTorch by the real launch code, with only the driver replaced."""
 
-import ctypes
-import importlib
 import re
 import shutil
 import subprocess
-from contextlib import nullcontext
 from dataclasses import replace
-from functools import cache, partial
-from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import lpx
-from lpx._backends.cuda import kernels
-from lpx._fused.run import cuda
+from bench import workloads
+from bench.gpu_model import planned_stages
+from lpx._backends.cuda import stages
 from lpx._pipeline.plans import METHODS
 from tests.support import ptx
 from tests.support.checks import assert_agrees, assert_vertices
 from tests.support.disguises import disguised
-from tests.support.needs import missing, need, run_python
+from tests.support.needs import need
 from tests.support.runners import RUNNERS, on_host
+from tests.support.stages import logged
+from tests.support.torch_on_ptx import STREAM, as_cuda
 
-STREAM, STAGES = 0xABC0, 8
 PROBLEM = lpx.random_problem(3, 4, 150, family="any")
+OPTIMAL = lpx.random_problem(3, 4, 150)
 slow = pytest.mark.slow
 pytestmark = pytest.mark.xdist_group("ptx")
 
@@ -36,21 +36,44 @@ def gpu():
 
 
 @pytest.fixture
-def on_torch(gpu, monkeypatch):
-    """PyTorch's tensors pass for CUDA's. Gives a function like `lpx.solve`."""
-    torch, backend = need("torch"), importlib.import_module("lpx._backends.torch.backend")
-    monkeypatch.setattr(backend, "_is_nvidias", lambda device: True)
-    monkeypatch.setattr(backend.TorchBackend, "is_on_host", lambda *_: False)
-    monkeypatch.setattr(torch.cuda, "device", lambda device: nullcontext())
-    monkeypatch.setattr(torch.cuda, "current_stream", lambda _: SimpleNamespace(cuda_stream=STREAM))
-    return lambda *arguments, engine="fused", **options: (
-        RUNNERS["torch"]()._replace(engine=engine).solve(*arguments, **options)
+def on_torch(gpu):
+    """A function like `lpx.solve`."""
+    with as_cuda(gpu):
+        yield (
+            lambda *arguments, engine="fused", **options: (
+                RUNNERS["torch"]()._replace(engine=engine).solve(*arguments, **options)
+            )
+        )
+
+
+def test_one_stage_in_several_blocks(gpu, on_torch):
+    assert_agrees(on_torch(PROBLEM, method="dual-simplex"), PROBLEM)
+    assert [launch[1:] for launch in gpu.stages] == [(3, 64, STREAM)]
+
+
+def test_short_of_memory_fewer_threads_stride_over_the_members(gpu, on_torch):
+    expected, backend = (
+        on_torch(PROBLEM, method="dual-simplex"),
+        need("lpx._backends.torch.backend"),
     )
+    with mock.patch.object(backend.TorchBackend, "free_bytes", lambda *_: 400_000):
+        found = on_torch(PROBLEM, method="dual-simplex")
+    assert gpu.stages[1].blocks * gpu.stages[1].threads <= 64
+    np.testing.assert_array_equal(found.x, expected.x)
 
 
-def test_one_stage(gpu, on_torch):
-    assert_agrees(on_torch(PROBLEM, method="penalty"), PROBLEM)
-    assert gpu.launches == [STREAM]
+def test_an_allocator_that_refuses_gets_asked_for_less(gpu, on_torch):
+    backend = need("lpx._backends.torch.backend").TorchBackend
+    refusals, workspace = [MemoryError()] * 2, backend.workspace
+
+    def reluctant(*arguments):
+        if refusals:
+            raise refusals.pop()
+        return workspace(*arguments)
+
+    with mock.patch.object(backend, "workspace", reluctant):
+        assert_agrees(on_torch(PROBLEM, method="dual-simplex"), PROBLEM)
+    assert gpu.stages[0].blocks == 1
 
 
 @slow
@@ -70,14 +93,15 @@ def test_every_method(gpu, on_torch, method, dtype):
         np.testing.assert_allclose(found.objective[both], expected.objective[both], tol, tol)
     else:
         assert_agrees(on_torch(problem, method=method), problem, share=0.9, tol=tol)
-    assert set(gpu.launches) == {STREAM}
+    assert {launch.stream for launch in gpu.launches} == {STREAM}
 
 
 @slow
 def test_every_stage_has_members(gpu, on_torch):
     problems = disguised("column_shear", 3, 4, 160)
-    assert not np.any(problems.mistakes(on_torch(lpx.Problem(**problems.fields))))
-    assert len(gpu.launches) == STAGES
+    with logged() as records:
+        assert not np.any(problems.mistakes(on_torch(lpx.Problem(**problems.fields))))
+    assert len({record.method for record in records if "CUDA" in record.engine}) == 4
     solution = on_torch(PROBLEM, vertex=True)
     assert_agrees(solution, PROBLEM)
     assert_vertices(solution, PROBLEM)
@@ -86,28 +110,88 @@ def test_every_stage_has_members(gpu, on_torch):
     )
 
 
-def test_ptx_is_built_once_even_with_no_cache_on_disk(on_torch, monkeypatch):
-    monkeypatch.setenv("LPX_CACHE_DIR", "")
-    problem = lpx.random_problem(2, 3, 4)
-    first = on_torch(problem, method="penalty")
-    monkeypatch.setattr("lpx._fused.run.cuda._assembled", None)
-    np.testing.assert_array_equal(on_torch(problem, method="penalty").x, first.x)
+@slow
+def test_a_later_stage_is_built_when_it_has_members_and_serves_any_shape(gpu, on_torch):
+    assert on_torch(OPTIMAL).success.all() and len(gpu.stages) == 1
+    assert_agrees(on_torch(PROBLEM), PROBLEM)
+    homogeneous, other = gpu.stages[-1].source, lpx.random_problem(5, 9, 70, family="any")
+    gpu.launches.clear()
+    assert_agrees(on_torch(other), other)
+    assert gpu.stages[1].source == homogeneous
 
 
 @slow
-def test_batch_axes_broadcast(on_torch):
+@pytest.mark.parametrize("given", ["tensor", "array", "scipy"])
+@pytest.mark.parametrize("method", ["auto", "interior-point"])
+def test_a_shared_matrix_has_a_reference_and_is_sparse_if_the_host_has_it(
+    gpu, on_torch, given, method
+):
+    torch, rng = need("torch"), np.random.default_rng(0)
+    A = np.c_[np.eye(14), rng.uniform(1, 2, (14, 40)) * (rng.random((14, 40)) < 0.25)]
+    b, c = A @ rng.uniform(0.5, 1, (70, 54)).T, rng.uniform(1, 2, 54)
+    form = {"tensor": torch.from_numpy, "array": np.asarray, "scipy": sparse.csr_array}[given]
+    with logged() as records:
+        problem = lpx.Problem(c, form(A), *[torch.from_numpy(b.T)] * 2)
+        solution = on_host(lpx.solve(problem, method=method, engine="fused"))
+    assert_agrees(solution, lpx.Problem(c, A, b.T, b.T))
+    first = next(record for record in records if record.members_in == 70)
+    assert first.method == ("simplex from a basis" if method == "auto" else "interior point")
+    assert first.members_left == 0 and ("sparse" in first.engine) == (given != "tensor")
+
+
+@slow
+def test_a_solver_solves_its_reference_on_the_host(gpu, on_torch):
+    problem = lpx.Problem(**workloads.support_function(20, 6, 70))
+    solver = lpx.Solver(problem[0], backend="torch", engine="fused")
+    assert_agrees(on_host(solver.solve(c=need("torch").from_numpy(problem.c))), problem)
+    assert len(gpu.stages) == 1
+
+
+@slow
+def test_patches_broadcasts_and_dropped_columns(on_torch):
     problem = replace(PROBLEM[:5], c=PROBLEM.c[:3, None], A=PROBLEM.A[0])
     assert_agrees(on_torch(problem, method="penalty"), problem)
+    wide = lpx.random_problem(12, 60, 9)
+    assert_agrees(on_torch(wide), wide)
+    patch = lpx.Patched(PROBLEM.A[0], [0, 2], [1, 3], need("torch").from_numpy(PROBLEM.A[:, 0, :2]))
+    solution = lpx.solve(replace(PROBLEM, A=patch), method="dual-simplex", engine="fused")
+    expected = lpx.solve(replace(PROBLEM, A=replace(patch, values=PROBLEM.A[:, 0, :2])))
+    np.testing.assert_allclose(on_host(solution).objective, expected.objective, 1e-7, 1e-9)
+
+
+@pytest.mark.parametrize("dtype", ["float64", pytest.param("float32", marks=slow)])
+def test_a_call_reads_back_once(on_torch, dtype):
+    torch, reads = need("torch"), []
+    problem = RUNNERS["torch"]().problem(lpx.random_problem(3, 4, 9, dtype=dtype))
+
+    class Counting(torch.overrides.TorchFunctionMode):
+        def __torch_function__(self, function, types, arguments=(), options=None):
+            if re.fullmatch(
+                r"__(bool|int|float|index)__|item|tolist|cpu|nonzero", function.__name__
+            ):
+                reads.append(function.__name__)
+            return function(*arguments, **(options or {}))
+
+    with Counting():
+        solution = lpx.solve(problem, engine="fused")
+    assert reads == ["cpu"] and solution.success.all()
+    assert torch.Tag.cudagraph_unsafe in torch.ops.lpx.solve.default.tags
+
+
+def test_ptx_is_built_once_even_with_no_cache_on_disk(on_torch, monkeypatch):
+    monkeypatch.setenv("LPX_CACHE_DIR", "")
+    first = on_torch(PROBLEM, method="dual-simplex")
+    monkeypatch.setattr("lpx._fused.run.cuda._assembled", None)
+    np.testing.assert_array_equal(on_torch(PROBLEM, method="dual-simplex").x, first.x)
 
 
 @slow
 def test_auto_takes_the_kernel_after_one_self_test(gpu, on_torch):
-    for launches in (2 * STAGES, 3 * STAGES):
-        assert_agrees(on_torch(PROBLEM, engine="auto"), PROBLEM)
-        assert len(gpu.launches) == launches
+    for launched in (2, 3):
+        assert on_torch(OPTIMAL, engine="auto").success.all()
+        assert len(gpu.stages) == launched
 
 
-@slow
 @pytest.mark.parametrize(("code", "cause"), [(0, "wrong status"), (700, "CUDA error 700")])
 def test_a_failed_self_test_gives_a_warning_and_the_array_engine(
     gpu, on_torch, monkeypatch, code, cause
@@ -118,95 +202,51 @@ def test_a_failed_self_test_gives_a_warning_and_the_array_engine(
 
 
 @slow
-def test_a_stage_that_does_not_fit_takes_the_array_engine(gpu, on_torch):
-    problem = lpx.random_problem(25, 50, 3)
-    problem.A[1, 0], problem.row_lower[1, 0] = 1.0, -1.0
-    assert_agrees(solution := on_torch(problem), problem)
-    assert solution.status[1] == lpx.Status.INFEASIBLE and 0 < len(gpu.launches) < STAGES
+def test_a_full_device_gives_a_warning_and_the_array_engine_for_that_call_alone(gpu, on_torch):
+    for has_passed, cause in ((False, "self-test"), (True, "could not run")):
+        gpu.free_bytes = 10**8
+        with pytest.warns(UserWarning, match=f"{cause}.*out of memory"):
+            assert on_torch(OPTIMAL, engine="auto").success.all()
+        with pytest.raises(RuntimeError, match="out of memory"):
+            on_torch(OPTIMAL)
+        gpu.reset()
+        assert on_torch(OPTIMAL, engine="auto").success.all() and len(gpu.stages) == 2 - has_passed
 
 
-def test_a_problem_that_does_not_fit_launches_nothing(gpu, on_torch):
-    problem = lpx.random_problem(60, 150, 2)
-    assert_agrees(on_torch(problem, engine="auto"), problem)
+def test_a_problem_that_one_thread_would_take_long_over_launches_nothing(gpu, on_torch):
+    problem = lpx.random_problem(150, 300, 2)
+    with mock.patch("lpx._backends.cuda.self_test.passes"):
+        assert on_torch(problem, engine="auto").success.all()
     assert not gpu.launches
 
 
-def test_the_ptx_assembles_for_the_oldest_gpu_that_ptxas_knows(gpu, on_torch, tmp_path):
-    on_torch(PROBLEM, method="penalty")
-    assert ".target sm_70" in gpu.sources[-1] and ".extern" not in gpu.sources[-1]
-    if not shutil.which("ptxas"):
-        pytest.skip("ptxas is not installed")
-    (tmp_path / "kernel.ptx").write_text(gpu.sources[-1])
-    subprocess.run(["ptxas", "-arch=sm_75", "-O1", "kernel.ptx"], cwd=tmp_path, check=True)
-
-
-def test_a_threads_workspace_is_tightly_packed(on_torch, monkeypatch):
-    sizes = []
-    monkeypatch.setattr(
-        kernels, "fits", lambda *pair: sizes.append(cuda.workspace_bytes(kernels._signature(*pair)))
-    )
-    on_torch(lpx.random_problem(5, 10, 9), engine="auto")
-    assert sizes[0] < 5500
-
-
-@cache
-def _cuda_handler_on_the_cpu():
-    """XLA's processor has no streams, so this answers for it, and passes the rest on."""
-    jax, handlers = need("jax"), importlib.import_module("lpx._backends.jax.handlers")
-    words = ctypes.POINTER(ctypes.c_int64)
-    kind = ctypes.CFUNCTYPE(ctypes.c_int64, words)
-    real = kind(handlers.registered("cuda"))
-
-    @kind
-    def get_stream(arguments):
-        arguments[3] = STREAM
-        return 0
-
-    @kind
-    def handler(frame):
-        if frame[1]:
-            return real(frame)
-        own, api = (ctypes.c_int64 * 22)(*frame[:22]), ctypes.cast(frame[handlers.API], words)
-        table = (ctypes.c_int64 * (api[0] // 8))(*api[: api[0] // 8])
-        table[handlers.function_word("Stream_Get")] = ctypes.cast(get_stream, ctypes.c_void_p).value
-        own[handlers.API] = ctypes.addressof(table)
-        return real(own)
-
-    jax.ffi.register_ffi_target(handlers.TARGETS["cuda"], jax.ffi.pycapsule(handler), "cpu")
-    return handler
-
-
-@pytest.fixture
-def jax_on_cuda(gpu, monkeypatch):
-    """JAX lowers for its processor as it would for a GPU."""
-    jax, platforms = need("jax"), importlib.import_module("lpx._backends.jax.platforms")
-    _cuda_handler_on_the_cpu()
-    engine_for = platforms.engine_for
-    monkeypatch.setattr(platforms, "engine_for", lambda _, *rest: engine_for("cuda", *rest))
-    monkeypatch.setattr(platforms, "local_gpus", lambda: jax.devices("cpu")[:1])
-    jax.clear_caches()
-    yield jax
-    jax.clear_caches()
-
-
-def test_jaxs_handler_launches_on_xlas_stream(gpu, jax_on_cuda):
-    solve = jax_on_cuda.jit(partial(lpx.solve, method="penalty", engine="fused"))
-    assert_agrees(on_host(solve(PROBLEM)), PROBLEM)
-    assert gpu.launches == [STREAM]
+def test_every_benchmark_batch_has_a_kernel_with_a_small_frame(data):
+    for name, build in workloads.MAIN.items():
+        first = planned_stages(build())[0]
+        assert stages.fits(first.batch, lpx._core.program.EngineOptions("fused")), name
+        assert first.pays and ptx.frame_bytes(first.kernel.ptx.decode()) <= 2048, name
 
 
 @slow
-def test_jax_under_jit_and_grad(gpu, jax_on_cuda):
-    assert_agrees(solution := on_host(jax_on_cuda.jit(lpx.solve)(PROBLEM)), PROBLEM)
-    assert gpu.launches == [STREAM] * 2 * STAGES
-    total = jax_on_cuda.grad(lambda problem: lpx.solve(problem).objective.sum())
-    np.testing.assert_allclose(total(PROBLEM).c, np.nan_to_num(solution.x), atol=1e-6)
+def test_the_ptx_assembles_for_the_oldest_gpu_that_ptxas_knows_with_no_large_frame(tmp_path):
+    for stage in planned_stages(workloads.random_standard(10, 30, 100)):
+        (tmp_path / "kernel.ptx").write_bytes(source := stage.kernel.ptx)
+        assert b".target sm_70" in source and b".extern" not in source and b"nounroll" in source
+        if not shutil.which("ptxas"):
+            pytest.skip("ptxas is not installed")
+        command = ["ptxas", "-arch=sm_75", "-v", "kernel.ptx"]
+        report = subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True)
+        assert int(re.search(r"(\d+) bytes stack frame", report.stderr)[1]) <= 2048
 
 
-@slow
-def test_xla_compiles_for_an_absent_a100(data):
-    if not importlib.util.find_spec("jax_cuda13_plugin"):
-        missing("install jax-cuda13-plugin and jax-cuda13-pjrt")
-    text = run_python("from bench.compiling import for_an_a100; print(for_an_a100('auto')[1])")
-    assert text.count('custom_call_target="lpx_cuda"') == STAGES
-    assert not re.search(r"callback| while\(", text)
+def test_the_stand_in_notices_a_race_and_a_misaligned_store():
+    body = """.entry solve(.param .align 8 .b8 solve_param_0[4096]) {
+        .local .align 8 .b8 __local_depot0[8];
+        ld.param.b64 %rd1, [solve_param_0];
+        st.b64 [%rd1], %rd1;
+        ret;
+    }"""
+    kernel, memory = ptx.compiled(body), np.zeros(2, np.int64)
+    for offset, threads, fault in ((0, 1, 0), (0, 2, 2), (4, 1, 1)):
+        parameter = np.array([memory.ctypes.data + offset])
+        assert kernel.launch(1, threads, parameter.tobytes()) == fault

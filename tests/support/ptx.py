@@ -1,6 +1,7 @@
 """A CUDA driver with no GPU: it translates PTX to C, an instruction at a time, and runs that.
 
-Every access is checked for alignment, and every local one for its bounds.
+It enforces the real driver's limits. Every access is checked for alignment, every local one for its
+bounds, and every global one for a race with another thread of its launch.
 """
 
 import ctypes
@@ -12,9 +13,10 @@ import traceback
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 from unittest import mock
 
-from lpx._backends.cuda import driver, kernels
+from lpx._backends.cuda import driver, self_test, stages
 from tests.support.needs import missing
 
 _PRELUDE = """
@@ -28,10 +30,19 @@ typedef union {
     u8 u8, b8; u16 u16, b16; u32 u32, b32; u64 u64, b64; s8 s8; s16 s16; s32 s32; s64 s64;
     f32 f32; f64 f64; pred pred;
 } R;
-static int fault; static u64 low, high, sink[4];
-static void *at(u64 address, u64 bytes, int local) {
+static int fault; static u64 low, high, sink[4], this_thread, first_thread = 1;
+/* The last thread to touch each word, counted over all launches. Collisions are forgotten. */
+static struct { u64 word, thread; int wrote; } seen[1 << 18];
+static void *at(u64 address, u64 bytes, int local, int writes, int place) {
     if (address % bytes || !address || (local && (address < low || address + bytes > high)))
         return fault = 1, sink;
+    if (address >= low && address < high) return (void *) address;
+    u64 word = address / 4, k = word % (1 << 18);
+    int known = seen[k].word == word && seen[k].thread >= first_thread;
+    if (known && seen[k].thread != this_thread && (writes || seen[k].wrote)) fault = 2;
+    seen[k].wrote = writes || (known && seen[k].wrote);
+    seen[k].word = word, seen[k].thread = this_thread;
+    ACCESS(address, bytes, writes, place);
     return (void *) address;
 }
 static u32 permuted(u32 a, u32 b, u32 choices) {
@@ -47,11 +58,16 @@ static s64 whole(double v) { return v != v ? 0 : v > 9e18 ? INT64_MAX : v < -9e1
 _LAUNCH = """
 int launch(u32 blocks, u32 threads, char *parameter) {
     fault = 0;
+    first_thread = this_thread + 1;
     for (u32 b = 0; b < blocks; b++)
-        for (u32 t = 0; t < threads; t++) run(b, threads, t, parameter);
+        for (u32 t = 0; t < threads; t++) this_thread++, run(b, blocks, threads, t, parameter);
     return fault;
 }
 """
+# What a model of the GPU may define, to be told of each access and of each straight run of code.
+NO_PROBES = "#define ACCESS(...)\n#define RUN(...)\n"
+# An A100's.
+RESIDENT_THREADS, MOST_PARAMETER_BYTES, OUT_OF_MEMORY = 221_184, 4096, 2
 _INFIX = {
     "add": "+",
     "sub": "-",
@@ -75,12 +91,14 @@ _FORMULAS = {name: f"{{0}} {sign} {{1}}" for name, sign in _INFIX.items()} | {
     "copysign": "copysign({1}, {0})",
 }
 _TESTS = {"eq": "==", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
-_SPECIAL = {"%ctaid.x": "block", "%ntid.x": "width", "%tid.x": "thread"}
+_SPECIAL = {"%ctaid.x": "block", "%nctaid.x": "blocks", "%ntid.x": "width", "%tid.x": "thread"}
 
 
 def _value(operand, kind):
     if operand in _SPECIAL:
         return _SPECIAL[operand]
+    if operand.endswith("_param_0"):
+        return "(u64) parameter"
     if operand.startswith("%"):
         return f"{operand[1:]}.{kind}"
     if re.fullmatch("0[fd][0-9A-F]+", operand):
@@ -88,12 +106,13 @@ def _value(operand, kind):
     return f"({kind}) ({operand}{'ULL' * bool(re.fullmatch('-?[0-9]+', operand))})"
 
 
-def _access(name, kinds, operands):
+def _access(name, kinds, operands, number):
     place, *values = operands if name == "st" else operands[-1:] + operands[:-1]
     base, _, offset = place.strip("[]").partition("+")
     kind, bytes_ = kinds[-1], int(kinds[-1][1:]) // 8 * len(values)
-    base = "(u64) parameter" if "param" in kinds else _value(base, "u64")
-    code = f"p = at({base} + {offset or 0}, {bytes_}, {int('local' in kinds)});"
+    address = f"{_value(base, 'u64')} + {offset or 0}"
+    checks = f"{bytes_}, {int('local' in kinds)}, {int(name == 'st')}, {number}"
+    code = f"p = (void *) ({address});" if "param" in kinds else f"p = at({address}, {checks});"
     for k, value in enumerate(values):
         cell, wide = f"(({kind} *) p)[{k}]", kind if kind[0] == "f" else kind[0] + "64"
         code += (
@@ -112,12 +131,12 @@ def _comparison(test, a, b):
     return f"{ordered} || {unordered}" if test[2:] == "u" else ordered
 
 
-def _statement(instruction, operands):
+def _statement(instruction, operands, number):
     name, *kinds = instruction.split(".")
     if name in ("bra", "ret"):
         return f"goto {operands[0].lstrip('$')};" if name == "bra" else "return;"
     if name in ("ld", "st"):
-        return _access(name, kinds, operands)
+        return _access(name, kinds, operands, number)
     kind = result = kinds[-1]
     target, *sources = operands
     values = [_value(source, kind) for source in sources]
@@ -149,40 +168,64 @@ def _statement(instruction, operands):
     return f"{_value(target, result)} = {formula};"
 
 
-def translated(ptx):
+def frame_bytes(ptx):
+    return int(re.search(r"__local_depot\d+\[(\d+)\]", ptx)[1])
+
+
+def translated(ptx, probes):
     assert ptx.count(".entry") == 1 and ".func" not in ptx
     body = re.sub(r"//.*|\.pragma.*", "", ptx[ptx.index("{") + 1 : ptx.rindex("}")])
     depot, size = re.search(r"(__local_depot\d+)\[(\d+)\]", body).groups()
     registers = sorted(set(re.findall(r"%([a-zA-Z]+\d*)(?![\w.<])", body)))
     lines = [
-        "static void run(u32 block, u32 width, u32 thread, char *parameter) {",
+        "static void run(u32 block, u32 blocks, u32 width, u32 thread, char *parameter) {",
         f"static R {', '.join(registers)}; void *p; static _Alignas(16) char {depot}[{size}];",
         f"memset({depot}, 0xff, {size}); low = (u64) {depot}; high = low + {size};",
     ]
     pattern = r"^\$(\w+):|^\s*(?:@(!?)(%p\d+) )?([a-z][\w.]*)\s*([^;]*);"
+    run = []
+
+    def end_run():
+        accesses = sum("= at(" in line for line in run)
+        loads = sum("= at(" in line and ", 0, 0, " in line for line in run)
+        lines.extend([f"RUN({len(lines)}, {len(run)}, {accesses}, {loads});", *run])
+        run.clear()
+
     for label, negation, guard, instruction, operands in re.findall(pattern, body, re.M):
         if label:
+            end_run()
             lines.append(f"{label}:;")
             continue
-        code = _statement(instruction, re.findall(r"[^\s,{}]+", operands))
-        lines.append(f"if ({negation}{_value(guard, 'pred')}) {{{code}}}" if guard else code)
-    return "\n".join([_PRELUDE, *lines, "}", _LAUNCH])
+        code = _statement(instruction, re.findall(r"[^\s,{}]+", operands), len(lines) + len(run))
+        run.append(f"if ({negation}{_value(guard, 'pred')}) {{{code}}}" if guard else code)
+        if instruction.startswith("bra"):
+            end_run()
+    end_run()
+    return "\n".join([probes, _PRELUDE, *lines, "}", _LAUNCH])
 
 
 @cache
-def _compiled(ptx):
+def compiled(ptx, probes=NO_PROBES):
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "kernel.c").write_text(translated(ptx))
+        Path(folder, "kernel.c").write_text(translated(ptx, probes))
         command = ["cc", "-shared", "-fPIC", "-w", "-fwrapv", "kernel.c", "-o", "kernel.so", "-lm"]
         subprocess.run(command, cwd=folder, check=True)
         return ctypes.CDLL(str(Path(folder, "kernel.so")))
+
+
+class Launch(NamedTuple):
+    source: str
+    blocks: int
+    threads: int
+    stream: int
 
 
 class Driver:
     """Its functions have the real ones' C signatures."""
 
     def __init__(self):
-        self.launches, self.sources = [], []
+        self.sources = []
+        self.reset()
         word, count = ctypes.c_void_p, ctypes.c_uint
         out, text = ctypes.POINTER(word), ctypes.c_char_p
         for name, function, types in (
@@ -193,8 +236,12 @@ class Driver:
         ):
             setattr(self, name, ctypes.CFUNCTYPE(ctypes.c_int, *types)(_as_error_code(function)))
 
+    def reset(self):
+        self.launches, self.free_bytes, self.probes = [], 1 << 30, NO_PROBES
+
     def _load(self, module, ptx, *options):
-        _compiled(ptx.decode())
+        (size,) = re.findall(rb"_param_\d\[(\d+)\]", ptx)
+        assert int(size) <= MOST_PARAMETER_BYTES
         self.sources.append(ptx.decode())
         module[0] = len(self.sources)
 
@@ -203,21 +250,31 @@ class Driver:
         kernel[0] = module
 
     def _launch(self, kernel, blocks, y, z, threads, ty, tz, shared, stream, parameters, extra):
-        assert (y, z, ty, tz, shared, extra) == (1, 1, 1, 1, 0, None) and blocks and threads <= 1024
-        self.launches.append(stream)
-        assert not _compiled(self.sources[kernel - 1]).launch(
-            blocks, threads, ctypes.c_void_p(parameters[0])
-        )
+        assert (y, z, ty, tz, shared, extra) == (1, 1, 1, 1, 0, None)
+        # A block's 65,536 registers must be enough for threads that take 255 each.
+        assert 0 < blocks < 2**31 and 0 < threads <= 256
+        source = self.sources[kernel - 1]
+        if (frame_bytes(source) + 512) * RESIDENT_THREADS > self.free_bytes:
+            return OUT_OF_MEMORY
+        self.launches.append(Launch(source, blocks, threads, stream))
+        parameter = ctypes.create_string_buffer(ctypes.string_at(parameters[0], 4096))
+        fault = compiled(source, self.probes).launch(blocks, threads, parameter)
+        assert not fault, ["a bad address", "a race"][fault - 1]
+
+    @property
+    def stages(self):
+        """Each is a launch of one thread, and then one for the members."""
+        assert all(first[1:3] == (1, 1) for first in self.launches[::2])
+        return self.launches[1::2]
 
 
 def _as_error_code(function):
     def guarded(*arguments):
         try:
-            function(*arguments)
+            return function(*arguments) or 0
         except Exception:
             traceback.print_exc()
             return 999
-        return 0
 
     return guarded
 
@@ -230,9 +287,10 @@ def simulated():
     """One driver serves the whole process, since lpx keeps the kernels that it has loaded."""
     if not shutil.which("cc"):
         missing("a C compiler is needed to run PTX")
-    _DRIVER.launches.clear()
+    _DRIVER.reset()
     with (
         mock.patch.object(driver, "library", lambda: _DRIVER),
-        mock.patch.dict(kernels._passed, clear=True),
+        mock.patch.dict(self_test._passed, clear=True),
+        mock.patch.object(stages, "_launched", set()),
     ):
         yield _DRIVER

@@ -10,10 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from lpx._backends.jax.driver import run_in_xla
+from lpx._backends.jax.kernels import ffi, gpu
 from lpx._backends.jax.listed import GramSolve, ListedMatrix
 from lpx._backends.jax.loops import tied_to
 from lpx._backends.jax.ops import JaxOps
-from lpx._backends.jax.platforms import Call, fits_a_gpu, local_gpus, solved
+from lpx._backends.jax.platforms import Call, solved
 from lpx._backends.jax.precision import in_two_precisions, needs_two_precisions
 from lpx._backends.jax.sharding import is_sharded, where_it_lies
 from lpx._backends.numpy import host
@@ -74,7 +75,7 @@ def _differentiable(call: Call, arrays: Results) -> Results:
 
 def _listed(call: Call, batch: Batch) -> ListedMatrix | None:
     """The matrix, if it is sparse and large, and kernels will be there to factorise it."""
-    A, has_kernels = call.matrix, host.may_use_lu(batch, call.options)
+    A, has_kernels = call.matrix, host.may_use_lu(batch, call.options) and not ffi.unknown_layout()
     if not (
         A and A.shape[0] >= _LEAST_SPARSE_ROWS and has_kernels and jax.default_backend() == "cpu"
     ):
@@ -151,8 +152,8 @@ class JaxBackend(Backend):
         placed = [a for a in arrays.values() if getattr(a, "committed", False)]
         with jax.ensure_compile_time_eval():
             device = next(iter((placed or [jnp.zeros(())])[0].devices()))
-        if device in local_gpus() and fits_a_gpu((parts := _split(plan, batch, options))[0], batch):
-            return _mappable(*parts)
+        if device in gpu.local_gpus() and options.engine != "array":
+            return _on_gpu(device, plan, batch, options)
         if options.engine == "array" or (options.engine == "auto" and device.platform != "cpu"):
             run, plan = (
                 partial(run_in_xla, on_cpu=device.platform == "cpu"),
@@ -166,11 +167,30 @@ class JaxBackend(Backend):
         return jax.device_put(host.run_plan(plan, on_host, options), device if placed else None)
 
 
+def _on_gpu(device: Any, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
+    """For arrays that are not traced, where stages that have no members need not be built."""
+
+    def run(plan: Plan, batch: Batch) -> Results:
+        return gpu.run([device], plan, batch, options) or run_in_xla(plan, batch, on_cpu=False)
+
+    plan = plan.specialised(batch.for_gpu_kernel())
+    batch = batch.including({"A": _if_sparse(batch.arrays["A"]) or batch.arrays["A"]})
+    with jax.default_device(device):
+        if not needs_two_precisions(plan, batch):
+            return run(plan, batch)
+        with jax.enable_x64(True):
+            return in_two_precisions(run, plan, batch)
+
+
+def _if_sparse(A: Array) -> CooMatrix | None:
+    if isinstance(A, CooMatrix):
+        return A
+    return None if A.ndim > 2 or (values := readable(A)) is None else listed_if_sparse(values)
+
+
 def _split(plan: Plan, batch: Batch, options: EngineOptions) -> tuple[Call, Results]:
     """What is known now and a kernel can use, and the arrays that are left."""
-    arrays, A = dict(batch.with_full_rank().arrays), batch.arrays["A"]
-    if not isinstance(A, CooMatrix):
-        A = None if (values := readable(A)) is None else listed_if_sparse(values)
+    arrays, A = dict(batch.with_full_rank().arrays), _if_sparse(batch.arrays["A"])
     if A:
         del arrays["A"]
     patch = tuple(arrays.pop(name).tobytes() for name in PATCH[:2] if name in arrays)

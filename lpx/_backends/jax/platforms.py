@@ -3,7 +3,6 @@
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
-from itertools import groupby
 from typing import Any, NamedTuple
 
 import jax
@@ -11,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.interpreters import mlir
 
-from lpx._backends.cuda import kernels
-from lpx._backends.jax.driver import run_in_xla, run_stages
+from lpx._backends.jax.driver import run_in_xla
+from lpx._backends.jax.kernels import ffi, gpu
 from lpx._backends.jax.loops import tied_to
 from lpx._backends.jax.precision import in_two_precisions, needs_two_precisions
 from lpx._backends.numpy import host
@@ -53,7 +52,7 @@ def _again(engine: Any, call: Call, plan: Plan, batch: Batch) -> Results:
 
 
 def _by_cpu_kernel(call: Call, batch: Batch) -> Results:
-    from lpx._backends.jax import native
+    from lpx._backends.jax.kernels import native
 
     batch = call.plan.set_up(
         host.for_kernels(batch, call.options),
@@ -63,34 +62,7 @@ def _by_cpu_kernel(call: Call, batch: Batch) -> Results:
 
 
 def _by_cuda_kernel(call: Call, batch: Batch) -> Results:
-    from lpx._backends.jax import native
-
-    batch = replace(batch.densified(), on_cpu=False)
-    batch = call.plan.set_up(batch, partial(_again, _by_cuda_kernel, call))
-    programs = call.plan.programs(batch)
-    results = native.first_results(programs, batch)
-    results = native.on_cuda(programs[0], batch, results, True)
-    for fit, group in groupby(programs[1:], lambda program: kernels.fits(program, batch)):
-        if fit:
-            for program in group:
-                results = native.on_cuda(program, batch, results, False)
-        else:
-            results = run_stages(tuple(group), batch, results)
-    return results
-
-
-def _trial(device: Any, plan: Plan, probe: Batch, options: EngineOptions) -> Results:
-    call = Call(plan.specialised(probe), tuple(probe.numbers.items()), options, probe.dtype)
-    with jax.core.eval_context(), jax.enable_x64(probe.dtype == np.float64):
-        arrays = jax.device_put(probe.with_full_rank().arrays, device)
-        return jax.device_get(jax.jit(partial(solved, call))(arrays))
-
-
-def local_gpus() -> list[Any]:
-    try:
-        return list(jax.local_devices(backend="cuda"))
-    except RuntimeError:
-        return []
+    return gpu.run(gpu.local_gpus(), call.plan, batch, call.options) or _by_xla(call, batch)
 
 
 def engine_for(platform: str | None, call: Call, batch: Batch, for_export: bool = False) -> Any:
@@ -99,22 +71,13 @@ def engine_for(platform: str | None, call: Call, batch: Batch, for_export: bool 
         # What is exported must run where there is no lpx.
         options = replace(options, engine="array")
     if platform == "cpu":
-        return (
-            _by_cpu_kernel if host.uses_kernels(batch, options) else partial(_by_xla, on_cpu=True)
-        )
-    if platform == "cuda" and fits_a_gpu(call._replace(options=options), batch):
+        has_kernels = host.uses_kernels(batch, options) and ffi.is_usable(options.engine)
+        return _by_cpu_kernel if has_kernels else partial(_by_xla, on_cpu=True)
+    if platform == "cuda" and options.engine != "array":
         return _by_cuda_kernel
     if options.engine != "fused" or not batch.count:
         return _by_xla
-    if platform == "cuda":
-        raise kernels.too_large(batch)
     raise ValueError('inside a JAX transformation, engine="fused" needs a CPU or CUDA: use "auto"')
-
-
-def fits_a_gpu(call: Call, batch: Batch) -> bool:
-    first = call.plan.programs(batch := replace(batch, on_cpu=False))[0]
-    trials: dict[Any, Any] = {f"jax {device}": partial(_trial, device) for device in local_gpus()}
-    return kernels.takes_kernel(first, batch, call.options, trials)
 
 
 def _lowered(platform: str | None, context: Any, *operands: Any, call: Call, names: Any) -> Any:
@@ -123,12 +86,7 @@ def _lowered(platform: str | None, context: Any, *operands: Any, call: Call, nam
     widens = platform is not None and needs_two_precisions(call.plan, batch)
 
     def run(plan: Plan, batch: Batch) -> Results:
-        # A GPU's kernel may fit in float32 alone.
-        optional = (
-            platform == "cuda" and batch.dtype != call.dtype and call.options.engine == "fused"
-        )
-        engine = "auto" if optional else call.options.engine
-        own = call._replace(plan=plan, options=replace(call.options, engine=engine))
+        own = call._replace(plan=plan)
         return engine_for(platform, own, batch, exporting)(own, batch)
 
     def solve(*arrays: Any) -> list[Any]:

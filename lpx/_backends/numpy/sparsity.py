@@ -77,6 +77,14 @@ def useful_pattern(program: Program, batch: Batch) -> Pattern | None:
     return pattern if cheaper else None
 
 
+def pattern_in_lanes(program: Program, batch: Batch) -> Pattern | None:
+    """The same for a kernel that has no other layout to turn to."""
+    pattern, (m, n) = _with_tables(common_pattern(batch)), batch.matrix_shape
+    effort = program.effort((m, n))
+    is_cheaper = products(effort, (m, n), pattern, in_lanes=True) < products(effort, (m, n), None)
+    return pattern if is_cheaper else None
+
+
 @lru_cache(maxsize=8)
 def _with_tables(pattern: Pattern) -> Pattern:
     """An equal pattern's tables are worked out once."""

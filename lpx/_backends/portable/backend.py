@@ -22,6 +22,8 @@ _FLOATS_PER_CHUNK = 8_000_000
 class Backend:
     # Whether its batches may hold `CooMatrix`.
     takes_coo = False
+    # Whether they hold the `originals` of what came from NumPy.
+    keeps_originals = False
 
     def __init__(self, name: str, namespace: Any) -> None:
         self.name = name

@@ -14,6 +14,10 @@ from lpx._core.program import Batch, EngineOptions, Plan, Results, Widening
 Run = Callable[[Plan, Batch, EngineOptions], Results]
 
 
+class Undoubted(Results):
+    """Results of which the engine has already read back that no member needs float64."""
+
+
 def widened(xp: Any, batch: Batch) -> Batch:
     def double(array: Array) -> Array:
         # What is on the host stays there, so that a trace can still read it.
@@ -42,6 +46,8 @@ def in_two_precisions(
     if narrow is None:
         return narrowed(xp, run(wide, widened(xp, batch), options))
     results = run(narrow, batch, options)
+    if isinstance(results, Undoubted):
+        return results
     flat = {name: space.reshape(values, (batch.count, -1)) for name, values in results.items()}
     if not xp.count_true(selected := plan.needs_double(flat, batch.numbers)):
         return results

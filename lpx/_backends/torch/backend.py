@@ -1,13 +1,16 @@
 """PyTorch."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 import array_api_compat.torch as namespace
 import torch
+from torch._subclasses.fake_tensor import is_fake
 
 from lpx._backends.bridged import BridgedBackend
+from lpx._backends.cuda import stages
 from lpx._backends.cuda.backend import CudaBackend
 from lpx._backends.portable.backend import Backend
 from lpx._backends.portable.differentiation import changes_in_results
@@ -58,8 +61,17 @@ class TorchBackend(BridgedBackend, CudaBackend):
     def chunk_size(self, batch: Batch) -> int:
         if (device := batch.arrays["A"].device).type != "cuda":
             return super().chunk_size(batch)
+        return members_that_fit(batch, self.free_bytes(device))
+
+    def free_bytes(self, device: Any) -> int:
         spare = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
-        return members_that_fit(batch, torch.cuda.mem_get_info(device)[0] + spare)
+        return int(torch.cuda.mem_get_info(device)[0] + spare)
+
+    def workspace(self, size: int, device: Any) -> Array:
+        try:
+            return torch.empty(size, dtype=torch.uint8, device=device)
+        except torch.OutOfMemoryError as error:
+            raise MemoryError(str(error)) from None
 
     def run_as_given(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
         with _without_autocast(device := batch.arrays["A"].device):
@@ -71,15 +83,19 @@ class TorchBackend(BridgedBackend, CudaBackend):
 
     def run(self, plan: Plan, batch: Batch, options: EngineOptions) -> Results:
         given, numbers = batch.with_full_rank().arrays, batch.numbers
+        originals: Mapping[str, Array] = {}
+        if _is_nvidias(given["A"].device) and stages.fits(batch, options):
+            plan = plan.specialised(batch := batch.for_gpu_kernel())
+            # A compiled graph may be run again on another matrix.
+            originals = {} if is_fake(given["A"]) else batch.originals
         fixed = {name: tensor.detach() for name, tensor in given.items()}
         varied = any(map(is_varied, given.values()))
         plan = plan.for_derivatives() if varied and isinstance(plan, Differentiable) else plan
         names, outputs = tuple(fixed), reported_outputs(plan, batch)
 
         def solve(*tensors: Array) -> tuple[Array, ...]:
-            results = Backend.run(
-                self, plan, Batch.of(dict(zip(names, tensors, strict=True)), numbers), options
-            )
+            own = Batch.of(dict(zip(names, tensors, strict=True)), numbers)
+            results = Backend.run(self, plan, replace(own, originals=originals), options)
             return tuple(results[name] for name in outputs)
 
         def sketch(*tensors: Array) -> tuple[Array, ...]:

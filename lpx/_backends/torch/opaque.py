@@ -21,7 +21,8 @@ class _Registered(NamedTuple):
 _registered: dict[str, _Registered] = {}
 
 
-@torch.library.custom_op("lpx::solve", mutates_args=())
+# It reads back from the device, which a CUDA graph cannot capture.
+@torch.library.custom_op("lpx::solve", mutates_args=(), tags=(torch.Tag.cudagraph_unsafe,))
 def _operator(name: str, tensors: list[torch.Tensor]) -> list[torch.Tensor]:
     return [values.contiguous() for values in _registered[name].function(*tensors)]
 

@@ -25,6 +25,8 @@ class Buffer:
 
     pointer: Value
     kind: Literal["lanes", "shared", "mask", "shared mask"] = "lanes"
+    # From one element to the next, in elements. On a GPU, other threads' lie between them.
+    step: int = 1
 
 
 @dataclass
@@ -71,8 +73,8 @@ class Module:
 
     def element_bytes(self, buffer: Buffer) -> int:
         if self.packs_masks and "mask" in buffer.kind:
-            return max(8, self.full_width) // 8
-        return self.dtype.itemsize * (1 if "shared" in buffer.kind else self.lanes)
+            return buffer.step * max(8, self.full_width) // 8
+        return buffer.step * self.dtype.itemsize * (1 if "shared" in buffer.kind else self.lanes)
 
     def add(self, text: str) -> None:
         self._globals[text] = None
@@ -115,6 +117,8 @@ class Function:
         self.module = module
         self.parameters = [f"%p{at}" for at in range(len(parameter_types))]
         self.launch = self.parameters[0]
+        # Values from the entry, which `size` then need not work out again.
+        self.known_sizes: dict[Length, Index] = {}
         self._types = parameter_types
         self._lines = ["entry:"]
         self._block = "entry"
@@ -153,7 +157,7 @@ class Function:
     ) -> None:
         """Call `write(function, *fixed, *args)` as a routine, compiled once for all its uses."""
         types = ["ptr", *("ptr" if isinstance(arg, Buffer) else "i64" for arg in args)]
-        kinds = tuple(arg.kind if isinstance(arg, Buffer) else None for arg in args)
+        kinds = tuple((arg.kind, arg.step) if isinstance(arg, Buffer) else None for arg in args)
 
         def body(f: Function) -> None:
             pairs = zip(args, f.parameters[1:], strict=True)
@@ -172,14 +176,14 @@ class Function:
         self,
         start: Index,
         stop: Index,
-        step: int = 1,
+        step: Index = 1,
         carry: Sequence[Value] = (),
         types: Sequence[str] | None = None,
         surely: bool = False,
     ) -> Iterator[Counter]:
         """`surely` promises at least one trip, which spares a test."""
-        static = isinstance(start, int) and isinstance(stop, int)
-        trips = len(range(int(start), int(stop), step)) if static else 0
+        static = all(isinstance(limit, int) for limit in (start, stop, step))
+        trips = len(range(int(start), int(stop), int(step))) if static else 0
         surely = surely or trips > 0
         if trips == 1:
             yield Counter(start, list(carry))
@@ -240,6 +244,8 @@ class Function:
     def size(self, length: Length) -> Index:
         if not isinstance(length, Size):
             return int(length)
+        if length in self.known_sizes:
+            return self.known_sizes[length]
         total: Index = 0
         for names, factor in length.terms:
             factors: list[Index] = [factor, *map(self._symbol, names)]
@@ -298,7 +304,8 @@ class Function:
         return {"lanes": module.real, "shared": module.scalar}.get(buffer.kind, module.mask_word)
 
     def at(self, buffer: Buffer, index: Index) -> Buffer:
-        return Buffer(self.offset(buffer.pointer, index, self._element(buffer)), buffer.kind)
+        place = self.offset(buffer.pointer, self.times(index, buffer.step), self._element(buffer))
+        return replace(buffer, pointer=place)
 
     def lane(self, vector: Value, lane: int, element: str = "") -> Value:
         kind = self.module.vector(element or self.module.scalar)
@@ -347,7 +354,11 @@ class Function:
 
     def load(self, buffer: Buffer, index: Index = 0, in_order: bool = False) -> Value:
         """LLVM otherwise moves loads early, even where it then runs out of registers."""
-        module, load = self.module, "load volatile" if in_order else "load"
+        # On a GPU, a volatile load would pass the cache by.
+        module, load = (
+            self.module,
+            "load volatile" if in_order and self.module.lanes > 1 else "load",
+        )
         value = self.value(f"{load} {self._element(buffer)}, ptr {self.at(buffer, index).pointer}")
         if buffer.kind == "shared":
             return self.splat(value, module.scalar)

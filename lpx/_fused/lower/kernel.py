@@ -5,14 +5,12 @@ from collections.abc import Callable, Sequence
 from itertools import accumulate, pairwise
 from typing import Any, ClassVar
 
-from lpx._core.sizes import Length, Size
-from lpx._fused.lower import elementwise, members, prefetch, sparse
+from lpx._core.sizes import Length
+from lpx._fused.lower import elementwise, sparse
 from lpx._fused.lower.entries import ENTRYWISE
 from lpx._fused.lower.ir import Buffer, Function, Index, Module, Value
-from lpx._fused.lower.launch import CANCELLED
 from lpx._fused.lower.memory import Memory
 from lpx._fused.lower.schedule import Pass, Products, Step, While, schedule
-from lpx._fused.lower.workspace import COORDINATES, PREPARED, Workspace
 from lpx._fused.trace.graph import Graph, Node
 from lpx._fused.trace.operations import Op
 from lpx._fused.trace.storage import Storage
@@ -30,55 +28,27 @@ def _whole(node: Node, item: Value, position: Value) -> Value:
     return item
 
 
-def _streams(steps: list[Step]) -> dict[int, Length]:
-    """The slots of the vectors that each group reads or writes, with their lengths."""
-    nodes = [step.node for step in reversed(steps) if not isinstance(step, Pass)]
-    lengths = {node.detail: node.args[0].size for node in nodes if node.op == Op.OUTPUT}
-    lengths |= {node.detail[0]: node.size for node in nodes if node.op == Op.INPUT}
-    return {slot: length for slot, length in lengths.items() if length != 1}
-
-
 class Lowering(ABC):
-    """Defines `kernel(launch, workspace, start, stop)`, which solves those members of a batch,
-    and `workspace(launch)`, which gives the bytes that it needs.
-    """
+    """Writes a graph's steps into a function. Where their values lie is a subclass's business."""
 
     # For each operation on a dense matrix.
     routines: ClassVar[Routines]
+    _f: Function
 
-    def __init__(self, graph: Graph, module: Module, group: int) -> None:
-        """`group` members are solved at a time."""
-        self._graph, self._module = graph, module
-        order = schedule(graph)
-        self._memory = Memory(graph, order, self._bytes)
-        self._streams = _streams(order.per_group) if module.lanes > 1 else {}
-        self._lines_at_a_time: Index = 0
-        self.workspace = Workspace(
-            self._memory.slots, group, prefetch.queue_bytes(len(self._streams))
-        )
-
-        f = Function(module, ["ptr"])
-        f.finish("i64 @workspace", f"i64 {self.workspace.total_bytes(f)}")
-
-        self._f = f = Function(module, ["ptr", "ptr", "i64", "i64"])
-        _, self._base, start, stop = f.parameters
-        prepared = f.offset(self._base, PREPARED)
-        with f.branch(f.value(f"icmp eq i64 {f.word(0, prepared)}, 0")):
-            f.do(f"store i64 1, ptr {prepared}")
-            self.workspace.fill_table(f, self._base)
-            self._run(order.once)
-        with f.loop(start, stop, group) as first:
-            self._position = first.index
-            f.call(members.locate, (group,), self._coordinates, first.index, stop)
-            self._prefetch(group)
-            self._run(order.per_group)
-        f.finish("void @kernel")
+    def __init__(self, graph: Graph, module: Module) -> None:
+        self._graph, self._module, self._order = graph, module, schedule(graph)
+        self._memory = Memory(graph, self._order, self._bytes)
 
     @abstractmethod
-    def _held(self, node: Node, pointer: Value = "") -> Buffer: ...
+    def _bytes(self, node: Node) -> Length:
+        """Nodes with equal ones may take turns in a slot."""
 
     @abstractmethod
-    def _bytes(self, node: Node) -> Length: ...
+    def _buffer(self, node: Node) -> Buffer: ...
+
+    @property
+    @abstractmethod
+    def _coordinates(self) -> Buffer: ...
 
     @abstractmethod
     def _sweep(self, sweep: Pass) -> None: ...
@@ -99,35 +69,13 @@ class Lowering(ABC):
     def _write(self, vector: Buffer, slot: int, size: Length) -> None: ...
 
     @abstractmethod
-    def _index(self, node: Node, out: Buffer, *operands: Buffer) -> None:
-        """A `take` or a `place`. The operands are values and indices in turn."""
+    def _index(self, node: Node, out: Buffer, values: Node, indices: Node) -> None:
+        """A `take`, or one part of a `place`."""
 
     def _call_sparse(
         self, routine: Callable[..., None], fixed: tuple[Any, ...], *args: Any
     ) -> None:
         self._f.call(routine, fixed, *args)
-
-    @property
-    def _coordinates(self) -> Buffer:
-        return Buffer(self._f.offset(self._base, COORDINATES))
-
-    @property
-    def _queue(self) -> Buffer:
-        return Buffer(self._f.offset(self._base, self.workspace.queue))
-
-    def _prefetch(self, group: int) -> None:
-        f, itemsize = self._f, self._module.dtype.itemsize
-        for place, (slot, size) in enumerate(self._streams.items(), 1):
-            operands = self._queue, self._coordinates, slot, place, f.size(size * itemsize)
-            f.call(prefetch.enqueue, (group,), *operands)
-        if self._streams:
-            total = f.size(sum(self._streams.values()) * itemsize * group)
-            self._lines_at_a_time = prefetch.lines_at_a_time(f, total)
-
-    def _buffer(self, node: Node) -> Buffer:
-        owner = self._memory.owner(node)
-        place = self._memory.places[owner]
-        return self._held(owner, self.workspace.pointer(self._f, self._base, place))
 
     def _run(self, steps: list[Step]) -> None:
         for step in steps:
@@ -191,26 +139,30 @@ class Lowering(ABC):
         f.do(f"br label %{head}")
         f.begin(head)
         self._run(step.test)
-        flag = f.offset(f.launch, CANCELLED, "i64")
-        wanted = f.value(f"icmp eq i64 {f.value(f'load volatile i64, ptr {flag}')}, 0")
-        go_on = f.value(f"and i1 {wanted}, {self._any(self._buffer(loop.running))}")
-        f.do(f"br i1 {go_on}, label %{body}, label %{end}")
+        f.do(f"br i1 {self._goes_on(loop.running)}, label %{body}, label %{end}")
         f.begin(body)
         self._run(step.body)
         for old, new in zip(loop.carried, loop.updated, strict=True):
-            places = [memory.places[memory.owner(node)] for node in (old, new)]
-            if places[0] == places[1]:
-                continue
-            if (
-                places[0].bytes == places[1].bytes
-                and isinstance(old.size, Size)
-                and not loop.masked
-            ):
-                self.workspace.swap(f, self._base, *places)
-            else:
-                self._copy(self._buffer(old), 0, self._buffer(new), 0, old.size)
+            if memory.place(old) != memory.place(new):
+                self._hand_on(old, new, loop.masked)
         f.do(f"br label %{head}")
         f.begin(end)
+
+    def _goes_on(self, running: Node) -> Value:
+        return self._any(self._buffer(running))
+
+    def _hand_on(self, old: Node, new: Node, is_masked: bool) -> None:
+        """To a loop's next step."""
+        self._copy(self._buffer(old), 0, self._buffer(new), 0, old.size)
+
+    def _put(self, node: Node) -> None:
+        f, (out, source, place, value) = self._f, map(self._buffer, (node, *node.args))
+        if self._memory.owner(node) is not self._memory.owner(node.args[0]):
+            self._copy(out, 0, source, 0, node.size)
+        with self._module.narrowed():
+            at = f.load(place)
+            with f.branch(f.compare("ord", at, at)):
+                f.store(out, f.as_indices(at, f.size(node.size - 1))[0], f.load(value))
 
     def _running_total(self, out: Buffer, vector: Buffer, size: Index) -> None:
         f = self._f
@@ -242,7 +194,10 @@ class Lowering(ABC):
                 count = self._f.size(node.args[1].size)
                 self._call_sparse(sparse.patch, (node.detail,), out, *args[1:], count)
             case Op.TAKE | Op.PLACE:
-                self._index(node, out, *args)
+                for part in zip(node.args[::2], node.args[1::2], strict=True):
+                    self._index(node, out, *part)
+            case Op.PUT:
+                self._put(node)
             case Op.RUNNING_TOTAL:
                 self._running_total(out, args[0], self._f.size(node.size))
             case Op.ROWS_AT:
@@ -254,8 +209,6 @@ class Lowering(ABC):
 
     def _routine(self, node: Node, fixed: tuple[Any, ...], *args: Buffer) -> None:
         """One of a matrix's."""
-        if self._lines_at_a_time != 0:
-            self._f.call(prefetch.fetch, (), self._queue, self._lines_at_a_time)
         if node.detail.sparse:
             self._call_sparse(_SPARSE[node.op], fixed, *args)
         else:

@@ -12,3 +12,10 @@ SHAPE = SYMBOLS + 29
 ARRAY_HEADER = 3
 # More axes than this would hold more members than fit in memory.
 MOST_AXES = 32
+
+# A GPU's kernel has one parameter: the workspace's address, where its warps' parts start, whether
+# this is the first of the two launches, the members, whether only selected ones are solved, the
+# numbers, and then the launch. Every driver allows 4 KB.
+WORKSPACE, WARPS_START, IS_FIRST, COUNT, GUARDED, NUMBERS = range(6)
+LAUNCH, PARAMETER_WORDS = NUMBERS + 4, 512
+ENTRY, WARP = "solve", 32

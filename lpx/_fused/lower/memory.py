@@ -40,6 +40,9 @@ class Memory:
             return self.owner(node.detail)
         return self.owner(self._aliases[node]) if node in self._aliases else node
 
+    def place(self, node: Node) -> Place:
+        return self.places[self.owner(node)]
+
     def _is_made_in(self, node: Node, region: Region) -> bool:
         """A loop hands on an operand that it leaves alone, which may have come from outside."""
         if node.op == Op.RESULT:

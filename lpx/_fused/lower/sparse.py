@@ -3,6 +3,8 @@
 The launch gives their index tables, so their code depends on no pattern.
 """
 
+from dataclasses import replace
+
 from lpx._core.sizes import Length, Size
 from lpx._fused.lower.entries import ENTRYWISE, Product, entry, inverse_pivot, shifted
 from lpx._fused.lower.ir import Buffer, Function, Index, Value
@@ -36,7 +38,7 @@ def _table_of_bytes(f: Function, storage: Storage, kind: str, buffers: Three) ->
 
 
 def _named(f: Function, buffer: Buffer, row: Value, place: int) -> Buffer:
-    return Buffer(f.offset(buffer.pointer, f.lookup(row, place)), buffer.kind)
+    return replace(buffer, pointer=f.offset(buffer.pointer, f.lookup(row, place)))
 
 
 def _sum_products(f: Function, kind: str, left: Buffer, each: list[Product]) -> None:

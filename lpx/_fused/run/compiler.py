@@ -9,18 +9,31 @@ from lpx._core.sizes import COLUMNS, ROWS, Length, evaluate
 from lpx._fused.lower import selection
 from lpx._fused.lower.axes.kernel import AlongAxes, padding
 from lpx._fused.lower.ir import Module
-from lpx._fused.lower.kernel import Lowering
+from lpx._fused.lower.lanes.gpu import PerThread
 from lpx._fused.lower.lanes.kernel import InLanes
 from lpx._fused.run.signature import Signature
 from lpx._fused.trace.matrices import TracedMatrix
 from lpx._fused.trace.storage import Storage
-from lpx._fused.trace.tracer import TracingOps
+from lpx._fused.trace.tracer import Layout, TracingOps
+
+_LOWERINGS: dict[Layout, Any] = {
+    Layout.IN_LANES: InLanes,
+    Layout.ALONG_AXES: AlongAxes,
+    Layout.PER_THREAD: PerThread,
+}
+
+
+def _layout(signature: Signature) -> Layout:
+    if signature.on_gpu:
+        return Layout.PER_THREAD
+    return Layout.IN_LANES if signature.shape else Layout.ALONG_AXES
 
 
 def _storage(signature: Signature) -> Storage:
     if signature.shape:
         return Storage(signature.shape, signature.sparse, widest_tile=signature.tile)
-    multiple, eps = padding(signature.lanes), float(np.finfo(signature.dtype).eps)
+    multiple = padding(signature.lanes) if _layout(signature) is Layout.ALONG_AXES else 0
+    eps = float(np.finfo(signature.dtype).eps)
     storage = Storage((ROWS, COLUMNS), True, padding=multiple, tall_problem=signature.tall, eps=eps)
     return storage if signature.sparse else storage.dense()
 
@@ -28,7 +41,7 @@ def _storage(signature: Signature) -> Storage:
 def traced(signature: Signature) -> tuple[TracingOps, dict[str, Any]]:
     """What recorded the program, and its inputs. Slots are numbered through inputs and outputs."""
     program, shape, storage = signature.program, signature.shape, _storage(signature)
-    xp = TracingOps(signature.dtype, float(np.finfo(signature.dtype).eps), along_axes=not shape)
+    xp = TracingOps(signature.dtype, float(np.finfo(signature.dtype).eps), _layout(signature))
 
     def sized(length: Length) -> Length:
         if not shape:
@@ -50,7 +63,7 @@ def traced(signature: Signature) -> tuple[TracingOps, dict[str, Any]]:
     return xp, inputs
 
 
-def translate(signature: Signature) -> tuple[Module, Lowering]:
+def translate(signature: Signature) -> tuple[Module, Any]:
     program, module = signature.program, Module(signature.dtype, signature.lanes)
     xp, inputs = traced(signature)
     scalars = {
@@ -59,4 +72,4 @@ def translate(signature: Signature) -> tuple[Module, Lowering]:
     earlier = {name: xp.input(slot, 1, shared=False) for name, slot in scalars.items()}
     selected = xp.array(program.selects(earlier, inputs))
     selection.define(module, selected.node, xp.graph.group)
-    return module, (InLanes if signature.shape else AlongAxes)(xp.graph, module)
+    return module, _LOWERINGS[_layout(signature)](xp.graph, module)

@@ -1,115 +1,136 @@
-"""The one-lane kernel as PTX, with one member for each thread."""
+"""A GPU's kernel as PTX, the threads that it gets, and the parameter that launches it."""
 
+import json
 import re
-from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
 import numpy as np
 
 from lpx._core.program import Batch, Program, Results
-from lpx._fused.lower.ir import Function
-from lpx._fused.lower.launch import ARRAY_HEADER, RANK, SHAPE
+from lpx._core.sizes import Length, Size, evaluate
+from lpx._fused.lower.launch import LAUNCH, NUMBERS, PARAMETER_WORDS, WARP
 from lpx._fused.run import cache
-from lpx._fused.run.compiler import translate
-from lpx._fused.run.launch import launch_words, symbol_values
+from lpx._fused.run.launch import InBuffer, View, launch_words, symbol_values
 from lpx._fused.run.processor import parsed
 from lpx._fused.run.signature import Signature
 from lpx._fused.run.threads import uninterrupted
+from lpx._fused.trace.pattern import Pattern
 
-ENTRY = "solve"
-THREADS_PER_BLOCK = 128
-# A tile of 4 × 4 doubles leaves room in a thread's registers.
-TILE = 4
-# The workspace is local memory, which interleaves the threads so that their accesses coalesce.
-# The driver reserves it for every thread that could be resident.
-MOST_WORKSPACE_BYTES = 48 * 1024
-_REGISTERS = tuple(f"llvm.nvvm.read.ptx.sreg.{name}.x" for name in ("ctaid", "ntid", "tid"))
+# Small blocks spread a small batch over all the multiprocessors.
+THREADS_PER_BLOCK = 64
+# More than any GPU keeps resident at the kernels' use of registers.
+_MOST_THREADS = 1 << 17
+_ALIGNMENT = 256
 _TRIPLE = "nvptx64-nvidia-cuda"
 # The driver compiles PTX for any later architecture.
 _OLDEST_ARCHITECTURE = "sm_70"
 
 
-@lru_cache(maxsize=cache.CAPACITY)
-def workspace_bytes(signature: Signature) -> int:
-    def measured() -> bytes:
-        return b"%d" % translate(signature)[1].workspace.fixed_bytes
-
-    return int(cache.store(signature, "a thread's workspace", measured))
-
-
-def parameter(program: Program, batch: Batch, results: Results, guarded: bool) -> list[Any]:
-    """The kernel's one argument, in words: the launch, the numbers, the count, and a flag.
-
-    If `guarded`, it solves only the members that the program selects.
-    """
-    numbers = np.array(list(batch.numbers.values()), batch.dtype)
-    words = launch_words(program, batch, symbol_values((), batch, 1, None), numbers, results)
-    # Their addresses are in each thread's own copy, which the kernel fills in.
-    for at in _number_places(len(batch.arrays), len(numbers), words[RANK]):
-        words[at] = 0
-    return [*words, *numbers.view(f"i{numbers.itemsize}").tolist(), batch.count, int(guarded)]
+class Kernel(NamedTuple):
+    ptx: bytes
+    symbols: tuple[str, ...]
+    # Its workspace, in floats.
+    shared: Length
+    per_thread: Length
 
 
-def _number_places(arrays: int, numbers: int, rank: int) -> list[int]:
-    return [SHAPE + rank + (ARRAY_HEADER + rank) * (arrays + k) for k in range(numbers)]
+class Room(NamedTuple):
+    """A workspace, in bytes."""
+
+    threads: int
+    warps_start: int
+    per_thread: int
+
+    @property
+    def total(self) -> int:
+        return self.warps_start + self.threads * self.per_thread
+
+    def within(self, limit: int) -> "Room":
+        """With as few halvings of its threads as will do, but with one warp at least."""
+        room = self
+        while room.total > limit and room.threads > WARP:
+            room = room._replace(threads=_in_blocks(room.threads // 2))
+        return room
 
 
-def _thread_module(signature: Signature, rank: int, numbers: int) -> str:
+class Launch(NamedTuple):
+    blocks: int
+    threads: int
+    words: list[Any]
+
+
+def _in_blocks(threads: int) -> int:
+    return WARP if threads <= WARP else threads + -threads % THREADS_PER_BLOCK
+
+
+def room_for(kernel: Kernel, batch: Batch, pattern: Pattern | None) -> Room:
+    def size(floats: Length) -> int:
+        names = [name for term, _ in getattr(floats, "terms", ()) for name in term]
+        values = dict(zip(names, symbol_values(names, batch, 1, pattern), strict=False))
+        return evaluate(floats, values) * int(batch.dtype.itemsize)
+
+    start = 8 * PARAMETER_WORDS + size(kernel.shared)
+    threads = _in_blocks(min(batch.count, _MOST_THREADS))
+    return Room(threads, start + -start % _ALIGNMENT, size(kernel.per_thread))
+
+
+def launches(
+    program: Program,
+    batch: Batch,
+    symbols: list[Any],
+    results: Results,
+    workspace: int | InBuffer,
+    room: Room,
+) -> tuple[Launch, Launch]:
+    """All the arrays are `View`s. A program that reads results takes only what it selects."""
+    numbers = np.zeros(LAUNCH - NUMBERS, np.int64)
+    numbers.view(batch.dtype)[: len(batch.numbers)] = list(batch.numbers.values())
+    copy = View.contiguous(workspace + 8 * NUMBERS, (len(batch.numbers),), batch.dtype.itemsize)
+    rest = [batch.count, int(bool(program.reads)), *numbers.tolist()]
+    launch, width = launch_words(program, batch, symbols, copy, results), THREADS_PER_BLOCK
+    first = Launch(1, 1, [workspace, room.warps_start, 1, *rest, *launch])
+    grid = -(-room.threads // width), min(room.threads, width)
+    return first, Launch(*grid, [workspace, room.warps_start, 0, *rest])
+
+
+def kernel_for(signature: Signature) -> Kernel:
+    header, _, ptx = cache.store(
+        signature, _OLDEST_ARCHITECTURE, lambda: _built(signature)
+    ).partition(b"\n")
+    symbols, *sizes = json.loads(header)
+    shared, per_thread = (0 + Size({tuple(k): v for k, v in terms}) for terms in sizes)
+    return Kernel(ptx, tuple(symbols), shared, per_thread)
+
+
+def _built(signature: Signature) -> bytes:
+    """A line with its symbols and sizes, and then its PTX."""
+    from lpx._fused.run.compiler import translate
+
     module, lowering = translate(signature)
-    arrays = len(signature.inputs) - numbers
-    first_number = _number_places(len(signature.inputs) + len(signature.program.outputs), 1, rank)[
-        0
-    ]
-    words = f"[{first_number + numbers + 2} x i64]"
-    f = Function(module, [words])
-    launch = f.value(f"alloca {words}, align 16")
-    workspace = f.value(f"alloca [{lowering.workspace.fixed_bytes} x i8], align 16")
-    f.do(f"store {words} {f.parameters[0]}, ptr {launch}")
-    for k, at in enumerate(_number_places(arrays, numbers, rank)):
-        f.set_word(at, launch, f.address(f.offset(launch, first_number + k, "i64")))
-    f.set_word(0, workspace, 0)
-    for register in _REGISTERS:
-        module.add(f"declare i32 @{register}()")
-    block, width, thread = (
-        f.value(f"zext i32 {f.value(f'call i32 @{r}()')} to i64") for r in _REGISTERS
+    floats = (lowering.floats[is_shared] for is_shared in (True, False))
+    sizes = [size.terms if isinstance(size, Size) else [((), size)] for size in floats]
+    # Calls would need a stack, which the driver reserves for every thread that could be resident.
+    text = re.sub(
+        r"(?m)^(%\w+ = )?call (fastcc|i1 @selects).*", r"\g<0> alwaysinline", module.text()
     )
-    member = f.plus(f.times(block, width), thread)
-    count, guarded = (f.word(first_number + numbers + k, launch) for k in (0, 1))
-    with f.branch(f.before(member, count)):
-        selected = f.value(f"call i1 @selects(ptr {launch}, i64 {member}) alwaysinline")
-        with f.branch(f.value(f"or i1 {selected}, {f.before(guarded, 1)}")):
-            span = f"i64 {member}, i64 {f.plus(member, 1)}"
-            f.do(f"call void @kernel(ptr {launch}, ptr {workspace}, {span}) alwaysinline")
-    f.finish(f"ptx_kernel void @{ENTRY}")
-    # A routine that stayed a function would reach the workspace through generic pointers.
-    text = re.sub(r"(?m)^call fastcc .*", r"\g<0> alwaysinline", module.text())
-    return re.sub(r"define (void @kernel|i64 @)", r"define internal \1", text)
-
-
-@lru_cache(maxsize=cache.CAPACITY)
-def ptx(signature: Signature, rank: int, numbers: int) -> bytes:
-    """For a launch with so many batch axes and numbers."""
-
-    def build() -> bytes:
-        # A later program gets few members, and optimising it would double the time to build it.
-        text = _thread_module(signature, rank, numbers)
-        with cache.compiler_lock:
-            return _assembled(text, optimised=not signature.program.reads).encode()
-
-    return cache.store(signature, (_OLDEST_ARCHITECTURE, rank, numbers), build)
+    with cache.compiler_lock:
+        ptx = _assembled(text.replace("define i64 @select", "define internal i64 @select"))
+    # The driver would unroll the loops, for minutes, in kernels that wait for memory anyway.
+    ptx = ptx.replace(".address_size 64\n", '.address_size 64\n.pragma "nounroll";\n')
+    return f"{json.dumps([module.symbols, *sizes])}\n{ptx}".encode()
 
 
 @uninterrupted
-def _assembled(text: str, optimised: bool) -> str:
+def _assembled(text: str) -> str:
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
-    machine = llvm.Target.from_triple(_TRIPLE).create_target_machine(_OLDEST_ARCHITECTURE, opt=2)
-    tuning = llvm.create_pipeline_tuning_options(speed_level=int(optimised))
-    tuning.loop_unrolling = False
+    # The driver optimises PTX anyway. LLVM would take a minute, and use twice the registers.
+    machine = llvm.Target.from_triple(_TRIPLE).create_target_machine(_OLDEST_ARCHITECTURE, opt=0)
+    tuning = llvm.create_pipeline_tuning_options(speed_level=0)
     with (
         machine,
-        parsed(text, machine) as module,
+        parsed(f'target datalayout = "{machine.target_data}"\n{text}', machine) as module,
         llvm.create_pass_builder(machine, tuning) as builder,
         builder.getModulePassManager() as passes,
     ):

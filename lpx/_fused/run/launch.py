@@ -1,9 +1,11 @@
 """Describe a batch to a kernel, in the words that `lower/launch.py` lists."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from lpx._core.coo import CooMatrix
 from lpx._core.primitives import Array
@@ -23,9 +25,13 @@ _MOST_BLOCK = {"lu": 256, "tableau pool": 2048}
 
 @dataclass(frozen=True)
 class InBuffer:
-    """The address of a buffer that is known only by its number until the launch."""
+    """The address of a buffer that is known only by its number until the launch, plus an offset."""
 
     number: int
+    offset: int = 0
+
+    def __add__(self, offset: int) -> "InBuffer":
+        return InBuffer(self.number, self.offset + offset)
 
 
 class View(NamedTuple):
@@ -63,11 +69,25 @@ def symbol_values(
         sizes["pool"] = pool_bytes(*pattern.shape, pattern.count) // 8 + 1
     sizes |= {"block": block, "known tableaus": room_for(*batch.matrix_shape)}
     for library in routines.LIBRARIES.keys() & names:
-        sizes[library] = address(routines.addresses(library, batch.dtype.name))
+        sizes[library] = routines.addresses(library, batch.dtype.name)
     values = [
         look_up(pattern, name) if pattern and name not in sizes else sizes[name] for name in names
     ]
     return values + [0] * (SHAPE - SYMBOLS - len(values))
+
+
+def with_views(
+    batch: Batch, symbols: list[Any], view_of: Callable[[Array], View]
+) -> tuple[Batch, list[Any]]:
+    """For a launch that cannot take the addresses of NumPy's arrays as they are."""
+
+    def viewed(value: Any) -> Any:
+        if isinstance(value, CooMatrix):
+            return replace(value, values=view_of(value.values))
+        return view_of(value) if isinstance(value, np.ndarray) else value
+
+    arrays = {name: viewed(array) for name, array in batch.arrays.items()}
+    return batch.including(arrays), list(map(viewed, symbols))
 
 
 def launch_words(
@@ -99,7 +119,7 @@ def launch_words(
         describe(array, own_axes(name))
     first_number = address(numbers)
     for place in range(len(batch.numbers)):
-        words += [first_number + place * numbers.itemsize, 0, 0, *[0] * len(axes)]
+        words += [first_number + place * numbers.strides[0], 0, 0, *[0] * len(axes)]
     for name in program.outputs:
         describe(results.get(name), 1, name in unfilled)
     return words

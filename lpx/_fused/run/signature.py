@@ -20,12 +20,14 @@ class Signature(NamedTuple):
     shape: tuple[int, int] | None = None
     tile: int = 0
     patches: int = 0
+    on_gpu: bool = False
 
     @property
     def title(self) -> str:
         """What the log calls its kernel."""
         kind = "general" if self.program == self.program.general() else "specialised"
-        return f"a {'sparse ' * self.sparse}{'lane' if self.shape else kind} kernel"
+        kind = "CUDA" if self.on_gpu else "lane" if self.shape else kind
+        return f"a {'sparse ' * self.sparse}{kind} kernel"
 
     @property
     def group(self) -> int:

@@ -21,9 +21,9 @@ class Storage:
     sparse: bool = False
     flipped: bool = False
     reading: Literal["plain", "abs", "nonzero"] = "plain"
-    # Where vectors lie along a member's axes: the multiple that each line is padded to, and
-    # whether the problem has more rows than columns.
+    # Where vectors lie along a member's axes: the multiple that each line is padded to.
     padding: int = 0
+    # Where it is general: whether the problem has more rows than columns.
     tall_problem: bool = False
     # Where they lie across members: the side of the square tiles in which a factorisation works.
     widest_tile: int = 5
@@ -35,9 +35,14 @@ class Storage:
         return (length, lines) if self.flipped else (lines, length)
 
     @property
+    def is_general(self) -> bool:
+        """Whether its shape is known only at run time."""
+        return isinstance(self.shape[0], Size)
+
+    @property
     def is_tall(self) -> bool:
         rows, columns = self.shape
-        return (rows == ROWS) == self.tall_problem if self.padding else rows > columns
+        return (rows == ROWS) == self.tall_problem if self.is_general else rows > columns
 
     def padded(self, length: Length) -> Length:
         if not self.padding:
@@ -75,6 +80,8 @@ class Storage:
     def bands(self) -> tuple[int, int]:
         """The rows of a first, odd band of tiles, and of each other band."""
         rows, widest = self.shape[0], self.widest_tile
+        if self.is_general:
+            return 0, 1
         if rows <= widest:
             return rows, widest
         if widest <= _NARROW_TILE:
@@ -88,8 +95,10 @@ class Storage:
         return self.padded(self.shape[0])
 
     @property
-    def panel_width(self) -> int:
+    def panel_width(self) -> Length:
         """Columns of a Gram product taken at a time, so that a tile's rows stay in cache."""
+        if self.is_general:
+            return self.shape[1]
         # Narrow tiles go with vectors of half the size.
         columns, most = self.shape[1], _WIDEST_PANEL * (1 + (self.widest_tile <= _NARROW_TILE))
         return -(-columns // -(-columns // most))
@@ -102,4 +111,5 @@ class Storage:
         side = self.padded_rows
         if self.padding:
             return side * (3 + 2 * side)
-        return side * (2 + side) + max(self.bands) * max(side, self.panel_width)
+        panel = side + self.panel_width if self.is_general else max(side, self.panel_width)
+        return side * (2 + side) + max(self.bands) * panel

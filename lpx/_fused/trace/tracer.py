@@ -1,6 +1,7 @@
 """The primitives, recorded as a graph."""
 
 from collections.abc import Callable, Sequence
+from enum import Enum, auto
 from typing import Any
 
 from lpx._core.primitives import Array, Mask, Ops, State, arrays_of, both, with_arrays
@@ -13,15 +14,21 @@ from lpx._fused.trace.tableau_pool import TracedPool
 from lpx._fused.trace.vectors import Namespace, Traced, TraceError
 
 
-class TracingOps(Ops):
-    """With `along_axes`, one member runs at a time, so loops need no masks."""
+class Layout(Enum):
+    """How a kernel's members meet its registers. Only in lanes do loops need masks."""
 
+    IN_LANES = auto()
+    ALONG_AXES = auto()
+    PER_THREAD = auto()
+
+
+class TracingOps(Ops):
     namespace: Namespace
 
-    def __init__(self, dtype: Any, eps: float, along_axes: bool = False) -> None:
-        super().__init__(Namespace(along_axes), dtype, eps)
-        self.graph = self.namespace.graph
-        self._masked = not along_axes
+    def __init__(self, dtype: Any, eps: float, layout: Layout = Layout.IN_LANES) -> None:
+        super().__init__(Namespace(layout is Layout.ALONG_AXES), dtype, eps)
+        self.graph, self._layout = self.namespace.graph, layout
+        self._masked = layout is Layout.IN_LANES
         self._regions = [self.graph.group]
 
     def input(self, slot: int, storage: Storage | Length, shared: bool) -> Traced:
@@ -74,7 +81,7 @@ class TracingOps(Ops):
         return self.namespace.call(Op.RUNNING_TOTAL, [vector], vector.node.size)
 
     def tableau_pool(self, record: Sequence[Array]) -> TracedPool | None:
-        return TracedPool.of(record) if has_source() and not self._masked else None
+        return TracedPool.of(record) if has_source() and self._layout is Layout.ALONG_AXES else None
 
     def loop(
         self, running: Callable[[State], Mask], step: Callable[[State], State], state: State

@@ -10,9 +10,10 @@ from lpx._fused.lower.axes import changes, dense, factor, transfer
 from lpx._fused.lower.axes.vectors import across, elements
 from lpx._fused.lower.entries import ENTRYWISE
 from lpx._fused.lower.ir import Buffer, Index, Module, Value
-from lpx._fused.lower.kernel import Lowering, Routines
+from lpx._fused.lower.kernel import Routines
+from lpx._fused.lower.processor.kernel import OnProcessor
+from lpx._fused.lower.processor.workspace import ALIGNMENT
 from lpx._fused.lower.schedule import Pass
-from lpx._fused.lower.workspace import ALIGNMENT
 from lpx._fused.trace.calls import Word
 from lpx._fused.trace.graph import Graph, Node
 from lpx._fused.trace.operations import Op
@@ -23,7 +24,7 @@ def padding(lanes: int) -> int:
     return max(lanes, factor.BLOCK)
 
 
-class AlongAxes(Lowering):
+class AlongAxes(OnProcessor):
     routines: ClassVar[Routines] = {
         Op.PRODUCT: dense.products,
         **dict.fromkeys(ENTRYWISE, dense.entrywise),
@@ -122,28 +123,24 @@ class AlongAxes(Lowering):
         f = self._f
         f.call(transfer.write, (), elements(vector), slot, self._coordinates, f.size(size))
 
-    def _index(self, node: Node, out: Buffer, *operands: Buffer) -> None:
+    def _index(self, node: Node, out: Buffer, values: Node, indices: Node) -> None:
         f, is_take = self._f, node.op is Op.TAKE
-        last = f.size((node.args[0] if is_take else node).size - 1)
-        for k in range(0, len(operands), 2):
-            values, indices = node.args[k : k + 2]
-            scatter = transfer.place_one if values.size == 1 else transfer.place
-            routine: Callable[..., None] = transfer.take if is_take else scatter
-            arguments = *map(elements, (out, *operands[k : k + 2])), f.size(indices.size), last
-            if indices.size != 1:
-                f.call(routine, (), *arguments)
-                continue
-            with self._module.narrowed():
-                routine(f, *arguments)
+        scatter = transfer.place_one if values.size == 1 else transfer.place
+        routine: Callable[..., None] = transfer.take if is_take else scatter
+        arrays = map(elements, (out, self._buffer(values), self._buffer(indices)))
+        operands = *arrays, f.size(indices.size), f.size((values if is_take else node).size - 1)
+        if indices.size != 1:
+            f.call(routine, (), *operands)
+            return
+        with self._module.narrowed():
+            routine(f, *operands)
 
     def _running_total(self, out: Buffer, vector: Buffer, size: Index) -> None:
         with self._module.narrowed():
             super()._running_total(out, vector, size)
 
     def _call(self, node: Node) -> None:
-        if node.op == Op.PUT:
-            self._put(node)
-        elif node.op == Op.CALL:
+        if node.op == Op.CALL:
             self._call_routine(node)
         elif node.op != Op.BLOCK:
             super()._call(node)
@@ -163,15 +160,6 @@ class AlongAxes(Lowering):
         pointers = (f"ptr {own}" for own in arrays)
         routine = f.pointer(f.word(number, f.table(library)))
         f.do(f"call void {routine}({', '.join([*pointers, *map(word, words)])})")
-
-    def _put(self, node: Node) -> None:
-        f, (out, source, place, value) = self._f, map(self._buffer, (node, *node.args))
-        if self._memory.owner(node) is not self._memory.owner(node.args[0]):
-            self._copy(out, 0, source, 0, node.size)
-        with self._module.narrowed():
-            at = f.load(place)
-            with f.branch(f.compare("ord", at, at)):
-                f.store(out, f.as_indices(at, f.size(node.size - 1))[0], f.load(value))
 
     def _call_sparse(
         self, routine: Callable[..., None], fixed: tuple[Any, ...], *args: Any

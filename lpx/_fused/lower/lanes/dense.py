@@ -1,31 +1,42 @@
 """Routines for dense matrices, blocked for registers and cache."""
 
 from lpx._fused.lower.entries import ENTRYWISE, Product, entry
-from lpx._fused.lower.ir import Buffer, Function
+from lpx._fused.lower.ir import Buffer, Function, Index
 from lpx._fused.lower.lanes.transfer import own_entries
 from lpx._fused.trace.operations import Op
 from lpx._fused.trace.storage import Storage
 
 # Independent sums that keep the multipliers busy.
-_ACCUMULATORS = 10
+_ACCUMULATORS, _ROWS_OF_ANY_SHAPE = 10, 4
+
+
+def _sizes(f: Function, storage: Storage) -> list[Index]:
+    """Its rows and columns, and the strides down and across."""
+    return [f.size(length) for length in (*storage.shape, *storage.strides)]
+
+
+def _blocks(f: Function, rows: Index, most: int) -> list[tuple[Index, Index, int]]:
+    """Spans of the rows, each with how many of them are taken at a time."""
+    if not isinstance(rows, int):
+        whole = f.times(f.quotient(rows, _ROWS_OF_ANY_SHAPE), _ROWS_OF_ANY_SHAPE)
+        return [(0, whole, _ROWS_OF_ANY_SHAPE), (whole, rows, 1)]
+    height = -(-rows // -(-rows // most))
+    rest = rows % height
+    return [(0, rows - rest, height), *[(rows - rest, rows, rest)] * bool(rest)]
 
 
 def products(f: Function, storages: tuple[Storage, ...], matrix: Buffer, *buffers: Buffer) -> None:
-    each = Product.each(storages, buffers)
-    (rows, columns), (down, across) = storages[0].shape, storages[0].strides
-    height = -(-rows // -(-rows * len(each) // _ACCUMULATORS))
-    whole = rows - rows % height
-    for start, stop, block in ((0, whole, height), (whole, rows, rows - whole)):
-        if not block:
-            continue
+    each, (rows, columns, down, across) = Product.each(storages, buffers), _sizes(f, storages[0])
+    for start, stop, block in _blocks(f, rows, _ACCUMULATORS // len(each)):
         sums = [(row, own) for row in range(block) for own in each]
         with f.loop(start, stop, block) as i:
             corner = f.at(matrix, f.times(i.index, down))
             with f.loop(0, columns, carry=[f.module.constant(0.0)] * len(sums)) as j:
                 column = f.at(corner, f.times(j.index, across))
+                entries = [f.times(row, down) for row in range(block)]
                 factors = {own: f.load(own.vector, j.index) for own in each}
                 j.values = [
-                    f.add_product(total, entry(f, own.storage, column, row * down), factors[own])
+                    f.add_product(total, entry(f, own.storage, column, entries[row]), factors[own])
                     for (row, own), total in zip(sums, j.values, strict=True)
                 ]
             for (row, own), total in zip(sums, j.values, strict=True):
@@ -41,7 +52,7 @@ def entrywise(
     rows: Buffer,
     columns: Buffer,
 ) -> None:
-    (height, width), (down, across) = storage.shape, storage.strides
+    height, width, down, across = _sizes(f, storage)
     with f.loop(0, height) as i:
         of_row = f.load(rows, i.index)
         with f.loop(0, width) as j:
@@ -53,7 +64,7 @@ def entrywise(
 def minus_outer(
     f: Function, storage: Storage, out: Buffer, matrix: Buffer, column: Buffer, row: Buffer
 ) -> None:
-    (height, width), (down, across) = storage.shape, storage.strides
+    height, width, down, across = _sizes(f, storage)
     with f.loop(0, height) as i:
         factor, start = f.load(column, i.index), f.times(i.index, down)
         # A row that no lane changes is skipped, if it is already in place.
@@ -69,15 +80,16 @@ def minus_outer(
 
 
 def row(f: Function, storage: Storage, out: Buffer, matrix: Buffer, index: Buffer) -> None:
-    (height, width), (down, across) = storage.shape, storage.strides
-    pointers = own_entries(f, matrix, f.load(index), height - 1, down)
+    height, width, down, across = _sizes(f, storage)
+    pointers = own_entries(f, matrix, f.load(index), f.plus(height, -1), down)
     with f.loop(0, width) as j:
-        offset = f.times(j.index, across * f.module.element_bytes(matrix))
+        offset = f.times(j.index, f.times(across, f.module.element_bytes(matrix)))
         f.store(out, j.index, f.gather(pointers, offset))
 
 
 def rows_at(
     f: Function, storage: Storage, chosen: Storage, out: Buffer, matrix: Buffer, indices: Buffer
 ) -> None:
-    with f.loop(0, chosen.shape[0]) as i:
-        row(f, storage, f.at(out, f.times(i.index, chosen.pitch)), matrix, f.at(indices, i.index))
+    with f.loop(0, f.size(chosen.shape[0])) as i:
+        target = f.at(out, f.times(i.index, f.size(chosen.pitch)))
+        row(f, storage, target, matrix, f.at(indices, i.index))

@@ -19,17 +19,21 @@ class _Factor:
     """The parts of a factor's storage, and its bands. Only the first may have an odd size."""
 
     def __init__(self, f: Function, storage: Storage, factors: Buffer) -> None:
-        self._f, self.side = f, storage.shape[0]
+        self._f, self.side = f, f.size(storage.shape[0])
         self._head, self._tile = storage.bands
         self.inverse_pivots = factors
         self.diagonal = f.at(factors, self.side)
-        self._lower = f.at(factors, 2 * self.side)
+        self._lower = f.at(factors, f.times(2, self.side))
         # One band's rows of a weighted matrix, column by column.
-        self.panel = f.at(self._lower, self.side * self.side)
+        self.panel = f.at(self._lower, f.times(self.side, self.side))
 
     def corner(self, row: Index, column: Index) -> Buffer:
         f = self._f
         return f.at(self._lower, f.plus(f.times(row, self.side), column))
+
+    def within(self, i: int, k: int) -> Index:
+        """From a tile's corner to its entry."""
+        return self._f.plus(self._f.times(i, self.side), k)
 
     def bands(self, stop: Index) -> Iterator[_Band]:
         """Those before `stop`. Whatever is written for the later ones is a loop's body."""
@@ -40,9 +44,10 @@ class _Factor:
                 yield _Band(start.index, self._tile)
 
     def bands_backwards(self) -> Iterator[_Band]:
-        if self.side > self._head:
-            with self._f.loop(0, self.side - self._head, self._tile) as done:
-                yield _Band(self._f.minus(self.side - self._tile, done.index), self._tile)
+        f = self._f
+        if self.side != self._head:
+            with f.loop(0, f.plus(self.side, -self._head), self._tile) as done:
+                yield _Band(f.minus(f.plus(self.side, -self._tile), done.index), self._tile)
         if self._head:
             yield _Band(0, self._head)
 
@@ -58,7 +63,7 @@ def _accumulate(
     totals: dict[tuple[int, int], Value],
     panel: Buffer,
     rows: list[Buffer],
-    stride: int,
+    stride: Index,
     width: Index,
     op: str,
 ) -> dict[tuple[int, int], Value]:
@@ -78,26 +83,25 @@ def _accumulate(
 
 
 def _gram(f: Function, storage: Storage, parts: _Factor, matrix: Buffer, weights: Buffer) -> None:
-    (side, width), (down, across) = storage.shape, storage.strides
-    panel_width, zero = storage.panel_width, f.module.constant(0.0)
-    several = panel_width < width
+    side, width, down, across = map(f.size, (*storage.shape, *storage.strides))
+    zero, several = f.module.constant(0.0), storage.panel_width != storage.shape[1]
 
     def rows_of(band: _Band, left: Index) -> list[Buffer]:
         corner = f.at(matrix, f.plus(f.times(left, across), f.times(band.start, down)))
-        return [f.at(corner, i * down) for i in range(band.size)]
+        return [f.at(corner, f.times(i, down)) for i in range(band.size)]
 
     def add_tile(band: _Band, other: _Band, left: Index, span: Index) -> None:
         corner, cells = parts.corner(band.start, other.start), _cells(band, other)
-        totals = {(i, k): f.load(corner, i * side + k) if several else zero for i, k in cells}
+        totals = {(i, k): f.load(corner, parts.within(i, k)) if several else zero for i, k in cells}
         totals = _accumulate(f, totals, parts.panel, rows_of(other, left), across, span, "fadd")
         for (i, k), total in totals.items():
-            f.store(corner, i * side + k, total)
+            f.store(corner, parts.within(i, k), total)
 
     if several:
         with f.loop(0, side) as i, f.loop(0, f.plus(i.index, 1)) as k:
             f.store(parts.corner(i.index, k.index), 0, zero)
-    with f.loop(0, width, panel_width) as left:
-        span = f.lesser(panel_width, f.minus(width, left.index))
+    with f.loop(0, width, storage.panel_width) if several else f.loop(0, 1) as left:
+        span = f.lesser(f.size(storage.panel_width), f.minus(width, left.index))
         for band in parts.bands(side):
             rows = rows_of(band, left.index)
             with f.loop(0, span) as j:
@@ -113,11 +117,11 @@ def _gram(f: Function, storage: Storage, parts: _Factor, matrix: Buffer, weights
 
 def _eliminate_tile(f: Function, parts: _Factor, band: _Band, other: _Band) -> None:
     """One tile of L, given all tiles to its left and above. The panel holds these rows of LD."""
-    side, left, corner = parts.side, other.start, parts.corner(band.start, other.start)
-    rest = {(i, k): f.load(corner, i * side + k) for i, k in _cells(band, other)}
+    left, corner = other.start, parts.corner(band.start, other.start)
+    rest = {(i, k): f.load(corner, parts.within(i, k)) for i, k in _cells(band, other)}
     if left != 0:
         first = parts.corner(left, 0)
-        rows = [f.at(first, k * side) for k in range(other.size)]
+        rows = [f.at(first, parts.within(k, 0)) for k in range(other.size)]
         rest = _accumulate(f, rest, parts.panel, rows, 1, left, "fsub")
     pivots, above = f.at(parts.inverse_pivots, left), parts.corner(left, left)
     for k in range(other.size):
@@ -128,11 +132,11 @@ def _eliminate_tile(f: Function, parts: _Factor, band: _Band, other: _Band) -> N
             inverse = f.load(pivots, k)
         below = range(k + 1 if band is other else 0, band.size)
         for i in below:
-            f.store(corner, i * side + k, f.real("fmul", rest[i, k], inverse))
+            f.store(corner, parts.within(i, k), f.real("fmul", rest[i, k], inverse))
             if band is not other:
                 f.store(f.at(parts.panel, f.times(left, band.size)), k * band.size + i, rest[i, k])
         for later in range(k + 1, other.size):
-            multiplier = f.load(above, later * side + k)
+            multiplier = f.load(above, parts.within(later, k))
             for i in below:
                 if (i, later) in rest:
                     rest[i, later] = f.add_product(rest[i, later], rest[i, k], multiplier, "fsub")
@@ -165,7 +169,7 @@ def solve(f: Function, storage: Storage, out: Buffer, factors: Buffer, rhs: Buff
             with f.loop(start, stop, carry=totals) as j:
                 known, line = f.load(out, j.index), f.at(edge, f.times(j.index, across))
                 j.values = [
-                    f.add_product(total, f.load(line, i * down), known, "fsub")
+                    f.add_product(total, f.load(line, f.times(i, down)), known, "fsub")
                     for i, total in enumerate(j.values)
                 ]
             totals = j.values
@@ -173,7 +177,7 @@ def solve(f: Function, storage: Storage, out: Buffer, factors: Buffer, rhs: Buff
         for place, k in enumerate(order):
             f.store(f.at(out, top), k, totals[k])
             for i in order[place + 1 :]:
-                multiplier = f.load(corner, i * down + k * across)
+                multiplier = f.load(corner, f.plus(f.times(i, down), f.times(k, across)))
                 totals[i] = f.add_product(totals[i], multiplier, totals[k], "fsub")
 
     for band in parts.bands(parts.side):

@@ -26,7 +26,9 @@ def copy(f: Function, out: Buffer, source: Buffer, size: Index) -> None:
         f.store(out, j.index, f.load(source, j.index))
 
 
-def own_entries(f: Function, source: Buffer, index: Value, last: Index, stride: int) -> list[Value]:
+def own_entries(
+    f: Function, source: Buffer, index: Value, last: Index, stride: Index
+) -> list[Value]:
     """Each lane's pointer to its own `source[stride * index]`, with the index kept in range."""
     pointers = []
     for lane, place in enumerate(f.as_indices(index, last)):

@@ -1,36 +1,38 @@
 """Two handlers for XLA's foreign function interface, which run a script with no Python.
 
-A script is 64-bit words: the next script's address, its key, its numbers of stages and members, and
-then the words of each stage. The call's one attribute is the key, so a compiled program holds no
-address. XLA's structures are those of jaxlib's `c_api.h`, by their words.
+The call's one attribute holds a key and then the script's 64-bit words, each with a source. A word
+is a plain number, or is added to a buffer's address, or names one in the key's table. So a compiled
+program holds no address, and the process keeps nothing that depends on a batch's size.
+
+A script is the numbers of members and of stages, and then each stage's header and launch.
 """
 
 import ctypes
-import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 
+from lpx._backends.jax.kernels import ffi
 from lpx._fused.lower.ir import Function, Index, Module, Value
-from lpx._fused.lower.launch import MEMBERS
+from lpx._fused.lower.launch import MEMBERS, PARAMETER_WORDS
 from lpx._fused.run import processor
 from lpx._fused.run.cache import compiler_lock
 
 TARGETS = {"cpu": "lpx_cpu", "cuda": "lpx_cuda"}
-NEXT, KEY, STAGES, COUNT, FIRST_STAGE = range(5)
-# Each word of a launch is a template's, plus the address of a buffer if one is numbered for it.
-LENGTH, TEMPLATE, BUFFERS, RUN, THREADS = range(5)
-MEASURE, SELECT, GROUP, GRAIN, STAGE_WORDS = range(5, 10)
+# A table is the next one's address, its key, and then its addresses.
+NEXT, KEY, ADDRESSES = range(3)
+first_table = ctypes.c_int64(0)
+# Above these sources, buffers count from one, arguments before results.
+IN_TABLE, PLAIN = -1, 0
+_COUNT, _STAGES, _FIRST_STAGE = range(3)
+LENGTH, RUN, THREADS, MEASURE, SELECT, GROUP, GRAIN, HEADER_WORDS = range(8)
 KERNEL, BLOCKS = MEASURE, SELECT
-first_script = ctypes.c_int64(0)
 
-_EXTENSION, API, _CONTEXT, _ARGUMENTS, _RESULTS, _ATTRIBUTES = 1, 2, 3, 7, 12, 20
-_FIRST_FUNCTION, _INTERNAL_ERROR, _METADATA = 6, 13, 1
+_INTERNAL_ERROR, _METADATA = 13, 1
 # What the threads of one stage share.
 _USERS, _CLAIMED, _DONE, _FAILED, _MEMBERS, _PIECE, _LAUNCH, _STAGE, _WORK_WORDS = range(9)
 _MESSAGES = {
@@ -38,15 +40,6 @@ _MESSAGES = {
     "memory": "lpx ran out of memory",
     "launch": "the CUDA driver could not launch lpx's kernel. Try `lpx check`",
 }
-
-
-@cache
-def _header() -> str:
-    return Path(jax.ffi.include_dir(), "xla/ffi/api/c_api.h").read_text(encoding="utf-8")
-
-
-def function_word(name: str) -> int:
-    return _FIRST_FUNCTION + re.findall(r"STRUCT_FIELD\(XLA_FFI_(\w+)\)", _header()).index(name)
 
 
 class _Code(Function):
@@ -96,7 +89,7 @@ class _Code(Function):
         words = self.value(f"alloca i64, i64 {len(fields) + 2}")
         for at, word in enumerate((8 * (len(fields) + 2), 0, *fields)):
             self.set_word(at, words, word)
-        function = self.field(self.field(frame, API), function_word(name))
+        function = self.field(self.field(frame, ffi.API), ffi.function_word(name))
         return self.invoke(function, self.address(words)), words
 
     def fail_if(self, condition: Value, frame: Value, message: str) -> None:
@@ -111,38 +104,48 @@ def _address_of(function: Any) -> int:
 
 
 def _script(f: _Code, frame: Value) -> Value:
-    """Answers XLA's query for metadata, or else finds the call's script."""
-    extension = f.field(frame, _EXTENSION)
+    """Answers XLA's query for metadata, or else gives the call's script, to be released."""
+    extension = f.field(frame, ffi.EXTENSION)
     with f.branch(f.equal(extension, 0, "ne")):
         kind = f.value(f"and i64 {f.field(extension, 1)}, {2**32 - 1}")
         with f.branch(f.equal(kind, _METADATA)):
-            major, minor = map(int, re.findall(r"#define XLA_FFI_API_M\w+OR (\d+)", _header()))
-            for at, word in enumerate((24, 0, major + (minor << 32), 0), 1):
-                f.set_word(at, f.pointer(f.field(extension, 3)), word)
+            major, minor = ffi.version()
+            for place, number in enumerate((24, 0, major + (minor << 32), 0), 1):
+                f.set_word(place, f.pointer(f.field(extension, 3)), number)
         f.leave_if(f.equal(kind, _METADATA), lambda: 0)
-    key = f.field(f.field(f.field(f.field(frame, _ATTRIBUTES), 0), 1), 0)
-    cursor = f.value("alloca i64")
-    f.set_word(0, cursor, ctypes.addressof(first_script))
+    attribute = f.field(f.field(frame, ffi.ATTRIBUTES), 0)
+    length, given = f.quotient(f.field(attribute, ffi.SIZE), 2), f.field(attribute, ffi.ITEMS)
+    cursor, arguments = f.value("alloca i64"), f.field(frame, ffi.ARGUMENTS)
+    f.set_word(0, cursor, ctypes.addressof(first_table))
     with f.repeating() as again:
-        script = f.field(f.word(0, cursor), NEXT)
-        f.fail_if(f.equal(script, 0), frame, "unknown")
-        f.set_word(0, cursor, script)
-        again.append(f.equal(f.field(script, KEY), key, "ne"))
+        table = f.field(f.word(0, cursor), NEXT)
+        f.fail_if(f.equal(table, 0), frame, "unknown")
+        f.set_word(0, cursor, table)
+        again.append(f.equal(f.field(table, KEY), f.field(given, 0), "ne"))
+    # The CUDA driver reads a whole parameter, however short the last launch is.
+    script = f.allocate(f.times(f.plus(length, PARAMETER_WORDS), 8))
+    f.fail_if(f.equal(script, 0), frame, "memory")
+    with f.loop(0, length) as at:
+        word, source = (f.field(given, f.plus(f.times(at.index, 2), k)) for k in (1, 2))
+        f.set_word(at.index, f.pointer(script), word)
+        with f.branch(f.equal(source, IN_TABLE)):
+            f.set_word(at.index, f.pointer(script), f.field(table, f.plus(word, ADDRESSES)))
+        with f.branch(f.before(PLAIN, source)):
+            is_argument = f.before(own := f.plus(source, -1), arguments)
+            listed = f.field(frame, f.either(is_argument, ffi.ARGUMENTS + 2, ffi.RESULTS + 2))
+            buffer = f.field(listed, f.either(is_argument, own, f.minus(own, arguments)))
+            f.set_word(at.index, f.pointer(script), f.plus(f.field(buffer, ffi.DATA), word))
     return script
 
 
-def _launch(f: _Code, frame: Value, stage: Index, words: Value) -> Value:
-    """Buffers count from one, arguments before results."""
-    arguments = f.field(frame, _ARGUMENTS)
-    with f.loop(0, f.field(stage, LENGTH)) as at:
-        f.set_word(at.index, words, f.field(f.field(stage, TEMPLATE), at.index))
-        number = f.plus(f.field(f.field(stage, BUFFERS), at.index), -1)
-        with f.branch(f.before(-1, number)):
-            is_argument = f.before(number, arguments)
-            listed = f.field(frame, f.either(is_argument, _ARGUMENTS + 2, _RESULTS + 2))
-            buffer = f.field(listed, f.either(is_argument, number, f.minus(number, arguments)))
-            f.set_word(at.index, words, f.field(buffer, 3))
-    return f.address(words)
+def _run_stages(f: _Code, script: Value, run: Callable[[Value, Index], Index]) -> Value:
+    """`run` takes a stage and its number. This gives the sum of what it returns."""
+    first = str(f.plus(script, 8 * _FIRST_STAGE))
+    with f.loop(0, f.field(script, _STAGES), carry=[first, "0"], types=["i64"] * 2) as k:
+        stage, total = k.values
+        following = f.plus(stage, f.times(f.plus(f.field(stage, LENGTH), HEADER_WORDS), 8))
+        k.values = [str(following), str(f.plus(total, run(stage, k.index)))]
+    return k.values[1]
 
 
 def _define_workers(module: Module) -> None:
@@ -183,12 +186,11 @@ def _define_stage(module: Module) -> None:
     """`stage(frame, stage, list, count, is_first)` gives zero unless memory ran out."""
     f = _Code(module, ["i64"] * 5)
     frame, stage, listed, count, is_first = f.parameters
-    words = f.value(f"alloca i64, i64 {f.field(stage, LENGTH)}")
-    launch, wanted = _launch(f, frame, stage, words), f.value("alloca i64")
+    launch, wanted = f.plus(stage, 8 * HEADER_WORDS), f.value("alloca i64")
     f.set_word(0, wanted, count)
     with f.branch(f.equal(is_first, 0)):
         f.set_word(0, wanted, f.invoke(f.field(stage, SELECT), launch, count, listed))
-        f.set_word(MEMBERS, words, listed)
+        f.set_word(MEMBERS, f.pointer(launch), listed)
     f.leave_if(f.equal(count := f.word(0, wanted), 0), lambda: 0)
     f.leave_if(f.equal(work := f.allocate(8 * _WORK_WORDS), 0), lambda: 1)
 
@@ -202,7 +204,7 @@ def _define_stage(module: Module) -> None:
     for at, word in shared.items():
         f.set_word(at, f.pointer(work), word)
     with f.loop(1, threads):
-        task = f.field(frame, _CONTEXT), f.address("@help"), work
+        task = f.field(frame, ffi.CONTEXT), f.address("@help"), work
         with f.branch(f.equal(error := f.ask_xla(frame, "ThreadPool_Schedule", *task)[0], 0, "ne")):
             f.ask_xla(frame, "Error_Destroy", error)
             f.do(f"call void @leave(i64 {work})")
@@ -218,33 +220,43 @@ def _define_stage(module: Module) -> None:
 def _define_cpu(module: Module) -> None:
     f = _Code(module, ["i64"])
     script = _script(f, frame := f.parameters[0])
-    count = f.field(script, COUNT)
-    f.fail_if(f.equal(listed := f.allocate(f.times(count, 8)), 0), frame, "memory")
-    with f.loop(0, f.field(script, STAGES), carry=["0"], types=["i64"]) as k:
-        stage = f.plus(script, f.times(f.plus(f.times(k.index, STAGE_WORDS), FIRST_STAGE), 8))
-        operands = frame, stage, listed, count, f.either(f.equal(k.index, 0), 1, 0)
-        k.values = [str(f.plus(k.values[0], f.invoke(f.address("@stage"), *operands)))]
+    listed = f.allocate(f.times(count := f.field(script, _COUNT), 8))
+    with f.branch(f.equal(listed, 0)):
+        f.release(script)
+    f.fail_if(f.equal(listed, 0), frame, "memory")
+
+    def run(stage: Value, number: Index) -> Value:
+        is_first = f.either(f.equal(number, 0), 1, 0)
+        return f.invoke(f.address("@stage"), frame, stage, listed, count, is_first)
+
+    failures = _run_stages(f, script, run)
     f.release(listed)
-    f.fail_if(f.equal(k.values[0], 0, "ne"), frame, "memory")
+    f.release(script)
+    f.fail_if(f.equal(failures, 0, "ne"), frame, "memory")
     f.finish("i64 @cpu", "i64 0")
 
 
 def _define_cuda(module: Module) -> None:
     f = _Code(module, ["i64"])
-    stage = f.plus(_script(f, frame := f.parameters[0]), 8 * FIRST_STAGE)
-    f.fail_if(f.equal(f.field(stage, RUN), 0), frame, "launch")
-    error, answer = f.ask_xla(frame, "Stream_Get", f.field(frame, _CONTEXT), 0)
+    script, parameters = _script(f, frame := f.parameters[0]), f.value("alloca i64")
+    error, answer = f.ask_xla(frame, "Stream_Get", f.field(frame, ffi.CONTEXT), 0)
+    has_no_driver = f.equal(f.field(script, _FIRST_STAGE + RUN), 0)
+    with f.branch(f.value(f"or i1 {has_no_driver}, {f.equal(error, 0, 'ne')}")):
+        f.release(script)
     f.leave_if(f.equal(error, 0, "ne"), lambda: error)
-    parameters = f.value("alloca i64")
-    words = f.value(f"alloca i64, i64 {f.field(stage, LENGTH)}")
-    f.set_word(0, parameters, _launch(f, frame, stage, words))
-    blocks, threads = (
-        f.value(f"trunc i64 {f.field(stage, at)} to i32") for at in (BLOCKS, THREADS)
-    )
-    sizes = ", ".join(f"i32 {size}" for size in (blocks, 1, 1, threads, 1, 1, 0))
-    operands = f"i64 {f.field(stage, KERNEL)}, {sizes}, i64 {f.word(3, answer)}, ptr {parameters}"
-    code = f.value(f"call i32 {f.pointer(f.field(stage, RUN))}({operands}, ptr null)")
-    f.fail_if(f.value(f"icmp ne i32 {code}, 0"), frame, "launch")
+    f.fail_if(has_no_driver, frame, "launch")
+
+    def run(stage: Value, _: Index) -> Value:
+        f.set_word(0, parameters, f.plus(stage, 8 * HEADER_WORDS))
+        grid = [f.value(f"trunc i64 {f.field(stage, at)} to i32") for at in (BLOCKS, THREADS)]
+        sizes = ", ".join(f"i32 {size}" for size in (grid[0], 1, 1, grid[1], 1, 1, 0))
+        operands = f"i64 {f.field(stage, KERNEL)}, {sizes}, i64 {f.word(3, answer)}"
+        launch = f"{f.pointer(f.field(stage, RUN))}({operands}, ptr {parameters}, ptr null)"
+        return f.value(f"zext i32 {f.value(f'call i32 {launch}')} to i64")
+
+    failures = _run_stages(f, script, run)
+    f.release(script)
+    f.fail_if(f.equal(failures, 0, "ne"), frame, "launch")
     f.finish("i64 @cuda", "i64 0")
 
 

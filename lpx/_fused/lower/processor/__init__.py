@@ -1,0 +1,1 @@
+"""What only a processor's kernels have, in either layout."""
