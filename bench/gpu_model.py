@@ -26,7 +26,6 @@ from lpx._api.batching import to_batch
 from lpx._api.request import Request
 from lpx._api.settings import Settings
 from lpx._backends.cuda.stages import Stage
-from lpx._backends.numpy.sparsity import listed_if_sparse
 from lpx._backends.registry import choose_backend
 from lpx._core.program import all_outputs
 from lpx._fused.lower.launch import WARP
@@ -80,7 +79,6 @@ def assembled(source):
 def planned_stages(fields):
     """The distinct stages of a batch's plan on a GPU, with no set-up run."""
     batch = to_batch(lpx.Problem(**fields), choose_backend("numpy"), {}).for_gpu_kernel()
-    batch = batch.including({"A": listed_if_sparse(batch.arrays["A"]) or batch.arrays["A"]})
     batch.numbers.update(Settings().numbers(is_double=True))
 
     def unsolved(plan, member):
@@ -130,14 +128,19 @@ def _executed(fields):
         mock.patch.object(Stage, "launches", counted),
     ):
         gpu.probes, gpu.free_bytes = _PROBES, 1 << 33
-        # What members share is left on the host, as a user's model would be.
-        moved = {id(v): torch.from_numpy(v) if _varies(k, v) else v for k, v in fields.items()}
+        moved = {id(values): _as_given(torch, name, values) for name, values in fields.items()}
         problem = lpx.Problem(**{name: moved[id(values)] for name, values in fields.items()})
         for _ in range(2):
             launches.clear()
             objective = lpx.solve(problem, engine="fused").objective.numpy()
     np.testing.assert_allclose(objective, lpx.solve(lpx.Problem(**fields)).objective, 1e-6, 1e-6)
     return launches
+
+
+def _as_given(torch, name, values):
+    """As a user would: a bound that is one number as that, and the rest as tensors."""
+    is_number = name not in ("A", "c") and (values == values.flat[0]).all()
+    return float(values.flat[0]) if is_number else torch.from_numpy(values)
 
 
 def _varies(name, values):

@@ -2,7 +2,11 @@ from enum import IntEnum
 
 
 class Status(IntEnum):
-    """The outcome of one linear program. OPTIMAL, INFEASIBLE and UNBOUNDED are proved."""
+    """The outcome of one linear program. OPTIMAL, INFEASIBLE and UNBOUNDED are proved.
+
+    CuPy cannot compare its arrays with an enum. `solution.status == Status.INFEASIBLE.value`
+    and `solution.success` work in every library.
+    """
 
     OPTIMAL = 0
     ITERATION_LIMIT = 1

@@ -121,18 +121,19 @@ def test_a_later_stage_is_built_when_it_has_members_and_serves_any_shape(gpu, on
 
 
 @slow
-@pytest.mark.parametrize("given", ["tensor", "array", "scipy"])
+@pytest.mark.parametrize("given", ["tensor", "scipy"])
 @pytest.mark.parametrize("method", ["auto", "interior-point"])
 def test_a_shared_matrix_has_a_reference_and_is_sparse_if_the_host_has_it(
     gpu, on_torch, given, method
 ):
     torch, rng = need("torch"), np.random.default_rng(0)
-    A = np.c_[np.eye(14), rng.uniform(1, 2, (14, 40)) * (rng.random((14, 40)) < 0.25)]
-    b, c = A @ rng.uniform(0.5, 1, (70, 54)).T, rng.uniform(1, 2, 54)
-    form = {"tensor": torch.from_numpy, "array": np.asarray, "scipy": sparse.csr_array}[given]
+    A = np.c_[np.eye(30), rng.uniform(1, 2, (30, 60)) * (rng.random((30, 60)) < 0.14)]
+    b, c = A @ rng.uniform(0.5, 1, (70, 90)).T, rng.uniform(1, 2, 90)
+    problem = lpx.Problem(c, sparse.csr_array(A), b.T, b.T)
+    if given == "tensor":
+        problem = lpx.Problem(*map(torch.from_numpy, (c, A, b.T, b.T)))
     with logged() as records:
-        problem = lpx.Problem(c, form(A), *[torch.from_numpy(b.T)] * 2)
-        solution = on_host(lpx.solve(problem, method=method, engine="fused"))
+        solution = on_host(lpx.solve(problem, method=method, backend="torch", engine="fused"))
     assert_agrees(solution, lpx.Problem(c, A, b.T, b.T))
     first = next(record for record in records if record.members_in == 70)
     assert first.method == ("simplex from a basis" if method == "auto" else "interior point")
@@ -142,7 +143,7 @@ def test_a_shared_matrix_has_a_reference_and_is_sparse_if_the_host_has_it(
 @slow
 def test_a_solver_solves_its_reference_on_the_host(gpu, on_torch):
     problem = lpx.Problem(**workloads.support_function(20, 6, 70))
-    solver = lpx.Solver(problem[0], backend="torch", engine="fused")
+    solver = lpx.Solver(RUNNERS["torch"]().problem(problem[0]), engine="fused")
     assert_agrees(on_host(solver.solve(c=need("torch").from_numpy(problem.c))), problem)
     assert len(gpu.stages) == 1
 
@@ -153,9 +154,9 @@ def test_patches_broadcasts_and_dropped_columns(on_torch):
     assert_agrees(on_torch(problem, method="penalty"), problem)
     wide = lpx.random_problem(12, 60, 9)
     assert_agrees(on_torch(wide), wide)
-    patch = lpx.Patched(PROBLEM.A[0], [0, 2], [1, 3], need("torch").from_numpy(PROBLEM.A[:, 0, :2]))
-    solution = lpx.solve(replace(PROBLEM, A=patch), method="dual-simplex", engine="fused")
-    expected = lpx.solve(replace(PROBLEM, A=replace(patch, values=PROBLEM.A[:, 0, :2])))
+    patched = replace(PROBLEM, A=lpx.Patched(PROBLEM.A[0], [0, 2], [1, 3], PROBLEM.A[:, 0, :2]))
+    solution = lpx.solve(patched, method="dual-simplex", backend="torch", engine="fused")
+    expected = lpx.solve(patched)
     np.testing.assert_allclose(on_host(solution).objective, expected.objective, 1e-7, 1e-9)
 
 

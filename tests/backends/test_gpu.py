@@ -160,3 +160,14 @@ def test_dask_refuses_chunks_of_another_library():
     chunks._meta = cupy.ndarray((0, 0), memptr=memory)
     with pytest.raises(TypeError, match="cupy chunks"):
         lpx.solve(lpx.Problem(chunks, [[1, 1]], 1))
+
+
+def test_a_rocm_build_of_cupy_never_tries_the_kernel(monkeypatch):
+    cupy, module = need("cupy"), importlib.import_module("lpx._backends.cupy")
+    monkeypatch.setattr(cupy.cuda.runtime, "is_hip", True)
+    monkeypatch.setattr(module.CupyBackend, "by_kernel", pytest.fail)
+    monkeypatch.setattr(Backend, "run_as_given", lambda *_: "by arrays")
+    backend, batch = module.CupyBackend("cupy", None), mock.MagicMock()
+    assert backend.run_as_given(None, batch, EngineOptions()) == "by arrays"
+    with pytest.raises(ValueError, match="ROCm"):
+        backend.run_as_given(None, batch, EngineOptions("fused"))

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 import lpx
+from lpx._cli import speed
 from lpx._cli.main import main
+from tests.support import ptx
 
 GOOD = lpx.Problem([1, 2], [[1, 1]], 3, column_names=["bread", "cake"], row_names=["demand"])
 
@@ -48,9 +50,16 @@ def test_summaries_and_exit_codes(capsys, arguments, code, text):
 
 
 def test_check_times_random_batches_on_request(capsys, monkeypatch):
-    monkeypatch.setattr("lpx._cli.check._SPEED_BATCHES", [(3, 7, 40)])
+    monkeypatch.setattr("lpx._cli.check._SPEED_BATCHES", [(3, 7, 40, False)])
     assert main(["check", "--backend", "numpy", "--batch", "20", "--speed"]) == 0
-    assert "40 random LPs of 3 rows and 7 columns:\nnumpy  auto   ok" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "40 random LPs of 3 rows and 7 columns:\nnumpy  auto   ok" in printed
+    assert f"numpy {np.__version__}" in printed and "times the CPU's speed" in printed
+
+
+def test_its_report_names_the_gpu():
+    with ptx.simulated():
+        assert list(speed.machine([], "cuda:0"))[-1] == "Stand-in, 1.1 GB, driver for CUDA 12.4"
 
 
 def test_check_names_a_device_that_is_not_there(capsys):

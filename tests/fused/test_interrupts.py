@@ -42,7 +42,7 @@ def test_an_interrupted_compile_may_be_kept_and_collected(target, monkeypatch):
 
         def build():
             if "{target}" == "cuda":
-                return cuda._assembled("define void @f() {{ ret void }}", True)
+                return cuda._assembled("define void @f() {{ ret void }}")
             return lpx.indicator([[1, 1]], [1, 0.01])
 
         def handle():

@@ -227,9 +227,17 @@ class Driver:
         self.sources = []
         self.reset()
         word, count = ctypes.c_void_p, ctypes.c_uint
-        out, text = ctypes.POINTER(word), ctypes.c_char_p
+        out, whole, text = ctypes.POINTER(word), ctypes.POINTER(ctypes.c_int), ctypes.c_char_p
         for name, function, types in (
             ("cuInit", lambda _: 0, [count]),
+            ("cuDriverGetVersion", lambda out: out.__setitem__(0, 12040), [whole]),
+            ("cuDeviceGet", lambda out, number: out.__setitem__(0, number), [whole, ctypes.c_int]),
+            ("cuDeviceGetName", self._name, [word, ctypes.c_int, ctypes.c_int]),
+            (
+                "cuDeviceTotalMem_v2",
+                lambda out, _: out.__setitem__(0, 1 << 30),
+                [ctypes.POINTER(ctypes.c_size_t), ctypes.c_int],
+            ),
             ("cuLibraryLoadData", self._load, [out, text, *[word, word, count] * 2]),
             ("cuLibraryGetKernel", self._kernel, [out, word, text]),
             ("cuLaunchKernel", self._launch, [word, *[count] * 7, word, out, word]),
@@ -238,6 +246,9 @@ class Driver:
 
     def reset(self):
         self.launches, self.free_bytes, self.probes = [], 1 << 30, NO_PROBES
+
+    def _name(self, out, room, device):
+        ctypes.memmove(out, b"Stand-in\0"[:room], 9)
 
     def _load(self, module, ptx, *options):
         (size,) = re.findall(rb"_param_\d\[(\d+)\]", ptx)

@@ -25,8 +25,8 @@ _MOST_ENTRIES = 100_000
 _MOST_AXES = 6
 # So many multiplications keep one thread as long as the array engine's launches take.
 _MOST_PRODUCTS = 2e7
-# A tile of 5 × 5 doubles leaves room in a thread's registers.
-_TILE = 5
+# A tile of 8 × 8 doubles moves a tenth less than one of 5 × 5, and still fits in the registers.
+_TILE = 8
 
 _launched: set[Signature] = set()
 
