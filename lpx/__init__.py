@@ -2,12 +2,14 @@
 
 import sys as _sys
 
+from lpx import cobra as cobra
 from lpx import plot
 from lpx._api.each import solve_each
 from lpx._api.keeping.solver import Solver
 from lpx._api.locating import indicator, locate_vertex
 from lpx._api.modelling.model import CvxpyModel, from_cvxpy
 from lpx._api.modelling.result import CvxpyResult
+from lpx._api.modelling.solver import CvxpySolver
 from lpx._api.random import random_problem
 from lpx._api.ranging import Ranging, ranging
 from lpx._api.regression import QuantileFit, quantile_regression
@@ -20,6 +22,7 @@ from lpx._data.patched_vector import PatchedVector
 from lpx._data.problem import Problem
 from lpx._data.pytrees import register_pytrees as _register_pytrees
 from lpx._data.solution import History, Solution
+from lpx._io.lp.reader import read_lp
 from lpx._io.mps.reader import read_mps
 from lpx._io.mps.writer import write_mps
 from lpx._lp.status import SolveError, Status
@@ -33,11 +36,13 @@ from lpx._methods.simplex.method import DualSimplex
 from lpx._pickles import publish as _publish
 
 __version__ = "0.2.0"
+# `cobra` is not among these, since `from lpx import *` would hide COBRApy itself.
 __all__ = [
     "ActiveSet",
     "AffineScaling",
     "CvxpyModel",
     "CvxpyResult",
+    "CvxpySolver",
     "DualSimplex",
     "Entropic",
     "History",
@@ -63,6 +68,7 @@ __all__ = [
     "quantile_regression",
     "random_problem",
     "ranging",
+    "read_lp",
     "read_mps",
     "solve",
     "solve_each",

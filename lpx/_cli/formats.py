@@ -3,6 +3,7 @@
 import inspect
 import json
 import math
+import re
 import zipfile
 import zlib
 from dataclasses import fields
@@ -15,6 +16,7 @@ from lpx._api.scipy_like.linprog import to_problem
 from lpx._core.libraries import to_numpy
 from lpx._data.problem import Problem
 from lpx._data.solution import Solution
+from lpx._io.lp.reader import read_lp
 from lpx._io.mps.reader import read_mps
 from lpx._io.text import replacing, write_text
 from lpx._lp.status import Status
@@ -24,7 +26,8 @@ OUTPUT_SUFFIXES = (".json", ".npz")
 
 def read_problem(path: Path) -> Problem:
     if path.suffix.lower() != ".npz":
-        return read_mps(path)
+        name = re.sub(r"\.(gz|bz2|xz)$", "", path.name.lower())
+        return read_lp(path) if name.endswith(".lp") else read_mps(path)
     try:
         return _from_arrays(_read_arrays(path))
     except (TypeError, ValueError) as error:

@@ -1,4 +1,4 @@
-"""Solve MPS files and .npz batches."""
+"""Solve MPS files, LP files and .npz batches."""
 
 import argparse
 import sys

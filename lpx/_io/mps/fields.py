@@ -5,7 +5,7 @@ import re
 from collections.abc import Container
 from decimal import Context, Decimal
 
-from lpx._lp.model import INFINITE_BOUND
+from lpx._io.reading import limit
 
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d{1,6})?|inf(inity)?)", re.I | re.A)
 # No float needs this many digits. A range that has them is added to its row's limit exactly.
@@ -26,10 +26,6 @@ def number(word: str) -> float:
         advice = " Write decimals with a point, and no thousands separator." if "," in word else ""
         raise LineError(f"{word[:40]!r} is not a number.{advice}")
     return float(_plain(word))
-
-
-def limit(value: float) -> float:
-    return math.copysign(math.inf, value) if abs(value) >= INFINITE_BOUND else value
 
 
 def other_end(rhs: float, range_word: str, sign: float) -> float:

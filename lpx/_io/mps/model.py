@@ -8,7 +8,8 @@ import numpy as np
 
 from lpx._core.coo import CooMatrix
 from lpx._data.problem import Problem
-from lpx._io.mps.fields import LineError, limit, number, other_end, without_comment
+from lpx._io.mps.fields import LineError, number, other_end, without_comment
+from lpx._io.reading import limit, relaxed
 
 INF = math.inf
 _SENSES = dict.fromkeys(["MIN", "MINIMIZE", "MINIMISE"], False)
@@ -167,10 +168,7 @@ class Model:
                 f"{len(self._only_bounded)} column(s), such as {self._only_bounded[0]!r}, are "
                 "named only in BOUNDS, and are added with no cost and no entries"
             )
-        if self._integers:
-            self.warnings.append(
-                f"{len(self._integers)} integer column(s) are relaxed to continuous"
-            )
+        self.warnings += relaxed(self._integers)
         lower = dict.fromkeys(unbounded, -INF) | self._lower
         limits = np.array([self._row_limits(row) for row in rows]).reshape(-1, 2).T.copy()
         return Problem(

@@ -2,14 +2,12 @@
 
 import os
 import re
-import warnings
 from collections.abc import Container
-from pathlib import Path
 
 from lpx._data.problem import Problem
 from lpx._io.mps.fields import LineError, fixed_words, without_comment
 from lpx._io.mps.model import Model
-from lpx._io.text import DamagedFileError, read_lines
+from lpx._io.reading import ErrorAtLine, Parsed, read
 
 _WITH_A_VALUE = {"NAME", "OBJSENSE", "OBJSENS", "OBJNAME"}
 _SECTIONS = _WITH_A_VALUE | {"ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"}
@@ -19,38 +17,37 @@ _NOT_LINEAR = _QUADRATIC | {"CSECTION", "SOS", "SETS", "INDICATORS", "GENCONS", 
 _PULP_SENSE = re.compile(r"\*\s*SENSE\s*:\s*(M(?:AX|IN)(?:IMI[SZ]E)?)\s*", re.I)
 
 
-class _Failure(Exception):
-    def __init__(self, line: int, cause: object) -> None:
-        self.line, self.cause = line, cause
-
-
 def read_mps(path: str | os.PathLike[str]) -> Problem:
-    """Read one LP from an MPS file, in fixed or free format, compressed or not.
+    """Read one LP from an MPS file, in fixed or free format.
 
     Integer columns are relaxed, with a warning.
 
+    Args:
+        path: The file, which may be compressed.
+
+    Returns:
+        The problem, with its rows' and columns' names.
+
     Raises:
         ValueError: With the line and the cause, if the file is broken or not a linear program.
+
+    Example:
+        >>> lpx.write_mps(lpx.Problem([2, 3], [[8, 20]], row_lower=50), "diet.mps")
+        >>> lpx.read_mps("diet.mps")
+        Problem(minimise, 1 rows, 2 columns, numpy float64)
     """
-    try:
-        lines = read_lines(Path(path))
-    except DamagedFileError as error:
-        raise ValueError(f"{path}, line {error.line}: {error}") from None
+    return read(path, "read_mps", _in_either_format)
+
+
+def _in_either_format(lines: list[str]) -> Parsed:
     failures = []
     for fixed in (False, True):
         try:
-            problem, notes = _parse(lines, fixed)
-        except _Failure as failure:
+            return _parse(lines, fixed)
+        except ErrorAtLine as failure:
             failures.append(failure)
-            continue
-        except ValueError as error:
-            raise ValueError(f"{path}: {error}") from None
-        for note in notes:
-            warnings.warn(f"{path}: {note}", stacklevel=2)
-        return problem
     # The format that got further is likely to be the file's.
-    furthest = max(failures, key=lambda failure: failure.line)
-    raise ValueError(f"{path}, line {furthest.line}: {furthest.cause}")
+    raise max(failures, key=lambda failure: failure.line)
 
 
 def _refuse_nonlinear(line: str, words: list[str]) -> None:
@@ -75,7 +72,7 @@ def _heading(line: str, words: list[str], section: str, rows: Container[str]) ->
     return None
 
 
-def _parse(lines: list[str], fixed: bool) -> tuple[Problem, list[str]]:
+def _parse(lines: list[str], fixed: bool) -> Parsed:
     model, section, seen = Model(), "", set()
     for number, line in enumerate(lines, 1):
         words = line.split()
@@ -103,7 +100,7 @@ def _parse(lines: list[str], fixed: bool) -> tuple[Problem, list[str]]:
                 )
         except LineError as error:
             ends = number == len(lines) and "ENDATA" not in seen and section
-            raise _Failure(
+            raise ErrorAtLine(
                 number, f"{error} (the file ends here, so it may be truncated)" if ends else error
             ) from None
     try:
@@ -117,7 +114,7 @@ def _parse(lines: list[str], fixed: bool) -> tuple[Problem, list[str]]:
             raise LineError("the file has no ROWS section")
         return model.problem(), model.warnings
     except LineError as error:
-        raise _Failure(len(lines), error) from None
+        raise ErrorAtLine(len(lines), error) from None
 
 
 def _add(model: Model, section: str, words: list[str], line: str) -> None:

@@ -12,7 +12,8 @@ import numpy as np
 
 from lpx._core.libraries import to_numpy
 from lpx._data.problem import Problem, coo_of, matrix_shape, require_problem
-from lpx._io.mps.fields import EXACT, EXACT_RANGE_DIGITS, limit
+from lpx._io.mps.fields import EXACT, EXACT_RANGE_DIGITS
+from lpx._io.reading import limit
 from lpx._io.text import write_text
 
 _NAME_WIDTH, _NUMBER_WIDTH = 8, 12

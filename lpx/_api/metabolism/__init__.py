@@ -1,0 +1,1 @@
+"""COBRApy's analyses, as batches for a `Solver`. Importing this imports cobra."""
