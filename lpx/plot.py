@@ -47,6 +47,13 @@ def convergence(
         quantity: A field of the history, or `"error"` for the greatest of the two residuals
             and the objective's relative distance from its final value.
         ax: Matplotlib axes. By default, a new figure's.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> solution = lpx.solve(lpx.random_problem(3, 7), history=True)
+        >>> axes = lpx.plot.convergence({"default": solution})
     """
     if quantity not in _QUANTITIES:
         raise ValueError(f"unknown quantity {quantity!r}: use one of {_QUANTITIES}")
@@ -86,6 +93,13 @@ def paths(problem: Problem, methods: Sequence[str | Options] = _METHODS, *, ax: 
         problem: A single LP with two variables.
         methods: Names, or options. By default, all six.
         ax: Matplotlib axes. By default, a new figure's.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> problem = lpx.Problem([-1, -1], [[1, 2], [3, 1]], row_upper=[4, 7])
+        >>> axes = lpx.plot.paths(problem)
     """
     require_problem(problem)
     if problem.batch_shape or problem.A.shape[-1] != 2:
@@ -147,6 +161,12 @@ def statuses(solution: Solution, *, ax: Any = None) -> Any:
     Args:
         solution: A batch's solution.
         ax: Matplotlib axes. By default, a new figure's.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> axes = lpx.plot.statuses(lpx.solve(lpx.random_problem(batch=100, family="any")))
     """
     codes, steps = to_numpy(solution.status).ravel(), to_numpy(solution.iterations).ravel()
     ax, counts = _axes(ax), status_counts(codes)

@@ -30,6 +30,13 @@ def solve_each(problems: Iterable[Problem], **options: Any) -> list[Solution]:
         problems: `Problem`s without batch axes.
         **options: Those of `solve`. `warm_start` is a list, with a `Solution` or None for each
             problem, and `progress` shows one bar for them all.
+
+    Returns:
+        A list with each problem's `Solution`.
+
+    Example:
+        >>> [len(own.x) for own in lpx.solve_each([lpx.random_problem(2, n) for n in (4, 9)])]
+        [4, 9]
     """
     if unknown := options.keys() - list(inspect.signature(solve).parameters)[1:]:
         raise TypeError(f"solve_each() got an unexpected keyword argument {min(unknown)!r}")

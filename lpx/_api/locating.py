@@ -45,6 +45,10 @@ def indicator(
 
     Returns:
         `(..., n)`, between 0 and 1.
+
+    Example:
+        >>> lpx.indicator([[1, 1, 1]], [0.9, 0.06, 0.04]).round().tolist()
+        [1.0, 0.0, 0.0]
     """
     settings = Settings(backend, engine, threads=threads)
     steps = whole_number("steps", steps, least=0)
@@ -75,6 +79,18 @@ def locate_vertex(
 
     The indicator names a basis. Where that is not optimal, the simplex method goes on from it, and
     `iterations` counts them. The other arguments are those of `solve`.
+
+    Args:
+        problem: One LP, or a batch of them.
+        x: A point near each one's optimum.
+
+    Returns:
+        A solution with its `basis`.
+
+    Example:
+        >>> problem = lpx.Problem([1, 2], [[1, 1]], row_lower=3)
+        >>> lpx.locate_vertex(problem, [2.9, 0.1]).x.tolist()
+        [3.0, 0.0]
     """
     require_problem(problem)
     settings = Settings(backend, engine, tol, max_iter, threads)

@@ -97,6 +97,13 @@ def random_problem(
         shared_matrix: Give all members one matrix.
         dtype: `"float64"` or `"float32"`.
         backend: The library for the arrays, as in `solve`. NumPy by default.
+
+    Returns:
+        A `Problem`.
+
+    Example:
+        >>> lpx.random_problem(3, 7, batch=100).A.shape
+        (100, 3, 7)
     """
     if family not in FAMILIES:
         raise ValueError(f"unknown family {family!r}: use one of {tuple(FAMILIES)}")

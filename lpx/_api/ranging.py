@@ -23,6 +23,11 @@ class Ranging(NamedTuple):
         upper: `(..., n, 2)`.
         row_lower: `(..., m, 2)`.
         row_upper: `(..., m, 2)`.
+
+    Example:
+        >>> problem = lpx.Problem([1, 2], [[1, 1]], row_lower=3)
+        >>> lpx.ranging(problem, lpx.solve(problem, vertex=True)).c.shape
+        (2, 2)
     """
 
     c: Array
@@ -43,6 +48,14 @@ def ranging(
         solution: From `solve(problem, vertex=True)`.
         engine: As in `solve`.
         threads: As in `solve`.
+
+    Returns:
+        An interval for each cost and bound.
+
+    Example:
+        >>> problem = lpx.Problem([1, 2], [[1, 1]], row_lower=3)
+        >>> lpx.ranging(problem, lpx.solve(problem, vertex=True)).c[0].tolist()
+        [0.0, 2.0]
     """
     require_problem(problem)
     if not isinstance(solution, Solution) or solution.basis is None:

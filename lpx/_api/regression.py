@@ -27,6 +27,10 @@ class QuantileFit(NamedTuple):
             negative ones.
         status: `Status` integers. OPTIMAL is certified, as in `solve`.
         iterations: Steps taken.
+
+    Example:
+        >>> lpx.quantile_regression([[1], [1], [1]], [1, 2, 9]).coef.round(6).tolist()
+        [2.0]
     """
 
     coef: Array
@@ -65,6 +69,14 @@ def quantile_regression(
         y: `(..., observations)`.
         quantile: A number between 0 and 1, or an array of them with the batch's axes.
         intercept: Put a column of ones before X's own.
+
+    Returns:
+        The coefficients, with each fit's status.
+
+    Example:
+        >>> fit = lpx.quantile_regression([[0], [1], [2], [3]], [1, 3, 5, 7], intercept=True)
+        >>> fit.coef.round(6).tolist()
+        [1.0, 2.0]
     """
     settings = Settings(backend, engine, tol, max_iter, threads, progress)
     X, y, quantile = as_arrays({"X": X, "y": y, "quantile": quantile}).values()

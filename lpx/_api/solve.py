@@ -60,6 +60,13 @@ def solve(
         progress: Show a progress bar.
         keep: Which of `x`, `row_dual`, `reduced_cost`, `farkas`, `ray` and `basis` to store. The
             others are None, and every member is certified all the same. By default, all.
+
+    Returns:
+        Arrays with the batch's axes, in the backend's library and the problem's float type.
+
+    Example:
+        >>> lpx.solve(lpx.Problem([1, 2], [[1, 1]], row_lower=3, upper=[[5, 5], [1, 1]]))
+        Solution(batch (2,): 1 OPTIMAL, 1 INFEASIBLE)
     """
     settings = Settings(backend, engine, tol, max_iter, threads, progress, atol)
     request, reference = Request(settings, method, vertex, history, keep), None
@@ -96,6 +103,13 @@ def solve_smoothed(
         problem: One LP, or a batch of them.
         mu: A positive number, or an array with the batch's axes.
         method: The search and its parameters.
+
+    Returns:
+        The smoothed problem's solution.
+
+    Example:
+        >>> lpx.solve_smoothed(lpx.Problem([1, 2], [[1, 1]], 1, 1), mu=1).x.round(3).tolist()
+        [0.731, 0.269]
     """
     require_problem(problem)
     settings = Settings(backend, engine, tol, max_iter, threads, progress)

@@ -33,7 +33,15 @@ def _named(name: str) -> Backend:
 
 
 def backends() -> tuple[str, ...]:
-    """The names of the backends that are installed and have a device."""
+    """The names of the backends that are installed and have a device.
+
+    Returns:
+        Some of `"numpy"`, `"jax"`, `"cupy"` and `"torch"`.
+
+    Example:
+        >>> "numpy" in lpx.backends()
+        True
+    """
     usable = []
     for name in NAMES:
         try:

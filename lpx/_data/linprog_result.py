@@ -10,7 +10,13 @@ from lpx._lp.status import MEANINGS, Status
 
 
 class LinprogResult(dict[str, Any]):
-    """A dict whose keys are also attributes, like SciPy's `OptimizeResult`."""
+    """A dict whose keys are also attributes, like SciPy's `OptimizeResult`.
+
+    Example:
+        >>> result = lpx.linprog([1, 2], A_ub=[[-1, -1]], b_ub=[-3])
+        >>> result.fun == result["fun"] == 3
+        True
+    """
 
     def __getattr__(self, name: str) -> Any:
         try:

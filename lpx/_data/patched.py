@@ -22,6 +22,11 @@ class Patched:
         rows: k integers.
         columns: k integers. No position may come twice.
         values: `(..., k)`.
+
+    Example:
+        >>> A = lpx.Patched([[1, 1]], rows=[0], columns=[0], values=[[1], [3]])
+        >>> lpx.solve(lpx.Problem([1, 2], A, row_lower=3)).objective.round(6).tolist()
+        [3.0, 1.0]
     """
 
     base: Array

@@ -44,6 +44,10 @@ class Problem:
         name: A title for the problem.
         row_names: One name for each row.
         column_names: One name for each variable.
+
+    Example:
+        >>> lpx.Problem([[1, 2], [2, 1], [1, 1]], [[1, 1]], row_lower=3).batch_shape
+        (3,)
     """
 
     c: Array

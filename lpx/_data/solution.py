@@ -30,6 +30,11 @@ class History(NamedTuple):
         dual_residual: `(..., steps)`.
         measure: The method's own measure of progress, `(..., steps)`.
         x: The method's path, `(..., steps, n)`.
+
+    Example:
+        >>> solution = lpx.solve(lpx.random_problem(3, 7), history=True)
+        >>> solution.history.x.shape == (solution.iterations + 1, 7)
+        True
     """
 
     objective: Array
@@ -61,6 +66,12 @@ class Solution:
             lower, +1 at upper, 2 free and nonbasic. All 2 for an optimum whose vertex was
             not found. Otherwise None.
         history: With `history=True`, a record of each iteration. Otherwise None.
+
+    Example:
+        >>> problem = lpx.Problem([1, 2], [[1, 1]], row_lower=3)
+        >>> solution = lpx.solve(problem)
+        >>> solution.x.round(6).tolist(), solution.row_dual.round(6).tolist()
+        ([3.0, 0.0], [1.0])
     """
 
     x: Array
@@ -129,7 +140,11 @@ class Solution:
         return noting(dask.compute(self, **options)[0], _tried(self))
 
     def raise_for_status(self) -> None:
-        """Raise `SolveError` unless every member is OPTIMAL, naming the others and what to try."""
+        """Raise `SolveError` unless every member is OPTIMAL, naming the others and what to try.
+
+        Example:
+            >>> lpx.solve(lpx.random_problem(batch=10)).raise_for_status()
+        """
         codes, lines = to_numpy(self.status), []
         for status, count in status_counts(codes).items():
             if status != Status.OPTIMAL:
@@ -145,6 +160,17 @@ class Solution:
         """The rows and bounds, by name, that prove one INFEASIBLE member so.
 
         For a batch, call `solution[i].explain(problem[i])`.
+
+        Args:
+            problem: The LP that was solved.
+
+        Returns:
+            Lines of text, one for each row and bound in the conflict.
+
+        Example:
+            >>> problem = lpx.Problem([1], [[1]], row_lower=3, upper=2, row_names=["demand"])
+            >>> "demand" in lpx.solve(problem).explain(problem)
+            True
         """
         require_problem(problem)
         if self.status.ndim or problem.batch_shape:

@@ -6,6 +6,10 @@ class Status(IntEnum):
 
     CuPy cannot compare its arrays with an enum. `solution.status == Status.INFEASIBLE.value`
     and `solution.success` work in every library.
+
+    Example:
+        >>> lpx.Status(int(lpx.solve(lpx.Problem([-1], [[1]])).status)).name
+        'UNBOUNDED'
     """
 
     OPTIMAL = 0
@@ -27,4 +31,12 @@ MEANINGS = {
 
 
 class SolveError(RuntimeError):
-    """Raised by `Solution.raise_for_status`."""
+    """Raised by `Solution.raise_for_status`.
+
+    Example:
+        >>> try:
+        ...     lpx.solve(lpx.Problem([-1], [[1]])).raise_for_status()
+        ... except lpx.SolveError as error:
+        ...     "UNBOUNDED" in str(error)
+        True
+    """

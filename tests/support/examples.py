@@ -9,7 +9,7 @@ from tests.support.needs import need
 
 
 def run_example(script, commands, folder):
-    for module in set(re.findall(r"^import (jax|torch|dask|cvxpy)", script, re.M)):
+    for module in set(re.findall(r"^import (jax|torch|dask|cvxpy|cobra)", script, re.M)):
         need(module)
     (folder / "example.py").write_text(script, "utf-8")
     for command in (["example.py"], *(["-m", *shlex.split(line)] for line in commands)):

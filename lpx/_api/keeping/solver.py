@@ -124,7 +124,16 @@ class Solver:
     ) -> Solution:
         """Solve the model, with the given data in place of its own for this call alone.
 
-        Each argument is as in `Problem`, with or without batch axes.
+        Args:
+            c: New costs. It and the others are as in `Problem`, with or without batch axes.
+
+        Returns:
+            What `solve` would, but for the choice among several optima.
+
+        Example:
+            >>> problem = lpx.Problem([1, 2], [[1, 1]], row_lower=3)
+            >>> lpx.Solver(problem).solve(row_lower=[[1], [2]]).objective.tolist()
+            [1.0, 2.0]
         """
         given = zip(VECTORS, (c, row_lower, row_upper, lower, upper, offset), strict=True)
         changes = {name: value for name, value in given if value is not None}
@@ -158,6 +167,12 @@ class Solver:
             A: `(k, n)`, dense or SciPy sparse, or `(n,)` for one row.
             row_lower: `(..., k)` or a number.
             row_upper: Likewise.
+
+        Example:
+            >>> solver = lpx.Solver(lpx.Problem([1, 2], [[1, 1]], row_lower=3))
+            >>> solver.add_rows([1, 0], row_upper=1)
+            >>> float(solver.solve().objective)
+            5.0
         """
         with self._lock:
             if not self._adds_directly(A, -2, {"row_lower": row_lower, "row_upper": row_upper}):
@@ -171,6 +186,12 @@ class Solver:
             A: `(m, k)`, dense or SciPy sparse, or `(m,)` for one column.
             lower: `(..., k)` or a number.
             upper: Likewise.
+
+        Example:
+            >>> solver = lpx.Solver(lpx.Problem([1, 2], [[1, 1]], row_lower=3))
+            >>> solver.add_columns(0.5, [1])
+            >>> float(solver.solve().objective)
+            1.5
         """
         with self._lock:
             if not self._adds_directly(A, -1, {"c": c, "lower": lower, "upper": upper}):

@@ -25,6 +25,18 @@ def from_cvxpy(problem: Any) -> "CvxpyModel":
 
     It must be real, continuous and DPP, and reduce to an LP. Otherwise a `ValueError` names the
     cause. The problem, its parameters and its variables are never changed.
+
+    Args:
+        problem: The `cvxpy.Problem`.
+
+    Returns:
+        A model, whose `solve` takes a batch of values for any parameter.
+
+    Example:
+        >>> x, price = cp.Variable(nonneg=True), cp.Parameter()
+        >>> model = lpx.from_cvxpy(cp.Problem(cp.Maximize(price * x), [x <= 2]))
+        >>> model.solve({price: np.ones(100)})[x].shape
+        (100,)
     """
     return CvxpyModel(problem)
 
@@ -38,7 +50,14 @@ class _Layout(NamedTuple):
 
 
 class CvxpyModel:
-    """What `from_cvxpy` returns."""
+    """What `from_cvxpy` returns.
+
+    Example:
+        >>> x, price = cp.Variable(nonneg=True), cp.Parameter()
+        >>> model = lpx.from_cvxpy(cp.Problem(cp.Maximize(price * x), [x <= 2]))
+        >>> model.problem({price: [1.0, 3.0]}).batch_shape
+        (2,)
+    """
 
     def __init__(self, problem: Any) -> None:
         if find_spec("cvxpy") is None:
@@ -77,7 +96,20 @@ class CvxpyModel:
         return _Layout(matrix, reader, names)
 
     def problem(self, values: Mapping[Any, Any] | None = None) -> Problem:
-        """The batch of LPs itself. `values` are those of `solve`."""
+        """The batch of LPs itself.
+
+        Args:
+            values: Each parameter's value, with or without batch axes.
+
+        Returns:
+            A `Problem`, which may have more variables than the model has.
+
+        Example:
+            >>> x, price = cp.Variable(nonneg=True), cp.Parameter()
+            >>> model = lpx.from_cvxpy(cp.Problem(cp.Maximize(price * x), [x <= 2]))
+            >>> bool(lpx.solve(model.problem({price: 1.0})).success)
+            True
+        """
         return self._build(values)[0]
 
     def solve(
@@ -90,6 +122,15 @@ class CvxpyModel:
                 batch axes, and broadcast. A parameter that is left out takes its `.value`.
             mu: Solve the smoothed problem, as `lpx.solve_smoothed` does.
             options: Those of `lpx.solve`, or with `mu` of `lpx.solve_smoothed`.
+
+        Returns:
+            The values, duals, objectives and statuses.
+
+        Example:
+            >>> x, price = cp.Variable(nonneg=True), cp.Parameter()
+            >>> model = lpx.from_cvxpy(cp.Problem(cp.Maximize(price * x), [x <= 2]))
+            >>> model.solve({price: [1.0, 3.0]}).objective.round(6).tolist()
+            [2.0, 6.0]
         """
         problem, reader, winners = self._build(values)
         if isinstance(options.get("warm_start"), CvxpyResult):

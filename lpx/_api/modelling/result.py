@@ -69,6 +69,12 @@ class CvxpyResult:
 
     Attributes:
         solution: The `Solution` of `CvxpyModel.problem`.
+
+    Example:
+        >>> x, price = cp.Variable(nonneg=True), cp.Parameter()
+        >>> model = lpx.from_cvxpy(cp.Problem(cp.Maximize(price * x), [x <= 2]))
+        >>> model.solve({price: [1.0, -1.0]})[x].round(6).tolist()
+        [2.0, 0.0]
     """
 
     def __init__(self, solution: Solution, reader: Reader | None, held: Any) -> None:

@@ -53,6 +53,20 @@ def linprog(
     have leading batch axes, with `bounds` as `(..., n, 2)`. SciPy's method names all mean
     lpx's `"auto"`, and lpx's other methods are accepted too. `x0` is ignored. `backend`,
     `engine` and `threads` are as in `solve`.
+
+    Args:
+        c: The costs, `(..., n)`.
+        A_ub: The inequalities' matrix, with their limits in `b_ub`.
+        A_eq: The equalities' matrix, with their right sides in `b_eq`.
+        bounds: One pair, or one for each variable. None is no bound. By default, x >= 0.
+        options: `maxiter`, `disp` and SciPy's tolerances.
+
+    Returns:
+        SciPy's fields: `x`, `fun`, `status`, `slack`, `con`, the marginals and the rest.
+
+    Example:
+        >>> lpx.linprog([1, 2], A_ub=[[-1, -1]], b_ub=[[-3], [-4]]).fun.tolist()
+        [3.0, 4.0]
     """
     if callback is not None:
         raise NotImplementedError("linprog has no callback: use lpx.solve(..., history=True)")

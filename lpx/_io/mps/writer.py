@@ -30,6 +30,9 @@ def write_mps(problem: Problem, path: str | os.PathLike[str], *, fixed: bool = F
         path: Replaced only once the new file is complete.
         fixed: Keep to the fixed format: names of 8 characters and numbers of 12. Longer
             numbers are rounded, with a warning.
+
+    Example:
+        >>> lpx.write_mps(lpx.Problem([2, 3], [[8, 20]], row_lower=50), "diet.mps.gz")
     """
     require_problem(problem)
     if problem.batch_shape:

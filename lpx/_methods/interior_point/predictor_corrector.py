@@ -34,7 +34,12 @@ _FIRST_DAMPING, _MOST_DAMPING, _LEAST_CLEARANCE, _LOST_RESIDUAL = -0.32, -0.38, 
 
 @dataclass(frozen=True)
 class InteriorPoint(Options):
-    """A primal-dual predictor-corrector, followed by its homogeneous form where that fails."""
+    """A primal-dual predictor-corrector, followed by its homogeneous form where that fails.
+
+    Example:
+        >>> bool(lpx.solve(lpx.random_problem(3, 7), method=lpx.InteriorPoint()).success)
+        True
+    """
 
     def _algorithms(self) -> tuple[AnyAlgorithm, ...]:
         return PredictorCorrector(), Homogeneous()

@@ -27,6 +27,10 @@ class ActiveSet(Options):
         strategy: How to leave a dead point. `"A"` always takes the steepest feasible descent.
             `"B"` drops one constraint, unless the point is degenerate.
         start: The first x, `(..., n)`. Phase one repairs it if it is not feasible.
+
+    Example:
+        >>> bool(lpx.solve(lpx.random_problem(3, 7), method=lpx.ActiveSet()).success)
+        True
     """
 
     strategy: str = "B"

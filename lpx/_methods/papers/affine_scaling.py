@@ -35,6 +35,10 @@ class AffineScaling(Options):
         theta: `"max"` measures θ by its largest terms, and `"printed"` by the paper's norms.
         finish: End at the face that the iterate identifies, once that is certified.
         start: The first row duals, `(..., m)`.
+
+    Example:
+        >>> bool(lpx.solve(lpx.random_problem(3, 7), method=lpx.AffineScaling()).success)
+        True
     """
 
     tau: float = 0.975

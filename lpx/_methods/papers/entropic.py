@@ -39,6 +39,10 @@ class Entropic(Options):
         shrink: The factor by which μ falls.
         finish: End `solve` at the face that the iterate identifies, once that is certified.
         start: The first row duals, `(..., m)`. Zero by default.
+
+    Example:
+        >>> bool(lpx.solve(lpx.random_problem(3, 7), method=lpx.Entropic(search="newton")).success)
+        True
     """
 
     search: str = "curved"
@@ -61,6 +65,18 @@ class Entropic(Options):
         """The μ at which `solve_smoothed` is within `epsilon` of the LP's optimum (Theorem 6).
 
         For standard form, with that many columns, none of which can exceed `radius`.
+
+        Args:
+            epsilon: The error that the objective may have.
+            columns: The number of variables.
+            radius: A bound on each of them.
+
+        Returns:
+            μ.
+
+        Example:
+            >>> 0 < lpx.Entropic.mu_for(epsilon=1e-3, columns=3, radius=1) < 1e-3
+            True
         """
         if not (epsilon > 0 and columns > 0 and radius > 0):
             raise ValueError("epsilon, columns and radius must all be positive")

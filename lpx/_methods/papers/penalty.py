@@ -36,6 +36,10 @@ class Penalty(Options):
         mu: The objective's first weight, in the equilibrated problem. It is divided by ten
             whenever it proves too large.
         start: The first x, `(..., n)`. It need not be feasible.
+
+    Example:
+        >>> bool(lpx.solve(lpx.random_problem(3, 7), method=lpx.Penalty()).success)
+        True
     """
 
     algorithm: int | None = None

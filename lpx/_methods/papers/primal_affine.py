@@ -24,6 +24,10 @@ class PrimalAffine(Options):
         alpha: The share of the way to the boundary that a step takes.
         finish: Near the tolerance, end at the face that the iterate identifies.
         start: The first x, `(..., n)`. It is moved inside its bounds if need be.
+
+    Example:
+        >>> bool(lpx.solve(lpx.random_problem(3, 7), method=lpx.PrimalAffine()).success)
+        True
     """
 
     alpha: float = 0.97

@@ -22,6 +22,10 @@ class DualSimplex(Options):
 
     It also proves infeasibility and unboundedness. Where members share their matrix, each pivots
     from the basis of one reference member.
+
+    Example:
+        >>> bool(lpx.solve(lpx.random_problem(3, 7), method=lpx.DualSimplex()).success)
+        True
     """
 
     def _algorithms(self) -> tuple[AnyAlgorithm, ...]:
