@@ -7,6 +7,7 @@ nav:
   - index.md
   - scipy.md
   - cvxpy.md
+  - cobra.md
   - batching.md
   - loops.md
   - statuses.md
@@ -16,6 +17,7 @@ nav:
   - jax.md
   - scaling-out.md
   - files.md
+  - troubleshooting.md
   - Notebooks:
       - notebooks/1-first-steps.ipynb
       - notebooks/2-five-papers.ipynb

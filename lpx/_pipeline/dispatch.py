@@ -1,4 +1,4 @@
-"""Which method goes first. The rule reads only the batch's structure; docs/methods.md states it."""
+"""Which method goes first. The rule reads only the batch's structure."""
 
 import math
 from dataclasses import replace
