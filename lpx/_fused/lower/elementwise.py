@@ -105,10 +105,13 @@ def finish_reduction(f: Function, node: Node, totals: Sequence[Value]) -> Value:
 
 
 def _polynomial(f: Function, x: Value, coefficients: Sequence[float]) -> Value:
-    total = f.module.constant(coefficients[-1])
-    for coefficient in coefficients[-2::-1]:
-        total = f.add_product(f.module.constant(coefficient), total, x)
-    return total
+    """By Estrin's scheme, whose products do not wait for each other as Horner's do."""
+    terms = [f.module.constant(coefficient) for coefficient in coefficients]
+    while len(terms) > 1:
+        pairs = zip(terms[::2], terms[1::2], strict=False)
+        terms = [f.add_product(low, high, x) for low, high in pairs] + terms[len(terms) // 2 * 2 :]
+        x = f.real("fmul", x, x)
+    return terms[0]
 
 
 def _integers(f: Function, op: str, first: Value, second: int) -> Value:

@@ -1,5 +1,7 @@
 """From near an optimal face to the face itself, where residuals are at rounding level."""
 
+import math
+
 from lpx._core.primitives import Array, Mask, Ops
 from lpx._lp.model import LP
 from lpx._lp.optimality import error_of
@@ -17,6 +19,27 @@ def onto_face(
     face, point = Projection(xp, form, active), form.stack(xp, form.x_of(v))
     point = xp.where(active, bound, point + face.move(xp, xp.where(active, bound - point, 0.0)))
     return point, face.multipliers(xp, z)
+
+
+def _by_ratio_test(
+    xp: Ops, form: SlackForm, active: Mask, sign: Array, v: Array, z: Array, price: Array
+) -> Mask:
+    """The entry that stops a descent within the face, or that an empty face must let go of.
+
+    Near a degenerate vertex, an iterate can meet the tolerance before it shows where that belongs.
+    """
+    slope, miss = xp.where(form.x_of(active), 0.0, form.x_of(z)), form.imbalance(v)
+    is_sloped = xp.max_norm(slope) * xp.max_norm(v) > xp.max_norm(miss) * price
+    rate = sign * xp.where(is_sloped, form.stack(xp, slope), -form.prices(xp, miss))
+    room = xp.where(is_sloped, form.distance(xp, v), sign * z)
+    blocks = (
+        xp.where(is_sloped, ~active, active)
+        & (form.lower < form.upper)
+        & (rate > 0.0)
+        & (room < math.inf)
+    )
+    lengths = xp.where(blocks, room / rate, math.inf)
+    return blocks & (lengths == xp.smallest(lengths))
 
 
 def polished(
@@ -39,7 +62,10 @@ def polished(
         passes = error_of(xp, lp, strict, *pair) <= tolerances.tol
         # The next face takes in what this one pushed outside, and lets go of what pulls inwards.
         pulls = sign * multipliers < -strict.level * price
-        active = fixed | xp.where(active, ~pulls, form.distance(xp, point) < 0.0)
+        changes = ~fixed & xp.where(active, pulls, form.distance(xp, point) < 0.0)
+        misplaced = _by_ratio_test(xp, form, active, sign, point, multipliers, price)
+        changes = xp.where(xp.some(changes), changes, misplaced)
+        active = xp.where(changes, ~active, active)
         best_x, best_y = xp.select(passes, pair, (best_x, best_y))
         return best_x, best_y, active, xp.where(passes, _TRIES, tries + 1.0)
 

@@ -9,8 +9,6 @@ from lpx._core.primitives import Array, Mask, Matrix, Ops
 from lpx._core.sizes import Length
 from lpx._lp.model import LP
 
-_SOLVES = 2
-
 
 class SlackForm(NamedTuple):
     A: Matrix
@@ -74,14 +72,15 @@ class LeastSquares:
     def __init__(self, xp: Ops, form: SlackForm, weights: Array) -> None:
         self._xp, self._form, self._weights = xp, form, weights
         diagonal = form.s_of(weights) + xp.eps**2 * xp.largest(weights) + 1.0 / xp.huge
-        self._solve, self.ok = form.A.factor_gram(form.x_of(weights), diagonal)
+        self.solve, self.ok = form.A.factor_gram(form.x_of(weights), diagonal)
 
-    def balance(self, v: Array) -> tuple[Array, Array]:
+    def balance(self, v: Array, solves: int = 2) -> tuple[Array, Array]:
         """v + W Kᵀ y and y, such that K takes the former to zero."""
         xp, form = self._xp, self._form
 
         def improve(pair: tuple[Array, Array]) -> tuple[Array, Array]:
-            dy = self._solve(-form.imbalance(pair[0]))
+            dy = self.solve(-form.imbalance(pair[0]))
             return pair[0] + self._weights * form.prices(xp, dy), pair[1] + dy
 
-        return xp.repeat(_SOLVES, improve, (v, 0.0 * form.s_of(self._weights)))
+        start = v, 0.0 * form.s_of(self._weights)
+        return improve(start) if solves == 1 else xp.repeat(solves, improve, start)

@@ -14,13 +14,14 @@ from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled
 from lpx._methods.algebra.breakpoints import minimising_breakpoint
 from lpx._methods.algebra.slack_form import LeastSquares, SlackForm
-from lpx._methods.base import AnyAlgorithm, Options, Snapshot, Stepwise
-from lpx._methods.papers.finishing import Best
+from lpx._methods.base import AnyAlgorithm, Options, Snapshot
+from lpx._methods.papers.finishing import Best, Reviewed, shows_a_vertex
 
 _FIRST_RADIUS, _GROWTH = 10.0, 30.0
 # A true bound is used if it is within this many radii.
 _REACH = 100.0
-# Below these values of θ, the iterate is trusted to show the optimal face, and the box's part.
+# Below the first θ, the iterate may show an optimal vertex. Below the second, it is trusted to
+# show any optimal face, and the box's part in it.
 _WORTH_FINISHING, _SETTLED = 0.1, 1e-5
 
 
@@ -77,11 +78,14 @@ class Iterate(NamedTuple):
 
 class ColemanLiState(NamedTuple):
     point: Iterate
+    theta: Array
+    # Whether the artificial box is too small.
+    cramped: Mask
     best: Best
 
 
 @dataclass(frozen=True)
-class ColemanLi(Stepwise[ColemanLiData, ColemanLiState]):
+class ColemanLi(Reviewed[ColemanLiData, ColemanLiState]):
     options: AffineScaling
 
     title = "affine scaling"
@@ -95,7 +99,8 @@ class ColemanLi(Stepwise[ColemanLiData, ColemanLiState]):
     def init(self, xp: Ops, scaled: Scaled) -> tuple[ColemanLiData, ColemanLiState]:
         data = ColemanLiData(scaled, SlackForm.of(xp, scaled.lp))
         point = self._start(xp, data.form, xp.full(1, _FIRST_RADIUS), scaled.start.row_dual)
-        return data, ColemanLiState(point, Best.at_first(xp, *_pair(data.form, point)))
+        best = Best.at_first(xp, *_pair(data.form, point))
+        return data, ColemanLiState(point, self._theta(xp, point), xp.full(1, False), best)
 
     def _start(self, xp: Ops, form: SlackForm, radius: Array, y: Array | None) -> Iterate:
         """Section 4's starting point, in a box of this radius."""
@@ -128,13 +133,14 @@ class ColemanLi(Stepwise[ColemanLiData, ColemanLiState]):
 
     def step(self, xp: Ops, data: ColemanLiData, state: ColemanLiState) -> ColemanLiState:
         form, (radius, centre, half, z, mu, _) = data.form, state.point
-        r, sign = half * z, xp.where(z >= 0.0, 1.0, -1.0)
+        # A residual far below rounding would put a breakpoint at the start, and jam every step.
+        sign, floor = xp.where(z >= 0.0, 1.0, -1.0), xp.eps * xp.max_norm(half * z) + 1.0 / xp.huge
+        r = xp.maximum(half * xp.abs(z), floor)
+        z = xp.where((half > 0.0) & (r <= floor), sign * floor / half, z)
 
         # Steps 1 and 2, with the scaling (16).
-        theta = self._theta(xp, state.point)
-        inverse_d2 = xp.abs(sign + (1.0 - theta) * mu) / (
-            xp.abs(r) + xp.eps * xp.max_norm(r) + 1.0 / xp.huge
-        )
+        theta = state.theta
+        inverse_d2 = xp.abs(sign + (1.0 - theta) * mu) / r
         corner = centre - half * sign
         v, dy = LeastSquares(xp, form, half * half * inverse_d2).balance(corner)
         dz, mu = -form.prices(xp, dy), xp.where(half > 0.0, (v - centre) / half, 0.0)
@@ -147,33 +153,40 @@ class ColemanLi(Stepwise[ColemanLiData, ColemanLiState]):
         alpha = before + xp.maximum(self.options.tau, 1.0 - theta) * (best - before)
         point = state.point._replace(z=z + xp.where(best < math.inf, alpha, 0.0) * dz, mu=mu)
 
-        theta, found = (
-            self._theta(xp, point),
-            state.best.or_better(xp, data.scaled, *_pair(form, point)),
-        )
+        theta = self._theta(xp, point)
+        due = ~(theta >= _WORTH_FINISHING)
         if self.options.finish:
-            found = found.or_finished(xp, data.scaled, form, v, point.z, theta < _WORTH_FINISHING)
+            due = due & (shows_a_vertex(xp, form, v, point.z) | ~(theta >= _SETTLED))
         # The box is too small if ψ falls for ever, or if the solution leans on an artificial side.
-        room = xp.where(point.z > 0.0, corner - form.lower, form.upper - corner)
-        leaning = xp.some((room > 0.5 * radius) & (1.0 - xp.abs(mu) < xp.abs(point.z)))
+        room = xp.where(point.z > 0.0, centre - half - form.lower, form.upper - centre - half)
+        away = xp.where(point.z > 0.0, 1.0 + mu, 1.0 - mu)
+        leaning = xp.some((room > 0.5 * radius) & (away < xp.abs(point.z)))
         cramped = (~bounded & (theta > _SETTLED)) | (leaning & (theta < _SETTLED))
-        grown = xp.when(
-            cramped & ~found.suffices(data.scaled),
-            lambda _: self._start(xp, form, _GROWTH * radius, None),
+        return ColemanLiState(point, theta, cramped, state.best._replace(due=due))
+
+    def is_due(self, state: ColemanLiState) -> Mask:
+        return state.best.due | state.cramped
+
+    def review(self, xp: Ops, data: ColemanLiData, state: ColemanLiState) -> ColemanLiState:
+        form, point = data.form, state.point
+        v = point.centre + point.half * point.mu
+        best = state.best.reviewed(xp, data.scaled, form, v, point.z, self.options.finish)
+        point = xp.when(
+            state.cramped & ~best.suffices(data.scaled),
+            lambda old: self._start(xp, form, _GROWTH * old.radius, None),
             point,
         )
-        return ColemanLiState(grown, found)
+        return ColemanLiState(point, self._theta(xp, point), xp.full(1, False), best)
 
     def done(self, xp: Ops, data: ColemanLiData, state: ColemanLiState) -> Mask:
-        workable = (state.point.radius < xp.eps**-0.5) & (self._theta(xp, state.point) > xp.eps**2)
-        return state.best.suffices(data.scaled) | (~workable & (state.best.error < xp.huge))
+        workable = (state.point.radius < xp.eps**-0.5) & (state.theta > xp.eps**2)
+        return state.best.suffices(data.scaled) | (~workable & (state.best.error < math.inf))
 
     def answer(self, xp: Ops, data: ColemanLiData, state: ColemanLiState) -> Answer:
         return state.best.answer(xp, data.scaled)
 
     def snapshot(self, xp: Ops, data: ColemanLiData, state: ColemanLiState) -> Snapshot:
-        theta = self._theta(xp, state.point)
-        return state.best.snapshot(xp, data.scaled, *_pair(data.form, state.point), theta)
+        return state.best.snapshot(xp, data.scaled, *_pair(data.form, state.point), state.theta)
 
 
 def _pair(form: SlackForm, point: Iterate) -> tuple[Array, Array]:

@@ -60,7 +60,10 @@ def bounded_fit(
     def running(fit: Fit) -> Mask:
         return ~fit.finished & (fit.iterations < 10.0 + 3.0 * xp.number(form.size))
 
-    wrong = xp.where(wanted & ~allowed(unbounded.multipliers), unbounded.multipliers, 0.0)
-    residual = unbounded.residual - form.in_terms_of_x(wrong)
-    start = Fit(unbounded.multipliers - wrong, residual, unbounded.iterations, ~wanted)
-    return xp.loop(running, iterate, start)
+    def solved(fit: Fit) -> Fit:
+        wrong = xp.where(allowed(fit.multipliers), 0.0, fit.multipliers)
+        residual = fit.residual - form.in_terms_of_x(wrong)
+        start = Fit(fit.multipliers - wrong, residual, fit.iterations, ~wanted)
+        return xp.loop(running, iterate, start)
+
+    return xp.when(wanted, solved, unbounded)

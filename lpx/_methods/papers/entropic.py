@@ -14,12 +14,16 @@ from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled
 from lpx._methods.algebra.slack_form import LeastSquares, SlackForm
 from lpx._methods.base import AnyAlgorithm, Options, Snapshot, Stepwise
-from lpx._methods.papers.entropy import balance_error, respond, without_free_rows
-from lpx._methods.papers.finishing import Best
+from lpx._methods.papers.entropy import OneSided, balance_error, respond, without_free_rows
+from lpx._methods.papers.finishing import Best, Reviewed, shows_a_vertex
 
-_CENTRED, _WORTH_FINISHING = 0.05, 0.02
+_CENTRED = 0.05
+# Below the first μ, a centred iterate may show an optimal vertex, and below the second any face.
+_WORTH_FINISHING, _SETTLED = 0.02, 2e-4
 # A search ends when the slope has fallen to this share of its first value.
 _FLAT, _MOST_TRIALS = 0.01, 60.0
+# After so many trials, it only bisects.
+_MOST_NEWTON_TRIALS = 8.0
 # The first trial changes no exponent by more than this.
 _FIRST_STRIDE = 30.0
 # A fall in μ may move no entry this many times as far from its bound.
@@ -93,6 +97,13 @@ class EntropicData(NamedTuple):
     weight: Array
     unit: Array
     least_mu: Array
+    one_sided: OneSided | None
+
+    def respond(self, xp: Ops, z: Array, per_z: Array) -> tuple[Array, Array]:
+        """(7): v, and its slope by the exponent."""
+        if self.one_sided is None:
+            return respond(xp, self.form, self.unit, -z * per_z)[:2]
+        return self.one_sided.respond(xp, -z * per_z)
 
 
 class EntropicState(NamedTuple):
@@ -101,11 +112,13 @@ class EntropicState(NamedTuple):
     v: Array
     slope: Array
     gradient: Array
+    # The last step's estimates of the LP's own v and z.
+    estimates: tuple[Array, Array]
     best: Best
 
 
 @dataclass(frozen=True)
-class FangTsao(Stepwise[EntropicData, EntropicState]):
+class FangTsao(Reviewed[EntropicData, EntropicState]):
     options: Entropic
 
     title = "entropic"
@@ -128,54 +141,59 @@ class FangTsao(Stepwise[EntropicData, EntropicState]):
     def _begin(
         self, xp: Ops, scaled: Scaled, weight: Array, unit: Array, least_mu: Array
     ) -> tuple[EntropicData, EntropicState]:
-        data = EntropicData(
-            scaled, SlackForm.of(xp, without_free_rows(xp, scaled.lp)), weight, unit, least_mu
-        )
-        form, y = data.form, scaled.start.row_dual
+        form, y = SlackForm.of(xp, without_free_rows(xp, scaled.lp)), scaled.start.row_dual
+        one_sided = OneSided.of(xp, scaled.lp, form, unit)
+        data = EntropicData(scaled, form, weight, unit, least_mu, one_sided)
         z = form.cost if y is None else form.cost - form.prices(xp, y)
         mu = xp.maximum(self.options.first_mu * xp.max_norm(form.cost * weight), least_mu)
-        return data, _evaluate(xp, data, z, mu, Best.at_first(xp, 0.0 * form.x_of(z), form.s_of(z)))
+        v, slope = data.respond(xp, z, weight * (1.0 / mu))
+        best = Best.at_first(xp, 0.0 * form.x_of(z), form.s_of(z))
+        return data, EntropicState(z, mu, v, slope, form.imbalance(v), (v, z), best)
 
     def step(self, xp: Ops, data: EntropicData, state: EntropicState) -> EntropicState:
-        form, g, per_z = data.form, state.gradient, data.weight / state.mu
+        form, g, per_z = data.form, state.gradient, data.weight * (1.0 / state.mu)
         weights = state.slope * per_z  # (16)
         hessian = LeastSquares(xp, form, weights)
 
         # The curve w + t d + ½ t² bend, or the steepest descent where Newton's step is no good.
-        newton, squared = hessian.balance(state.v)[1], xp.dot(g, g)
-        G = -xp.dot(g, newton)
+        newton, squared = hessian.solve(-g), xp.dot(g, g)
+        G, along_newton, along_g = -xp.dot(g, newton), form.prices(xp, newton), form.prices(xp, g)
         curved = hessian.ok & (G > 0.0) & (math.inf > G) & xp.full(1, not self._is_steepest)
         alpha = self.options.alpha if self.options.search == "curved" else 0.0
-        d = xp.where(curved, self.options.beta * squared / G * newton, -g)
-        bend = xp.where(curved, -alpha * xp.sqrt(squared) * g, 0.0)
-        z = _search(xp, data, state, xp.dot(g, d), form.prices(xp, d), form.prices(xp, bend))
+        d = xp.where(curved, self.options.beta * squared / G * along_newton, -along_g)
+        bend = xp.where(curved, -alpha * xp.sqrt(squared), 0.0) * along_g
+        z = _search(xp, data, state, -squared * xp.where(curved, self.options.beta, 1.0), d, bend)
 
         centred = _is_centred(xp, data, state)
         # Least squares estimates the LP's duals. The rest of z is μ's doing, and shrinks too.
-        estimate = state.z - form.prices(xp, hessian.balance(-weights * state.z)[1])
+        estimate = state.z - form.prices(xp, hessian.solve(form.imbalance(weights * state.z)))
+        estimates = state.v + weights * along_newton, estimate
         mu = xp.where(centred, xp.maximum(self.options.shrink * state.mu, data.least_mu), state.mu)
-        z, mu = _with_smaller_mu(xp, data, state, z, estimate, mu)
-        return _evaluate(
-            xp, data, z, mu, self._improved(xp, data, state, newton, estimate, centred)
-        )
+        z, mu, v, slope = _with_smaller_mu(xp, data, state, z, estimate, mu)
+        state = self._noted(xp, data, state, estimates, centred)
+        return state._replace(z=z, mu=mu, v=v, slope=slope, gradient=form.imbalance(v))
 
-    def _improved(
+    def _noted(
         self,
         xp: Ops,
         data: EntropicData,
         state: EntropicState,
-        newton: Array,
-        z: Array,
+        estimates: tuple[Array, Array],
         centred: Mask,
-    ) -> Best:
-        form = data.form
-        v = state.v + state.slope / state.mu * form.prices(xp, newton)
-        best = state.best.or_better(xp, data.scaled, form.x_of(v), form.s_of(z))
-        if not self.options.finish:
-            return best
-        return best.or_finished(
-            xp, data.scaled, form, v, z, centred & (state.mu < _WORTH_FINISHING)
-        )
+    ) -> EntropicState:
+        due = state.mu < _WORTH_FINISHING
+        if self.options.finish:
+            shown = shows_a_vertex(xp, data.form, *estimates) | (state.mu < _SETTLED)
+            due = (due & centred & shown) | (state.mu < xp.root_eps)
+        return state._replace(estimates=estimates, best=state.best._replace(due=due))
+
+    def is_due(self, state: EntropicState) -> Mask:
+        return state.best.due
+
+    def review(self, xp: Ops, data: EntropicData, state: EntropicState) -> EntropicState:
+        finish = self.options.finish
+        best = state.best.reviewed(xp, data.scaled, data.form, *state.estimates, finish)
+        return state._replace(best=best)
 
     def done(self, xp: Ops, data: EntropicData, state: EntropicState) -> Mask:
         return state.best.suffices(data.scaled) | ~(xp.max_norm(state.z) < 1.0 / xp.eps)
@@ -197,18 +215,26 @@ class Smoothing(FangTsao):
             xp, scaled, unit / (scaled.mu * scaled.units.objective), unit, xp.full(1, 1.0)
         )
 
-    def _improved(
+    def iterate(
+        self, xp: Ops, data: EntropicData, state: EntropicState, limit: Array
+    ) -> tuple[EntropicState, Array]:
+        return Stepwise.iterate(self, xp, data, state, limit)
+
+    def _noted(
         self,
         xp: Ops,
         data: EntropicData,
         state: EntropicState,
-        newton: Array,
-        z: Array,
+        estimates: tuple[Array, Array],
         centred: Mask,
-    ) -> Best:
+    ) -> EntropicState:
         """This judges the iterate before the step, so the answer is one step better than `tol`."""
-        residual = balance_error(xp, data.form, data.scaled.tolerances, state.v)
-        return state.best._replace(error=xp.where(state.mu > 1.0, xp.huge, residual))
+
+        def measured(_: Array) -> Array:
+            return balance_error(xp, data.form, data.scaled.tolerances, state.v)
+
+        error = xp.when(state.mu <= 1.0, measured, state.best.error)
+        return state._replace(best=state.best._replace(error=error))
 
     def snapshot(self, xp: Ops, data: EntropicData, state: EntropicState) -> Snapshot:
         return _own_snapshot(xp, data.form, state)
@@ -217,11 +243,6 @@ class Smoothing(FangTsao):
 def _own_snapshot(xp: Ops, form: SlackForm, state: EntropicState) -> Snapshot:
     size = xp.sqrt(xp.dot(state.gradient, state.gradient))
     return Snapshot(form.x_of(state.v), form.s_of(state.z), size)
-
-
-def _evaluate(xp: Ops, data: EntropicData, z: Array, mu: Array, best: Best) -> EntropicState:
-    v, slope, _, _ = respond(xp, data.form, data.unit, -z * (data.weight / mu))
-    return EntropicState(z, mu, v, slope, data.form.imbalance(v), best)
 
 
 def _is_centred(xp: Ops, data: EntropicData, state: EntropicState) -> Mask:
@@ -237,45 +258,50 @@ def _is_centred(xp: Ops, data: EntropicData, state: EntropicState) -> Mask:
 
 def _with_smaller_mu(
     xp: Ops, data: EntropicData, state: EntropicState, z: Array, estimate: Array, mu: Array
-) -> tuple[Array, Array]:
-    """z and μ, as far towards this one as the estimate can be trusted.
+) -> tuple[Array, ...]:
+    """z and μ, as far towards this one as the estimate can be trusted, and v and its slope there.
 
     It gives no weight to an entry that is nearly on its bound, and so may raise that entry's
     exponent by hundreds. It does where a loose bound's multiplier is about to vanish.
     """
     allowed = _MOST_GROWTH * (state.slope + data.scaled.tolerances.bounds.small)
 
-    def z_at(mu: Array) -> Array:
-        return xp.where(mu < state.mu, estimate + mu / state.mu * (z - estimate), z)
+    def at(mu: Array, halvings: Array) -> tuple[Array, ...]:
+        moved = xp.where(mu < state.mu, estimate + mu / state.mu * (z - estimate), z)
+        v, slope = data.respond(xp, moved, data.weight * (1.0 / mu))
+        too_far = (mu < state.mu) & (halvings < _MOST_HALVINGS) & xp.some(slope > allowed)
+        return moved, mu, v, slope, halvings, too_far
 
-    def too_far(trial: tuple[Array, Array]) -> Mask:
-        slope = respond(xp, data.form, data.unit, -z_at(trial[0]) * (data.weight / trial[0])).slope
-        return (trial[0] < state.mu) & (trial[1] < _MOST_HALVINGS) & xp.some(slope > allowed)
+    def halved(trial: tuple[Array, ...]) -> tuple[Array, ...]:
+        return at(xp.sqrt(trial[1] * state.mu), trial[4] + 1.0)
 
-    def halved(trial: tuple[Array, Array]) -> tuple[Array, Array]:
-        return xp.sqrt(trial[0] * state.mu), trial[1] + 1.0
-
-    mu = xp.loop(too_far, halved, (mu, xp.full(1, 0.0)))[0]
-    return z_at(mu), mu
+    return xp.loop(lambda trial: trial[5], halved, at(mu, xp.full(1, 0.0)))[:4]
 
 
 def _search(
     xp: Ops, data: EntropicData, state: EntropicState, first_slope: Array, d: Array, bend: Array
 ) -> Array:
-    """(17) by bisection on the slope, from Newton's own step. The curve is given as prices."""
-    per_z = data.weight / state.mu
+    """(17), by Newton's method on the slope, within a bracket. The curve is given as prices."""
+    per_z = data.weight * (1.0 / state.mu)
 
     def z_at(t: Array) -> Array:
         return state.z - t * (d + 0.5 * t * bend)
 
     def trial(bracket: tuple[Array, ...]) -> tuple[Array, ...]:
         low, high, t, trials = bracket
-        v = respond(xp, data.form, data.unit, -z_at(t) * per_z).v
-        slope = xp.dot(v, d + t * bend)
+        (v, response), tangent = data.respond(xp, z_at(t), per_z), d + t * bend
+        slope = xp.dot(v, tangent)
+        curvature = xp.total(response * per_z * tangent * tangent + v * bend)
         flat = xp.abs(slope) <= -_FLAT * first_slope + xp.eps * xp.dot(xp.abs(v), xp.abs(d))
         low, high = xp.where(flat | (slope < 0.0), t, low), xp.where(~flat & (slope < 0.0), high, t)
         inside = xp.where(low > 0.0, xp.sqrt(low) * xp.sqrt(high), 0.25 * high)
-        return low, high, xp.where(high < math.inf, inside, 4.0 * low), trials + 1.0
+        halfway = xp.where(high < math.inf, inside, 4.0 * low)
+        # The slope's rise is taken for a power of t, which also follows an exponential quickly.
+        rise = slope - first_slope
+        guess = t * xp.exp(xp.log(-first_slope / rise) * rise / (t * curvature))
+        trusted = (low < guess) & (guess < xp.minimum(high, 4.0 * t))
+        trusted = trusted & (trials < _MOST_NEWTON_TRIALS)
+        return low, high, xp.where(trusted, guess, halfway), trials + 1.0
 
     def searching(bracket: tuple[Array, ...]) -> Mask:
         return (bracket[0] * (1.0 + xp.root_eps) < bracket[1]) & (bracket[3] < _MOST_TRIALS)

@@ -52,6 +52,10 @@ def _magnitude(xp: Ops, exponent: Array) -> Array:
     return xp.where(exponent > 0.0, exponent, -exponent)
 
 
+def _capped_exp(xp: Ops, power: Array) -> Array:
+    return xp.exp(xp.clip(power, -math.log(xp.huge), math.log(xp.huge)))
+
+
 def respond(xp: Ops, form: SlackForm, unit: Array | float, exponent: Array) -> Response:
     """(7), where the exponent is −z / μ and distances are counted in `unit`."""
     has_lower, has_upper, boxed = _sides(xp, form)
@@ -61,7 +65,7 @@ def respond(xp: Ops, form: SlackForm, unit: Array | float, exponent: Array) -> R
     power = xp.where(
         boxed | ~(has_lower | has_upper), size, xp.where(has_lower, exponent, -exponent)
     )
-    e = xp.exp(xp.clip(power, -math.log(xp.huge), math.log(xp.huge)))
+    e = _capped_exp(xp, power)
     inverse = 1.0 / xp.where(boxed, 1.0 + e, e)
     share, width = e * inverse, xp.where(boxed, form.upper - form.lower, 0.0)
     distance, opposite = (unit / math.e) * e, (unit / math.e) * inverse
@@ -79,6 +83,30 @@ def respond(xp: Ops, form: SlackForm, unit: Array | float, exponent: Array) -> R
         xp.where(has_lower, 1.0 - by_upper, 0.0),
         by_upper,
     )
+
+
+class OneSided(NamedTuple):
+    """A cheaper `respond`, where each entry is known to be fixed or to have one bound."""
+
+    bound: Array
+    sign: Array
+    scale: Array
+
+    @classmethod
+    def of(cls, xp: Ops, lp: LP, form: SlackForm, unit: Array) -> "OneSided | None":
+        for bounds in (lp.columns, lp.rows):
+            known = {side for side in (bounds.has_lower, bounds.has_upper) if type(side) is bool}
+            if bounds.fixed is not True and known != {True, False}:
+                return None
+        has_lower = form.lower > -math.inf
+        scale = xp.where(form.lower == form.upper, 0.0, unit / math.e)
+        return cls(
+            xp.where(has_lower, form.lower, form.upper), xp.where(has_lower, 1.0, -1.0), scale
+        )
+
+    def respond(self, xp: Ops, exponent: Array) -> tuple[Array, Array]:
+        distance = self.scale * _capped_exp(xp, self.sign * exponent)
+        return self.bound + self.sign * distance, distance
 
 
 class Entropy(NamedTuple):

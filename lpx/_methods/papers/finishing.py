@@ -1,43 +1,58 @@
 """How the interior methods end: project onto the face that the iterate identifies."""
 
+import math
+from abc import abstractmethod
 from typing import NamedTuple
 
-from lpx._core.primitives import Array, Mask, Ops
+from lpx._core.primitives import Array, Data, Mask, Ops, State
 from lpx._lp.model import Answer
 from lpx._lp.optimality import error_of
 from lpx._lp.scaling import Scaled
 from lpx._methods.algebra.polishing import onto_face, polished
 from lpx._methods.algebra.slack_form import SlackForm
-from lpx._methods.base import Snapshot
+from lpx._methods.base import Snapshot, Stepwise
+
+
+def _face(xp: Ops, form: SlackForm, v: Array, z: Array) -> tuple[Mask, Array]:
+    """An entry that is nearer to a bound than its reduced cost is to zero belongs on it."""
+    bound = xp.where(z > 0.0, form.lower, form.upper)
+    return (form.lower == form.upper) | (xp.abs(v - bound) < xp.abs(z)), bound
+
+
+def shows_a_vertex(xp: Ops, form: SlackForm, v: Array, z: Array) -> Mask:
+    """Unless the LP is degenerate, a finish on any other face fails."""
+    return xp.total(xp.as_float(_face(xp, form, v, z)[0])) == xp.number(form.A.shape[1])
 
 
 class Best(NamedTuple):
-    """The most nearly optimal pair so far, and its worst residual."""
+    """The most nearly optimal pair so far, its worst residual, and whether a review is due."""
 
     x: Array
     y: Array
     error: Array
+    due: Mask
 
     @classmethod
     def at_first(cls, xp: Ops, x: Array, y: Array) -> "Best":
-        return cls(x, y, xp.full(1, xp.huge))
+        return cls(x, y, xp.full(1, math.inf), xp.full(1, False))
 
-    def or_better(self, xp: Ops, scaled: Scaled, x: Array, y: Array) -> "Best":
+    def _or_better(self, xp: Ops, scaled: Scaled, form: SlackForm, v: Array, z: Array) -> "Best":
+        x, y = form.x_of(v), form.s_of(z)
         error = error_of(xp, scaled.lp, scaled.tolerances, x, y)
-        return xp.select(error < self.error, Best(x, y, error), self)
+        return xp.select(error < self.error, Best(x, y, error, self.due), self)
 
-    def or_finished(
-        self, xp: Ops, scaled: Scaled, form: SlackForm, v: Array, z: Array, wanted: Mask
+    def reviewed(
+        self, xp: Ops, scaled: Scaled, form: SlackForm, v: Array, z: Array, finish: bool
     ) -> "Best":
-        """An entry that is nearer to a bound than its reduced cost is to zero belongs on it."""
+        """With this iterate's projection onto its face, or else itself, if that is better."""
 
-        def finish(best: Best) -> Best:
-            bound = xp.where(z > 0.0, form.lower, form.upper)
-            active = (form.lower == form.upper) | (xp.abs(v - bound) < xp.abs(z))
-            point, multipliers = onto_face(xp, form, active, bound, v, z)
-            return best.or_better(xp, scaled, form.x_of(point), form.s_of(multipliers))
+        def projected(best: Best) -> Best:
+            pair = onto_face(xp, form, *_face(xp, form, v, z), v, z)
+            return best._or_better(xp, scaled, form, *pair)
 
-        return xp.when(wanted, finish, self)
+        best = xp.when(self.due, projected, self) if finish else self
+        best = xp.when(~best.suffices(scaled), lambda b: b._or_better(xp, scaled, form, v, z), best)
+        return best._replace(error=xp.minimum(best.error, xp.huge), due=xp.full(1, False))
 
     def suffices(self, scaled: Scaled) -> Mask:
         return self.error <= 0.5 * scaled.tolerances.tol
@@ -49,3 +64,32 @@ class Best(NamedTuple):
     def answer(self, xp: Ops, scaled: Scaled) -> Answer:
         near = self.error <= scaled.tolerances.tol
         return Answer(*polished(xp, scaled.lp, scaled.tolerances, self.x, self.y, near))
+
+
+class Reviewed(Stepwise[Data, State]):
+    """Steps until a review is due, then the review, and so on.
+
+    A review costs more than a step. With it outside their loop, lanes take theirs together.
+    """
+
+    @abstractmethod
+    def is_due(self, state: State) -> Mask: ...
+
+    @abstractmethod
+    def review(self, xp: Ops, data: Data, state: State) -> State: ...
+
+    def iterate(self, xp: Ops, data: Data, state: State, limit: Array) -> tuple[State, Array]:
+        def running(fixed: tuple[Data, Array], counted: tuple[State, Array]) -> Mask:
+            return (counted[1] < fixed[1]) & ~self.done(xp, fixed[0], counted[0])
+
+        def stepping(fixed: tuple[Data, Array], counted: tuple[State, Array]) -> Mask:
+            return running(fixed, counted) & ~self.is_due(counted[0])
+
+        def step(fixed: tuple[Data, Array], counted: tuple[State, Array]) -> tuple[State, Array]:
+            return self.step(xp, fixed[0], counted[0]), counted[1] + 1.0
+
+        def turn(fixed: tuple[Data, Array], counted: tuple[State, Array]) -> tuple[State, Array]:
+            state, steps = xp.iterate(stepping, step, fixed, counted)
+            return self.review(xp, fixed[0], state), steps
+
+        return xp.iterate(running, turn, (data, limit), (state, xp.full(1, 0.0)))

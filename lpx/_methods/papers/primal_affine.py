@@ -12,8 +12,8 @@ from lpx._core.primitives import Array, Mask, Ops
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled
 from lpx._methods.algebra.slack_form import LeastSquares, SlackForm
-from lpx._methods.base import AnyAlgorithm, Options, Snapshot, Stepwise
-from lpx._methods.papers.finishing import Best
+from lpx._methods.base import AnyAlgorithm, Options, Snapshot
+from lpx._methods.papers.finishing import Best, Reviewed
 
 
 @dataclass(frozen=True)
@@ -49,14 +49,14 @@ class AffineData(NamedTuple):
 
 class AffineState(NamedTuple):
     v: Array
-    y: Array
+    z: Array
     # Σ distance · |reduced cost|, which tends to the duality gap.
     gap: Array
     best: Best
 
 
 @dataclass(frozen=True)
-class VanderbeiMeketonFreedman(Stepwise[AffineData, AffineState]):
+class VanderbeiMeketonFreedman(Reviewed[AffineData, AffineState]):
     options: PrimalAffine
 
     title = "primal affine"
@@ -74,7 +74,7 @@ class VanderbeiMeketonFreedman(Stepwise[AffineData, AffineState]):
         x = form.x_of(xp.clip(form.first_point(xp, scaled.start.x), lower, upper))
         v, y = xp.clip(form.stack(xp, x), lower, upper), xp.full(form.A.shape[0], 0.0)
         gap = xp.dot(_scales(xp, form, v), xp.abs(form.cost))
-        return AffineData(scaled, form), AffineState(v, y, gap, Best.at_first(xp, x, y))
+        return AffineData(scaled, form), AffineState(v, form.cost, gap, Best.at_first(xp, x, y))
 
     def step(self, xp: Ops, data: AffineData, state: AffineState) -> AffineState:
         form, v, alpha = data.form, state.v, self.options.alpha
@@ -87,23 +87,28 @@ class VanderbeiMeketonFreedman(Stepwise[AffineData, AffineState]):
             room = xp.minimum(room, 10.0 * (1.0 + xp.max_norm(v)))
             return xp.largest(xp.where(d > 0.0, xp.abs(move) / room, 0.0)) + 1.0 / xp.huge
 
-        repair = squares.balance(v)[0] - v
+        # The next step's repair refines this one's.
+        repair = squares.balance(v, solves=1)[0] - v
         reach = xp.minimum(alpha / share_used(v, repair), 1.0)
         v = v + reach * repair
 
         # The dual estimate, and the projected gradient −D² z.
-        y = state.y + squares.balance(-d * d * (form.cost - form.prices(xp, state.y)))[1]
-        z = form.cost - form.prices(xp, y)
-        descent, gap = squares.balance(-d * d * z)[0], xp.dot(d, xp.abs(z))
+        descent, dy = squares.balance(-d * d * state.z)
+        z = form.cost - form.prices(xp, form.s_of(state.z) + dy)
+        gap = xp.dot(d, xp.abs(z))
         feasible = (reach >= 1.0) | (xp.max_norm(form.imbalance(v)) <= xp.root_eps)
         v = v + xp.where(feasible & (gap > xp.eps), alpha / share_used(v, descent), 0.0) * descent
 
-        best = state.best.or_better(xp, data.scaled, form.x_of(v), y)
-        if self.options.finish:
-            # The method gets this far alone, but on degenerate problems loses the last digits.
-            near = gap < 10.0 * data.scaled.tolerances.tol * (1.0 + xp.abs(xp.dot(form.cost, v)))
-            best = best.or_finished(xp, data.scaled, form, v, z, feasible & near)
-        return AffineState(v, y, gap, best)
+        # The method gets this far alone, but on degenerate problems loses the last digits.
+        near = gap < 10.0 * data.scaled.tolerances.tol * (1.0 + xp.abs(xp.dot(form.cost, v)))
+        return AffineState(v, z, gap, state.best._replace(due=feasible & near))
+
+    def is_due(self, state: AffineState) -> Mask:
+        return state.best.due
+
+    def review(self, xp: Ops, data: AffineData, state: AffineState) -> AffineState:
+        best = state.best.reviewed(xp, *data, state.v, state.z, self.options.finish)
+        return state._replace(best=best)
 
     def done(self, xp: Ops, data: AffineData, state: AffineState) -> Mask:
         return state.best.suffices(data.scaled) | ~(xp.max_norm(state.v) < 1.0 / xp.eps)
@@ -112,7 +117,8 @@ class VanderbeiMeketonFreedman(Stepwise[AffineData, AffineState]):
         return state.best.answer(xp, data.scaled)
 
     def snapshot(self, xp: Ops, data: AffineData, state: AffineState) -> Snapshot:
-        return state.best.snapshot(xp, data.scaled, data.form.x_of(state.v), state.y, state.gap)
+        x, y = data.form.x_of(state.v), data.form.s_of(state.z)
+        return state.best.snapshot(xp, data.scaled, x, y, state.gap)
 
 
 def _scales(xp: Ops, form: SlackForm, v: Array) -> Array:
