@@ -23,7 +23,7 @@ from bench.peers.forms import each_lp
 from tests.support.reference import fields_of
 
 COUNT, LAYER_COUNT, LOOPED = 4096, 256, 64
-_LAYER_SOLVERS = ("DIFFCP", "MOREAU")
+LAYER_SOLVERS = ("DIFFCP", "MOREAU")
 # CVXPY 1.9 would hand Moreau x >= 0 as a cone of its own, which cvxpylayers 1.2 leaves out.
 MOREAU.DIR_CONE_KINDS = frozenset()
 
@@ -104,7 +104,7 @@ def _limits(problem):
 
 def _training(problem, values, variable):
     model = lpx.from_cvxpy(problem)
-    layers = [CvxpyLayer(problem, list(values), [variable], solver=name) for name in _LAYER_SOLVERS]
+    layers = [CvxpyLayer(problem, list(values), [variable], solver=name) for name in LAYER_SOLVERS]
     arrays = [batch[:LAYER_COUNT] for batch in values.values()]
     target = np.linspace(0, 1, variable.size)
 
@@ -182,7 +182,7 @@ def main():
         [[name, *_solving(*model)] for name, model in models.items()],
     )
     training = table(
-        ["Model", "lpx, PyTorch", "lpx, JAX", "lpx, PyTorch, `mu=0.01`", *_LAYER_SOLVERS, "Ratio"],
+        ["Model", "lpx, PyTorch", "lpx, JAX", "lpx, PyTorch, `mu=0.01`", *LAYER_SOLVERS, "Ratio"],
         [[name, *_training(*model)] for name, model in models.items()],
     )
     report(

@@ -18,7 +18,7 @@ from bench.peers.forms import each_lp
 from bench.peers.highs import scipy_loop
 
 _PAPERS = ("affine-scaling", "primal-affine", "entropic", "penalty", "active-set")
-_BATCH_FOR_THE_PAPERS = "random_10x30"
+_BATCHES_FOR_THE_PAPERS = ("random_10x30", "random_25x100", "random_16x48")
 
 
 class Result(NamedTuple):
@@ -42,9 +42,12 @@ def time_batch(fields, methods, quick):
 
 def summary(results):
     batches = [result.row(name, result.ours[0]) for name, result in results.items()]
-    methods = [r.row(own.name, own) for r in results.values() for own in r.ours[1:]]
+    tables = {"Batch": batches} | {
+        f"Method, on {name}": [result.row(own.name, own) for own in result.ours[1:]]
+        for name, result in results.items()
+    }
     header, parts = ["lpx, µs", "Fastest peer", "Peer, µs", "Ratio"], []
-    for title, rows in (("Batch", batches), (f"Method, on {_BATCH_FOR_THE_PAPERS}", methods)):
+    for title, rows in tables.items():
         if rows:
             parts.append(f"{table([title, *header], rows)}\n{mean_of([r[-1] for r in rows])}\n")
     return "\n".join(parts)
@@ -80,7 +83,7 @@ def main():
     arguments, results = parser.parse_args(), {}
     builders = workloads.OTHER_SIZES if arguments.other_sizes else workloads.MAIN
     for name, fields in chosen(builders, arguments.batches):
-        methods = ["auto", *(_PAPERS if name == _BATCH_FOR_THE_PAPERS else ())]
+        methods = ["auto", *(_PAPERS if name in _BATCHES_FOR_THE_PAPERS else ())]
         results[name] = time_batch(fields, methods, arguments.quick)
     if not results:
         parser.error("no batch was run")

@@ -23,6 +23,8 @@ _REACH = 100.0
 # Below the first θ, the iterate may show an optimal vertex. Below the second, it is trusted to
 # show any optimal face, and the box's part in it.
 _WORTH_FINISHING, _SETTLED = 0.1, 1e-5
+# A sound step has a length near one.
+_JAMMED = 1e-6
 
 
 @dataclass(frozen=True)
@@ -133,14 +135,12 @@ class ColemanLi(Reviewed[ColemanLiData, ColemanLiState]):
 
     def step(self, xp: Ops, data: ColemanLiData, state: ColemanLiState) -> ColemanLiState:
         form, (radius, centre, half, z, mu, _) = data.form, state.point
-        # A residual far below rounding would put a breakpoint at the start, and jam every step.
-        sign, floor = xp.where(z >= 0.0, 1.0, -1.0), xp.eps * xp.max_norm(half * z) + 1.0 / xp.huge
-        r = xp.maximum(half * xp.abs(z), floor)
-        z = xp.where((half > 0.0) & (r <= floor), sign * floor / half, z)
+        r, sign = half * xp.abs(z), xp.where(z >= 0.0, 1.0, -1.0)
+        floor = xp.eps * xp.largest(r) + 1.0 / xp.huge
 
         # Steps 1 and 2, with the scaling (16).
         theta = state.theta
-        inverse_d2 = xp.abs(sign + (1.0 - theta) * mu) / r
+        inverse_d2 = xp.abs(sign + (1.0 - theta) * mu) / (r + floor)
         corner = centre - half * sign
         v, dy = LeastSquares(xp, form, half * half * inverse_d2).balance(corner)
         dz, mu = -form.prices(xp, dy), xp.where(half > 0.0, (v - centre) / half, 0.0)
@@ -151,7 +151,10 @@ class ColemanLi(Reviewed[ColemanLiData, ColemanLiState]):
         best, bounded = minimising_breakpoint(xp, at, 2.0 * half * xp.abs(dz), slope)
         before = xp.largest(xp.where(at < best, at, 0.0))
         alpha = before + xp.maximum(self.options.tau, 1.0 - theta) * (best - before)
-        point = state.point._replace(z=z + xp.where(best < math.inf, alpha, 0.0) * dz, mu=mu)
+        # A residual far below the floor puts a breakpoint at the start, and would jam every step.
+        jams = (alpha < _JAMMED) & (half > 0.0) & (r < floor)
+        z = xp.where(jams, sign * floor / half, z + xp.where(best < math.inf, alpha, 0.0) * dz)
+        point = state.point._replace(z=z, mu=mu)
 
         theta = self._theta(xp, point)
         due = ~(theta >= _WORTH_FINISHING)

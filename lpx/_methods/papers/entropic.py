@@ -220,6 +220,12 @@ class Smoothing(FangTsao):
     ) -> tuple[EntropicState, Array]:
         return Stepwise.iterate(self, xp, data, state, limit)
 
+    def step(self, xp: Ops, data: EntropicData, state: EntropicState) -> EntropicState:
+        """With dependent rows, a last step from a gradient that is mostly rounding can do harm."""
+        new = super().step(xp, data, state)
+        worse = ~(xp.max_norm(new.gradient) <= xp.max_norm(state.gradient))
+        return new._replace(z=xp.where(worse & new.best.suffices(data.scaled), state.z, new.z))
+
     def _noted(
         self,
         xp: Ops,

@@ -62,7 +62,8 @@ class Best(NamedTuple):
         return Snapshot(*xp.select(self.suffices(scaled), (self.x, self.y), (x, y)), measure)
 
     def answer(self, xp: Ops, scaled: Scaled) -> Answer:
-        near = self.error <= scaled.tolerances.tol
+        # Near a degenerate vertex, rounding in the normal equations can stop a method just short.
+        near = self.error * self.error <= scaled.tolerances.tol
         return Answer(*polished(xp, scaled.lp, scaled.tolerances, self.x, self.y, near))
 
 
