@@ -88,7 +88,9 @@ def _quantiles(points, features, quantile=0.75):
         def loop(fit=fit):
             return np.array([fit(k) for k in range(LOOPED)])
 
-        np.testing.assert_allclose(loss(ours()), loss(loop()), rtol=1e-5)
+        # statsmodels only approximates the fit.
+        excess = loss(loop()) / loss(ours()) - 1
+        assert excess.min() > -1e-8 and excess.max() < 1e-3
         peers[name] = best_time(loop) / LOOPED
     return _row(f"`quantile_regression`, {points} × {features}", best_time(ours, 12) / COUNT, peers)
 
