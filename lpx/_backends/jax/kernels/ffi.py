@@ -24,7 +24,8 @@ _FIELDS = {
     "Array": "dtype size data",
     "Api": _HEAD + "api_version internal_api XLA_FFI_Error_Create",
     "Api_Version": _HEAD + "major_version minor_version .",
-    "Extension_Base": "struct_size type next .",
+    # Newer releases gave it the second name, and the same layout.
+    "Extension_Base|InternalExtension": "struct_size type next .",
     "Metadata_Extension": "extension_base metadata",
     "Metadata": "struct_size api_version traits",
     "Error_Create_Args": _HEAD + "message errc .",
@@ -52,10 +53,11 @@ def function_word(name: str) -> int:
 def unknown_layout() -> str | None:
     """What differs from the layout that the handlers are written for, if anything does."""
     for name, expected in _FIELDS.items():
-        body = re.search(rf"struct XLA_FFI_{name} \{{(.*?)\}}", header(), re.S)
-        fields = re.findall(r"(\w+)\)?;", body[1]) if body else []
+        body = re.search(rf"struct XLA_FFI_({name}) \{{(.*?)\}}", header(), re.S)
+        fields = re.findall(r"(\w+)\)?;", body[2]) if body else []
         if not " ".join([*fields, ". "]).startswith(expected + " "):
-            return f"jaxlib {jax.lib.__version__} has an XLA_FFI_{name} that lpx does not know"
+            found = body[1] if body else name
+            return f"jaxlib {jax.lib.__version__} has an XLA_FFI_{found} that lpx does not know"
     return None
 
 
