@@ -111,10 +111,10 @@ def linearise_smoothed(
         change = read_change(changes)
         direct = response.by_lower * change.lower + response.by_upper * change.upper
         direct = direct - weights * (change.price - z * (changes["mu"] / mu))
-        dv, dy = hessian.balance(xp.where(counted, direct - change.imbalance, 0.0))
+        dv, prices = hessian.balance(xp.where(counted, direct - change.imbalance, 0.0))
         value = change.lagrangian + entropy.total * changes["mu"]
         value = value + xp.dot(by_lower, change.lower) + xp.dot(by_upper, change.upper)
-        dz = change.price - form.prices(xp, dy)
+        dz = change.price - prices
         return _as_results(form, statement.sign, dv, dz, statement.sign * value + changes["offset"])
 
     return derivative

@@ -4,15 +4,12 @@ The active constraints may be dependent. A slight regularisation then picks leas
 and refinement removes its effect on the rest.
 """
 
-from typing import NamedTuple
-
 from lpx._core.primitives import Array, Mask, Ops
 from lpx._methods.algebra.slack_form import SlackForm
 
 _SOLVES = 3
 # A power of eps.
 _REGULARISATION = 0.7
-NO_ENTRY = -1.0
 
 
 class Projection:
@@ -59,27 +56,3 @@ class Projection:
     def descent(self, xp: Ops, reduced: Array) -> Array:
         """The steepest way down the face, for x."""
         return -self._loose * self._form.x_of(reduced)
-
-    def slopes(self, xp: Ops, reduced: Array, noise: Array) -> Mask:
-        """Whether the function falls within the face."""
-        return xp.max_norm(self.descent(xp, reduced)) > noise
-
-    def direction(self, xp: Ops, dropped: Array, signs: Array, reduced: Array) -> Array:
-        """The way along the dropped entry's edge, or down the face if that is `NO_ENTRY`."""
-        form, along = self._form, xp.take(signs, dropped) * self.edge(xp, dropped)
-        p = xp.where(dropped == NO_ENTRY, form.stack(xp, self.descent(xp, reduced)), along)
-        return xp.where(self._active & (xp.arange(form.size) != dropped), 0.0, p)
-
-
-class WorkingSet(NamedTuple):
-    """A face with any number of active entries. Conn's `Vertex` is its counterpart for vertices."""
-
-    active: Mask
-
-    def factorised(self, xp: Ops, form: SlackForm) -> Projection:
-        return Projection(xp, form, self.active)
-
-    def exchanged(self, xp: Ops, dropped: Array, blocking: Array, wanted: Mask) -> "WorkingSet":
-        numbers = xp.arange(self.active.shape[-1])
-        active = (self.active & (numbers != dropped)) | (numbers == blocking)
-        return WorkingSet(xp.where(wanted, active, self.active))

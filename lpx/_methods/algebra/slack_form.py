@@ -74,13 +74,17 @@ class LeastSquares:
         diagonal = form.s_of(weights) + xp.eps**2 * xp.largest(weights) + 1.0 / xp.huge
         self.solve, self.ok = form.A.factor_gram(form.x_of(weights), diagonal)
 
-    def balance(self, v: Array, solves: int = 2) -> tuple[Array, Array]:
-        """v + W Kᵀ y and y, such that K takes the former to zero."""
-        xp, form = self._xp, self._form
+    def prices_for(self, *points: Array) -> list[Array]:
+        """For each v, the Kᵀ y with which K takes v + W Kᵀ y to zero. They share passes over A."""
+        form, xs = self._form, [self._form.x_of(v) for v in points]
+        ys = [self.solve(form.s_of(v) - form.A @ x) for v, x in zip(points, xs, strict=True)]
+        return [form.prices(self._xp, y) for y in ys]
+
+    def balance(self, v: Array) -> tuple[Array, Array]:
+        """v + W Kᵀ y and Kᵀ y, after a step of refinement. The latter ends with −y."""
 
         def improve(pair: tuple[Array, Array]) -> tuple[Array, Array]:
-            dy = self.solve(-form.imbalance(pair[0]))
-            return pair[0] + self._weights * form.prices(xp, dy), pair[1] + dy
+            (prices,) = self.prices_for(pair[0])
+            return pair[0] + self._weights * prices, pair[1] + prices
 
-        start = v, 0.0 * form.s_of(self._weights)
-        return improve(start) if solves == 1 else xp.repeat(solves, improve, start)
+        return self._xp.repeat(2, improve, (v, 0.0 * self._weights))

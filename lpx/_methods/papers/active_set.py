@@ -1,6 +1,7 @@
 """Dax (1988): an active-set method whose directions are residuals of least-squares problems.
 
-The active set is a mask that holds every tight constraint, however dependent they are.
+The active set is a mask that holds every tight constraint, however dependent they are. At a vertex
+that is not degenerate, (2.3) and (2.7) are square systems, and an updated tableau solves them.
 """
 
 from dataclasses import dataclass
@@ -16,7 +17,10 @@ from lpx._methods.algebra.slack_form import SlackForm
 from lpx._methods.algebra.working_tolerances import WorkingTolerances
 from lpx._methods.base import AnyAlgorithm, Options, Snapshot, Stepwise
 from lpx._methods.papers.bounded_least_squares import Fit, bounded_fit
-from lpx._methods.papers.line_search import long_step, negligible
+from lpx._methods.papers.line_search import Rules, long_step, negligible
+from lpx._methods.papers.vertex import Vertex
+from lpx._methods.simplex.basic_solution import Variables
+from lpx._methods.simplex.basis import Basis
 
 
 @dataclass(frozen=True)
@@ -80,6 +84,26 @@ class Dax(Stepwise[DaxData, DaxState]):
         state = DaxState(v, active, 0.0 * form.s_of(v), 0.0 * v, steepness, zero, xp.full(1, False))
         return DaxData(form, tolerances), state
 
+    def iterate(
+        self, xp: Ops, data: DaxData, state: DaxState, limit: Array
+    ) -> tuple[DaxState, Array]:
+        if self.strategy == "A" or data.form.A.has_sparse_ldl:
+            return super().iterate(xp, data, state, limit)
+
+        def running(fixed: tuple[DaxData, Array], counted: tuple[DaxState, Array]) -> Mask:
+            return (counted[1] < fixed[1]) & ~counted[0].finished
+
+        def turn(
+            fixed: tuple[DaxData, Array], counted: tuple[DaxState, Array]
+        ) -> tuple[DaxState, Array]:
+            (data, limit), (state, steps) = fixed, counted
+            # A tableau wears, so the last word is always with least squares.
+            v, active, taken = _along_edges(xp, data, state.v, state.active, limit - steps - 1.0)
+            state = self.step(xp, data, state._replace(v=v, active=active))
+            return state, steps + taken + self.iterations(xp, state)
+
+        return xp.iterate(running, turn, (data, limit), (state, xp.full(1, 0.0)))
+
     def step(self, xp: Ops, data: DaxData, state: DaxState) -> DaxState:
         form, v, active = data.form, state.v, state.active
         projection, slack = Projection(xp, form, active), data.tolerances.primal_at(xp, v)
@@ -114,7 +138,8 @@ class Dax(Stepwise[DaxData, DaxState]):
             u > negligible(xp, u), ~may_fall, (u < -negligible(xp, u)) & ~may_rise
         )
         u = xp.where(staying, 0.0, u)
-        stop = long_step(xp, form, v, u, xp.dot(g, u), xp.full(1, True), 0.5 * slack)
+        entries = Variables(v, form.lower, form.upper)
+        stop = long_step(xp, entries, u, xp.dot(g, u), xp.full(1, True), 0.5 * slack)
         moves = (xp.max_norm(r) > noise) & stop.exists
         v = xp.where(moves, v + stop.length * u, v)
         blocking = moves & (xp.arange(form.size) == stop.blocking)
@@ -135,6 +160,31 @@ class Dax(Stepwise[DaxData, DaxState]):
 
     def snapshot(self, xp: Ops, data: DaxData, state: DaxState) -> Snapshot:
         return Snapshot(data.form.x_of(state.v), state.y, state.steepness)
+
+
+def _along_edges(
+    xp: Ops, data: DaxData, v: Array, active: Mask, most: Array
+) -> tuple[Array, Mask, Array]:
+    """Strategy B's steps for as long as no vertex is degenerate, and their number."""
+    form, tolerances = data
+    rules = Rules(mu=xp.full(1, 0.0), width=0.5, least_move=0.0)
+
+    def step(own: tuple[Vertex, Array, Mask]) -> tuple[Vertex, Array, Mask]:
+        vertex, outcome = own[0].advanced(xp, form, tolerances, rules)
+        steps = own[1] + xp.as_float(outcome.moves)
+        return vertex, steps, outcome.moves & (steps < most) & ~vertex.is_degenerate(xp, tolerances)
+
+    def walk(start: tuple[Array, Mask, Array]) -> tuple[Array, Mask, Array]:
+        basis = Basis.slack(xp, form.A).preferring(xp, xp.as_float(~active))
+        independent = xp.smallest(xp.take(xp.as_float(active), basis.nonbasic)) > 0.0
+        first = Vertex.of(xp, form, basis, v), start[2], independent
+        vertex, steps, _ = xp.loop(lambda own: own[2], step, first)
+        end = vertex.position(xp)
+        tight = vertex.held(xp) | (xp.abs(form.distance(xp, end)) <= tolerances.primal_at(xp, end))
+        return end, xp.where(independent, tight, active), steps
+
+    is_square = xp.total(xp.as_float(active)) == xp.number(form.A.shape[1])
+    return xp.when(is_square & (most > 0.0), walk, (v, active, xp.full(1, 0.0)))
 
 
 def _drop_one(

@@ -115,7 +115,7 @@ class ColemanLi(Reviewed[ColemanLiData, ColemanLiState]):
         if y is None:
             gamma = self.options.gamma
             gamma = xp.number(form.A.shape[1]) ** 0.5 if gamma is None else gamma
-            y = squares.balance(0.5 * gamma * centre - half * half * form.cost)[1]
+            y = -form.s_of(squares.balance(0.5 * gamma * centre - half * half * form.cost)[1])
         # No residual may start at zero, so y is nudged by irregular amounts, which are just
         # large enough to outlast the rounding of a residual's sum.
         y = y + xp.eps**0.75 * xp.sqrt(xp.arange(form.A.shape[0]) + math.pi)
@@ -142,12 +142,12 @@ class ColemanLi(Reviewed[ColemanLiData, ColemanLiState]):
         theta = state.theta
         inverse_d2 = xp.abs(sign + (1.0 - theta) * mu) / (r + floor)
         corner = centre - half * sign
-        v, dy = LeastSquares(xp, form, half * half * inverse_d2).balance(corner)
-        dz, mu = -form.prices(xp, dy), xp.where(half > 0.0, (v - centre) / half, 0.0)
+        v, prices = LeastSquares(xp, form, half * half * inverse_d2).balance(corner)
+        dz, mu = -prices, xp.where(half > 0.0, (v - centre) / half, 0.0)
 
         # Step 3: stop just short of the best breakpoint, (17).
         at = xp.where((sign * dz < 0.0) & (half > 0.0), -z / dz, math.inf)
-        slope = xp.dot(form.imbalance(corner), dy)
+        slope = xp.dot(corner, prices)
         best, bounded = minimising_breakpoint(xp, at, 2.0 * half * xp.abs(dz), slope)
         before = xp.largest(xp.where(at < best, at, 0.0))
         alpha = before + xp.maximum(self.options.tau, 1.0 - theta) * (best - before)

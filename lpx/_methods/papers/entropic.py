@@ -153,20 +153,20 @@ class FangTsao(Reviewed[EntropicData, EntropicState]):
     def step(self, xp: Ops, data: EntropicData, state: EntropicState) -> EntropicState:
         form, g, per_z = data.form, state.gradient, data.weight * (1.0 / state.mu)
         weights = state.slope * per_z  # (16)
-        hessian = LeastSquares(xp, form, weights)
+        hessian, centred = LeastSquares(xp, form, weights), _is_centred(xp, data, state)
+        # Least squares estimates the LP's duals. The rest of z is μ's doing, and shrinks too.
+        ys = hessian.solve(-g), hessian.solve(form.imbalance(weights * state.z))
+        along_newton, explained = (form.prices(xp, y) for y in ys)
+        estimate = state.z - explained
 
         # The curve w + t d + ½ t² bend, or the steepest descent where Newton's step is no good.
-        newton, squared = hessian.solve(-g), xp.dot(g, g)
-        G, along_newton, along_g = -xp.dot(g, newton), form.prices(xp, newton), form.prices(xp, g)
+        G, squared, along_g = -xp.dot(g, ys[0]), xp.dot(g, g), form.prices(xp, g)
         curved = hessian.ok & (G > 0.0) & (math.inf > G) & xp.full(1, not self._is_steepest)
         alpha = self.options.alpha if self.options.search == "curved" else 0.0
         d = xp.where(curved, self.options.beta * squared / G * along_newton, -along_g)
         bend = xp.where(curved, -alpha * xp.sqrt(squared), 0.0) * along_g
         z = _search(xp, data, state, -squared * xp.where(curved, self.options.beta, 1.0), d, bend)
 
-        centred = _is_centred(xp, data, state)
-        # Least squares estimates the LP's duals. The rest of z is μ's doing, and shrinks too.
-        estimate = state.z - form.prices(xp, hessian.solve(form.imbalance(weights * state.z)))
         estimates = state.v + weights * along_newton, estimate
         mu = xp.where(centred, xp.maximum(self.options.shrink * state.mu, data.least_mu), state.mu)
         z, mu, v, slope = _with_smaller_mu(xp, data, state, z, estimate, mu)

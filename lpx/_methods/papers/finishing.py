@@ -20,8 +20,10 @@ def _face(xp: Ops, form: SlackForm, v: Array, z: Array) -> tuple[Mask, Array]:
 
 
 def shows_a_vertex(xp: Ops, form: SlackForm, v: Array, z: Array) -> Mask:
-    """Unless the LP is degenerate, a finish on any other face fails."""
-    return xp.total(xp.as_float(_face(xp, form, v, z)[0])) == xp.number(form.A.shape[1])
+    """Unless the LP is degenerate, a finish fails on any other face, or from outside the bounds."""
+    face = _face(xp, form, v, z)[0]
+    inside = xp.every(face | (form.distance(xp, v) > 0.0))
+    return inside & (xp.total(xp.as_float(face)) == xp.number(form.A.shape[1]))
 
 
 class Best(NamedTuple):

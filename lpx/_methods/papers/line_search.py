@@ -5,7 +5,31 @@ from typing import NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops
 from lpx._methods.algebra.breakpoints import minimising_breakpoint
-from lpx._methods.algebra.slack_form import SlackForm
+from lpx._methods.simplex.basic_solution import Variables
+
+
+class Rules(NamedTuple):
+    """A step lowers μ c·x plus the sum of the violations. With no μ, there are two phases."""
+
+    mu: Array
+    # The share of the feasibility tolerance that is in use, and of that for the shortest step.
+    width: Array
+    least_move: Array
+
+    @property
+    def walls(self) -> Mask:
+        return self.mu == 0.0
+
+    def weight(self, xp: Ops, feasible: Mask) -> Array:
+        """That of the costs."""
+        return xp.where(self.walls, xp.as_float(feasible), self.mu)
+
+
+class Outcome(NamedTuple):
+    # At the point where the step began.
+    feasible: Mask
+    descends: Mask
+    moves: Mask
 
 
 class Stop(NamedTuple):
@@ -26,23 +50,22 @@ def negligible(xp: Ops, direction: Array) -> Array:
 
 def long_step(
     xp: Ops,
-    form: SlackForm,
-    v: Array,
+    entries: Variables,
     direction: Array,
     slope: Array,
     walls: Mask,
     slack: Array,
     least_move: Array | float = 0.0,
 ) -> Stop:
-    """Minimise a linear function plus the sum of violations, from v along the direction.
+    """Minimise a linear function plus the sum of violations, along the direction.
 
     With `walls`, no satisfied bound is crossed. Bounds may be overshot by `slack`, which lets
     the steepest of several near ties be blocking (Harris, 1973), after at least `least_move`.
     """
-    speed, rising = xp.abs(direction), direction > 0.0
+    (v, lower, upper), speed, rising = entries, xp.abs(direction), direction > 0.0
     moving, pace = speed > negligible(xp, direction), 1.0 / speed
-    ahead = xp.where(rising, form.upper - v, v - form.lower)
-    behind = xp.where(rising, form.lower - v, v - form.upper)
+    ahead = xp.where(rising, upper - v, v - lower)
+    behind = xp.where(rising, lower - v, v - upper)
     returning = moving & (behind > slack)
     ahead = xp.where(moving & (ahead >= -slack), ahead, math.inf)
     leaves = (ahead + slack + least_move) * pace

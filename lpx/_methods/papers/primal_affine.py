@@ -88,15 +88,16 @@ class VanderbeiMeketonFreedman(Reviewed[AffineData, AffineState]):
             return xp.largest(xp.where(d > 0.0, xp.abs(move) / room, 0.0)) + 1.0 / xp.huge
 
         # The next step's repair refines this one's.
-        repair = squares.balance(v, solves=1)[0] - v
+        to_repair, to_descend = squares.prices_for(v, -d * d * state.z)
+        repair = d * d * to_repair
         reach = xp.minimum(alpha / share_used(v, repair), 1.0)
+        feasible = (1.0 - reach) * xp.max_norm(form.imbalance(v)) <= xp.root_eps
         v = v + reach * repair
 
-        # The dual estimate, and the projected gradient −D² z.
-        descent, dy = squares.balance(-d * d * state.z)
-        z = form.cost - form.prices(xp, form.s_of(state.z) + dy)
-        gap = xp.dot(d, xp.abs(z))
-        feasible = (reach >= 1.0) | (xp.max_norm(form.imbalance(v)) <= xp.root_eps)
+        # The dual estimate, refined once, and the projected gradient −D² z.
+        z = state.z - to_descend
+        z = z - squares.prices_for(-d * d * z)[0]
+        descent, gap = -d * d * z, xp.dot(d, xp.abs(z))
         v = v + xp.where(feasible & (gap > xp.eps), alpha / share_used(v, descent), 0.0) * descent
 
         # The method gets this far alone, but on degenerate problems loses the last digits.
