@@ -207,8 +207,10 @@ def contest(lps, calls, field):
         near = _screened(lps, sample, wrong_share, *field)
         ours = [_Entrant(name, lambda call=call: call, wrong_share) for name, call in calls.items()]
         for entrant in ours:
-            # This run compiles its kernels.
+            # These runs compile its kernels, the best of which may wait until it has been missed.
             entrant.run(LIMIT_SECONDS)
+            if entrant.timing.seconds < _SECONDS_FOR_TURNS:
+                entrant.run(LIMIT_SECONDS)
         everyone = [entrant for entrant in (*ours, *near) if entrant.is_running]
         one_turn = sum(entrant.timing.seconds * entrant.share for entrant in everyone)
         for _ in range(int(np.clip(_SECONDS_FOR_TURNS / one_turn, 1, _MOST_TURNS))):

@@ -6,6 +6,7 @@ use_one_core()
 
 import argparse
 from functools import partial
+from statistics import geometric_mean
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,6 @@ from bench.peers.forms import each_lp
 from bench.peers.highs import scipy_loop
 
 _PAPERS = ("affine-scaling", "primal-affine", "entropic", "penalty", "active-set")
-_BATCHES_FOR_THE_PAPERS = ("random_10x30", "random_25x100", "random_16x48")
 
 
 class Result(NamedTuple):
@@ -42,15 +42,15 @@ def time_batch(fields, methods, quick):
 
 def summary(results):
     batches = [result.row(name, result.ours[0]) for name, result in results.items()]
-    tables = {"Batch": batches} | {
-        f"Method, on {name}": [result.row(own.name, own) for own in result.ours[1:]]
-        for name, result in results.items()
-    }
-    header, parts = ["lpx, µs", "Fastest peer", "Peer, µs", "Ratio"], []
-    for title, rows in tables.items():
-        if rows:
-            parts.append(f"{table([title, *header], rows)}\n{mean_of([r[-1] for r in rows])}\n")
-    return "\n".join(parts)
+    header = ["Batch", "lpx, µs", "Fastest peer", "Peer, µs", "Ratio"]
+    by_method = []
+    for name, result in results.items():
+        if ratios := [ratio(result.peer, own) for own in result.ours[1:]]:
+            mean = geometric_mean(ratios) if all(isinstance(r, float) for r in ratios) else None
+            given_up = sum(own.missing for own in result.ours[1:]) * result.count
+            by_method.append([name, *ratios, mean, round(given_up)])
+    methods = table(["Batch", *_PAPERS, "Geometric mean", "LPs given up"], by_method)
+    return f"{table(header, batches)}\n{mean_of([row[-1] for row in batches])}\n\n{methods}\n"
 
 
 def plot(results, path):
@@ -83,7 +83,7 @@ def main():
     arguments, results = parser.parse_args(), {}
     builders = workloads.OTHER_SIZES if arguments.other_sizes else workloads.MAIN
     for name, fields in chosen(builders, arguments.batches):
-        methods = ["auto", *(_PAPERS if name in _BATCHES_FOR_THE_PAPERS else ())]
+        methods = ["auto", *(_PAPERS if name.startswith("random") else ())]
         results[name] = time_batch(fields, methods, arguments.quick)
     if not results:
         parser.error("no batch was run")

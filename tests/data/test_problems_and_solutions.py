@@ -19,7 +19,8 @@ C, A, B = np.array([1.0, 2, 4]), np.array([[1.0, 1, 0], [0, 1, 1]]), np.array([2
 
 def test_the_public_names():
     public = {name for name in vars(lpx) if not name.startswith("_")}
-    assert public == set(lpx.__all__)
+    # A star import of `cobra` would hide COBRApy.
+    assert public == {*lpx.__all__, "cobra"}
 
 
 def test_importing_and_one_small_solve_load_nothing_heavy():

@@ -16,6 +16,7 @@ STEPS_BETWEEN_LOOKS_ON_A_GPU = 4
 
 class EagerOps(ArrayOps):
     steps_between_looks = 1
+    _loops_begun = 0
 
     def count_true(self, mask: Mask) -> int:
         return int(self.namespace.count_nonzero(mask))
@@ -34,15 +35,20 @@ class EagerOps(ArrayOps):
         step: Callable[[State], State],
         state: State,
     ) -> tuple[State, Mask]:
+        loops_before = self._loops_begun
         for _ in range(self.steps_between_looks):
             with self.only(live):
                 state = step(state) if all_live else self.select(live, step(state), state)
             live, all_live = live & running(state), False
+            # A step with a loop in it has stalled already, and is too dear to repeat in vain.
+            if self._loops_begun > loops_before:
+                break
         return state, live
 
     def loop(
         self, running: Callable[[State], Mask], step: Callable[[State], State], state: State
     ) -> State:
+        self._loops_begun += 1
         live = both(self.live, running(state))
         while count := self.count_true(live):
             state, live = self._advance(live, count == live.shape[0], running, step, state)
@@ -69,6 +75,7 @@ class EagerOps(ArrayOps):
         data: Data,
         state: State,
     ) -> State:
+        self._loops_begun += 1
         live = both(self.live, running(data, state))
         dropped: list[tuple[Any, Array, Array]] = []
         while count := self.count_true(live):
