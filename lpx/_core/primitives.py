@@ -160,6 +160,9 @@ def with_arrays(like: State, arrays: Iterable[Array]) -> State:
 class Ops(ABC):
     """An Array API namespace, bound to one float type and device, with loops."""
 
+    # Whether each operation takes so long to compile that a shortcut may not be worth its code.
+    compiles_slowly = False
+
     def __init__(self, namespace: Any, dtype: Any, eps: float) -> None:
         self.namespace = namespace
         self.dtype = dtype

@@ -27,6 +27,8 @@ def of_one_batch(arrays: list[Array], axis: int) -> list[Array]:
 class MaskedLoops(Ops):
     """Loops over a whole chunk, in which the members that are not running keep their state."""
 
+    compiles_slowly = True
+
     @abstractmethod
     def _alike(self, arrays: list[Array]) -> list[Array]:
         """A carry must start with the batch size that it will have later."""

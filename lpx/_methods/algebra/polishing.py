@@ -1,6 +1,7 @@
 """From near an optimal face to the face itself, where residuals are at rounding level."""
 
 import math
+from typing import NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops
 from lpx._lp.model import LP
@@ -9,7 +10,13 @@ from lpx._lp.tolerances import Tolerances
 from lpx._methods.algebra.projection import Projection
 from lpx._methods.algebra.slack_form import SlackForm
 
-_TRIES = 4.0
+_MOST_FACES = 4.0
+
+
+class _Trial(NamedTuple):
+    x: Array
+    y: Array
+    next_face: Mask
 
 
 def onto_face(
@@ -52,24 +59,24 @@ def polished(
     bound, fixed = form.nearer_bound(xp, v), form.lower == form.upper
     sign = xp.where(bound == form.lower, 1.0, -1.0)
 
-    def unfinished(state: tuple[Array, ...]) -> Mask:
-        return wanted & (state[3] < _TRIES)
-
-    def attempt(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        best_x, best_y, active, tries = state
+    def projected(trial: _Trial) -> _Trial:
+        active = trial.next_face
         point, multipliers = onto_face(xp, form, active, bound, v, z)
-        pair = form.x_of(point), xp.where(form.s_of(active), form.s_of(multipliers), 0.0)
-        passes = error_of(xp, lp, strict, *pair) <= tolerances.tol
+        duals = xp.where(form.s_of(active), form.s_of(multipliers), 0.0)
         # The next face takes in what this one pushed outside, and lets go of what pulls inwards.
         pulls = sign * multipliers < -strict.level * price
         changes = ~fixed & xp.where(active, pulls, form.distance(xp, point) < 0.0)
         misplaced = _by_ratio_test(xp, form, active, sign, point, multipliers, price)
         changes = xp.where(xp.some(changes), changes, misplaced)
-        active = xp.where(changes, ~active, active)
-        best_x, best_y = xp.select(passes, pair, (best_x, best_y))
-        return best_x, best_y, active, xp.where(passes, _TRIES, tries + 1.0)
+        return _Trial(form.x_of(point), duals, xp.where(changes, ~active, active))
 
-    active = fixed | (form.distance(xp, v) * price < xp.maximum(sign * z, 0.0))
-    tries = xp.where(error_of(xp, lp, strict, x, y) <= tolerances.tol, _TRIES, 0.0)
-    x, y, _, _ = xp.loop(unfinished, attempt, (x, y, active, tries))
-    return x, y
+    def attempt(state: tuple[_Trial, Array]) -> tuple[_Trial, Array]:
+        trial, faces = state
+        passes = error_of(xp, lp, strict, trial.x, trial.y) <= tolerances.tol
+        trial = xp.when(~passes & (faces < _MOST_FACES), projected, trial)
+        return trial, xp.where(passes, math.inf, faces + 1.0)
+
+    first = _Trial(x, y, fixed | (form.distance(xp, v) * price < xp.maximum(sign * z, 0.0)))
+    start = first, xp.full(1, 0.0)
+    last, faces = xp.loop(lambda state: wanted & (state[1] <= _MOST_FACES), attempt, start)
+    return xp.select(faces == math.inf, (last.x, last.y), (x, y))

@@ -87,7 +87,7 @@ class Dax(Stepwise[DaxData, DaxState]):
     def iterate(
         self, xp: Ops, data: DaxData, state: DaxState, limit: Array
     ) -> tuple[DaxState, Array]:
-        if self.strategy == "A" or data.form.A.has_sparse_ldl:
+        if self.strategy == "A" or data.form.A.has_sparse_ldl or xp.compiles_slowly:
             return super().iterate(xp, data, state, limit)
 
         def running(fixed: tuple[DaxData, Array], counted: tuple[DaxState, Array]) -> Mask:

@@ -38,23 +38,24 @@ class Best(NamedTuple):
     def at_first(cls, xp: Ops, x: Array, y: Array) -> "Best":
         return cls(x, y, xp.full(1, math.inf), xp.full(1, False))
 
-    def _or_better(self, xp: Ops, scaled: Scaled, form: SlackForm, v: Array, z: Array) -> "Best":
-        x, y = form.x_of(v), form.s_of(z)
-        error = error_of(xp, scaled.lp, scaled.tolerances, x, y)
-        return xp.select(error < self.error, Best(x, y, error, self.due), self)
-
     def reviewed(
         self, xp: Ops, scaled: Scaled, form: SlackForm, v: Array, z: Array, finish: bool
     ) -> "Best":
         """With this iterate's projection onto its face, or else itself, if that is better."""
 
-        def projected(best: Best) -> Best:
-            pair = onto_face(xp, form, *_face(xp, form, v, z), v, z)
-            return best._or_better(xp, scaled, form, *pair)
+        def projected(_: tuple[Array, Array]) -> tuple[Array, Array]:
+            return onto_face(xp, form, *_face(xp, form, v, z), v, z)
 
-        best = xp.when(self.due, projected, self) if finish else self
-        best = xp.when(~best.suffices(scaled), lambda b: b._or_better(xp, scaled, form, v, z), best)
-        return best._replace(error=xp.minimum(best.error, xp.huge), due=xp.full(1, False))
+        def attempt(state: tuple[Best, Mask]) -> tuple[Best, Mask]:
+            best, projects = state[0], state[0].due & xp.full(1, finish)
+            pair = xp.when(projects, projected, (v, z)) if finish else (v, z)
+            x, y = form.x_of(pair[0]), form.s_of(pair[1])
+            error = error_of(xp, scaled.lp, scaled.tolerances, x, y)
+            best = Best(*xp.select(error < best.error, (x, y, error), best[:3]), xp.full(1, False))
+            return best, projects & ~best.suffices(scaled)
+
+        best = xp.loop(lambda state: state[1], attempt, (self, xp.full(1, True)))[0]
+        return best._replace(error=xp.minimum(best.error, xp.huge))
 
     def suffices(self, scaled: Scaled) -> Mask:
         return self.error <= 0.5 * scaled.tolerances.tol
