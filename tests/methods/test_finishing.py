@@ -29,6 +29,7 @@ def test_a_nearly_degenerate_vertex_is_certified(method, side):
     solution = lpx.solve(problem, method=method, engine="array")
     assert solution.success.all()
     np.testing.assert_allclose(solution.objective, optimum, rtol=1e-8, atol=1e-8)
+    assert solution.iterations.max() < 4 * np.median(solution.iterations)
 
 
 @pytest.mark.slow

@@ -182,7 +182,9 @@ class ColemanLi(Reviewed[ColemanLiData, ColemanLiState]):
         return ColemanLiState(point, self._theta(xp, point), xp.full(1, False), best)
 
     def done(self, xp: Ops, data: ColemanLiData, state: ColemanLiState) -> Mask:
-        workable = (state.point.radius < xp.eps**-0.5) & (state.theta > xp.eps**2)
+        # Once θ is at rounding level, polishing does more for a near miss than steps can.
+        least = xp.where(state.best.is_near, xp.eps, xp.eps**2)
+        workable = (state.point.radius < xp.eps**-0.5) & (state.theta > least)
         return state.best.suffices(data.scaled) | (~workable & (state.best.error < math.inf))
 
     def answer(self, xp: Ops, data: ColemanLiData, state: ColemanLiState) -> Answer:

@@ -12,6 +12,8 @@ from lpx._methods.algebra.polishing import onto_face, polished
 from lpx._methods.algebra.slack_form import SlackForm
 from lpx._methods.base import Snapshot, Stepwise
 
+_WORTH_POLISHING = 1e-2
+
 
 def _face(xp: Ops, form: SlackForm, v: Array, z: Array) -> tuple[Mask, Array]:
     """An entry that is nearer to a bound than its reduced cost is to zero belongs on it."""
@@ -60,14 +62,17 @@ class Best(NamedTuple):
     def suffices(self, scaled: Scaled) -> Mask:
         return self.error <= 0.5 * scaled.tolerances.tol
 
+    @property
+    def is_near(self) -> Mask:
+        """Near a degenerate vertex, rounding in the normal equations stops a method just short."""
+        return self.error <= _WORTH_POLISHING
+
     def snapshot(self, xp: Ops, scaled: Scaled, x: Array, y: Array, measure: Array) -> Snapshot:
         """The iterate, until it gives way to the answer."""
         return Snapshot(*xp.select(self.suffices(scaled), (self.x, self.y), (x, y)), measure)
 
     def answer(self, xp: Ops, scaled: Scaled) -> Answer:
-        # Near a degenerate vertex, rounding in the normal equations can stop a method just short.
-        near = self.error * self.error <= scaled.tolerances.tol
-        return Answer(*polished(xp, scaled.lp, scaled.tolerances, self.x, self.y, near))
+        return Answer(*polished(xp, scaled.lp, scaled.tolerances, self.x, self.y, self.is_near))
 
 
 class Reviewed(Stepwise[Data, State]):

@@ -112,7 +112,8 @@ class VanderbeiMeketonFreedman(Reviewed[AffineData, AffineState]):
         return state._replace(best=best)
 
     def done(self, xp: Ops, data: AffineData, state: AffineState) -> Mask:
-        return state.best.suffices(data.scaled) | ~(xp.max_norm(state.v) < 1.0 / xp.eps)
+        stopped = state.best.is_near & (state.gap <= xp.eps)
+        return state.best.suffices(data.scaled) | stopped | ~(xp.max_norm(state.v) < 1.0 / xp.eps)
 
     def answer(self, xp: Ops, data: AffineData, state: AffineState) -> Answer:
         return state.best.answer(xp, data.scaled)
