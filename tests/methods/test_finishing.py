@@ -1,4 +1,4 @@
-"""How the papers' interior methods end, and the plain LPs on which that is hardest."""
+"""How the papers' methods end and save work, and the LPs on which that is hardest."""
 
 from unittest import mock
 
@@ -7,7 +7,8 @@ import pytest
 
 import lpx
 from bench import workloads
-from lpx._methods.papers import entropic, finishing
+from lpx._methods.papers import active_set, entropic, finishing
+from tests.support.disguises import disguised
 
 INTERIOR = ["affine-scaling", "primal-affine", "entropic"]
 
@@ -32,6 +33,14 @@ def test_a_nearly_degenerate_vertex_is_certified(method, side):
     assert solution.iterations.max() < 4 * np.median(solution.iterations)
 
 
+@pytest.mark.parametrize("method", INTERIOR)
+def test_bounds_that_nearly_meet(method):
+    problems = disguised("thin_slabs", 6, 7, 300)
+    solution = lpx.solve(lpx.Problem(**problems.fields), method=method, engine="array")
+    wrong, given_up = problems.mistakes(solution)
+    assert not wrong.any() and given_up[problems.status == 0].mean() < 0.05
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("method", [*INTERIOR, "penalty", "active-set"])
 def test_no_method_gives_up_on_plain_lps(method):
@@ -49,6 +58,22 @@ def test_a_finish_is_seldom_tried_in_vain(method):
     with counted(finishing, "error_of") as measures:
         steps = [lpx.solve(problem[k], method=method, engine="array").iterations for k in range(20)]
     assert 20 <= measures.call_count < 0.5 * sum(steps)
+
+
+def test_daxs_tableau_takes_the_steps_of_his_least_squares():
+    problem = lpx.random_problem(10, 30, 20)
+
+    def solved():
+        with counted(active_set, "Projection") as factorisations:
+            solution = lpx.solve(problem, method="active-set", engine="array")
+        return solution, factorisations.call_count
+
+    quick, few = solved()
+    with mock.patch.object(active_set.Ops, "compiles_slowly", True):
+        plain, many = solved()
+    assert quick.success.all() and few < many / 4
+    np.testing.assert_array_equal(quick.iterations, plain.iterations)
+    np.testing.assert_allclose(quick.x, plain.x, atol=1e-10)
 
 
 def test_the_curved_search_needs_few_trials():

@@ -39,7 +39,7 @@ class Projection:
         z = form.x_of(gradient) + A.T @ (form.s_of(gradient) - y)
         return xp.concat(xp.repeat(_SOLVES, improve, (z, y)))
 
-    def move(self, xp: Ops, change: Array, solves: int = _SOLVES) -> Array:
+    def move(self, xp: Ops, change: Array) -> Array:
         """The shortest move that changes the active entries by these amounts."""
         form, A = self._form, self._form.A
 
@@ -47,11 +47,11 @@ class Projection:
             return dx + self._loose * (A.T @ self._solve(xp, form.s_of(change) - A @ dx))
 
         dx = xp.where(self._active_x, form.x_of(change), 0.0)
-        return form.stack(xp, xp.repeat(solves, improve, dx))
+        return form.stack(xp, xp.repeat(_SOLVES, improve, dx))
 
-    def edge(self, xp: Ops, dropped: Array, solves: int = _SOLVES) -> Array:
+    def edge(self, xp: Ops, dropped: Array) -> Array:
         """The move that raises one active entry by one."""
-        return self.move(xp, xp.as_float(xp.arange(self._form.size) == dropped), solves)
+        return self.move(xp, xp.as_float(xp.arange(self._form.size) == dropped))
 
     def descent(self, xp: Ops, reduced: Array) -> Array:
         """The steepest way down the face, for x."""

@@ -109,8 +109,7 @@ class Dax(Stepwise[DaxData, DaxState]):
         projection, slack = Projection(xp, form, active), data.tolerances.primal_at(xp, v)
         bound = form.nearer_bound(xp, v)
         v = form.stack(xp, form.x_of(v))
-        # The drift from the face is so small that its correction needs no refinement.
-        v = v + projection.move(xp, xp.where(active, bound - v, 0.0), solves=1)
+        v = v + projection.move(xp, xp.where(active, bound - v, 0.0))
 
         # Section 6: until the point is feasible, the objective is the sum of the violations.
         violations = form.violations(xp, v, slack, exempt=active)
@@ -201,7 +200,7 @@ def _drop_one(
 
     def drop(_: tuple[Array, Mask]) -> tuple[Array, Mask]:
         i = xp.argmax(wrong)
-        edge = projection.edge(xp, i, solves=2)
+        edge = projection.edge(xp, i)
         miss = xp.where(active, edge - xp.as_float(xp.arange(form.size) == i), 0.0)
         exact = xp.max_norm(miss) <= xp.root_eps
         along = form.x_of(edge)

@@ -111,7 +111,7 @@ class ColemanLi(Reviewed[ColemanLiData, ColemanLiState]):
         upper = xp.where(form.upper - home <= _REACH * radius, form.upper, home + radius)
         centre, half = 0.5 * (lower + upper), 0.5 * (upper - lower)
         squares = LeastSquares(xp, form, half * half)
-        g0 = xp.where(half > 0.0, (squares.balance(centre)[0] - centre) / half, 0.0)
+        g0 = xp.where(half > 0.0, squares.balance(0.0 * half, centre)[0] / half, 0.0)
         if y is None:
             gamma = self.options.gamma
             gamma = xp.number(form.A.shape[1]) ** 0.5 if gamma is None else gamma
@@ -141,13 +141,13 @@ class ColemanLi(Reviewed[ColemanLiData, ColemanLiState]):
         # Steps 1 and 2, with the scaling (16).
         theta = state.theta
         inverse_d2 = xp.abs(sign + (1.0 - theta) * mu) / (r + floor)
-        corner = centre - half * sign
-        v, prices = LeastSquares(xp, form, half * half * inverse_d2).balance(corner)
-        dz, mu = -prices, xp.where(half > 0.0, (v - centre) / half, 0.0)
+        offset, squares = -half * sign, LeastSquares(xp, form, half * half * inverse_d2)
+        move, prices = squares.balance(offset, centre)
+        dz, mu = -prices, xp.where(half > 0.0, move / half, 0.0)
 
         # Step 3: stop just short of the best breakpoint, (17).
         at = xp.where((sign * dz < 0.0) & (half > 0.0), -z / dz, math.inf)
-        slope = xp.dot(corner, prices)
+        slope = xp.dot(centre + offset, prices)
         best, bounded = minimising_breakpoint(xp, at, 2.0 * half * xp.abs(dz), slope)
         before = xp.largest(xp.where(at < best, at, 0.0))
         alpha = before + xp.maximum(self.options.tau, 1.0 - theta) * (best - before)
@@ -159,7 +159,7 @@ class ColemanLi(Reviewed[ColemanLiData, ColemanLiState]):
         theta = self._theta(xp, point)
         due = ~(theta >= _WORTH_FINISHING)
         if self.options.finish:
-            due = due & (shows_a_vertex(xp, form, v, point.z) | ~(theta >= _SETTLED))
+            due = due & (shows_a_vertex(xp, form, centre + move, point.z) | ~(theta >= _SETTLED))
         # The box is too small if ψ falls for ever, or if the solution leans on an artificial side.
         room = xp.where(point.z > 0.0, centre - half - form.lower, form.upper - centre - half)
         away = xp.where(point.z > 0.0, 1.0 + mu, 1.0 - mu)
