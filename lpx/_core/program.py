@@ -14,7 +14,8 @@ from lpx._core.primitives import Array, Mask, Ops
 from lpx._core.sizes import Length, evaluate
 
 Results = dict[str, Array]
-Derivative = Callable[[Results], Results]
+# From changes in the inputs to those in the results, of which only the named ones are needed.
+Derivative = Callable[[Results, tuple[str, ...]], Results]
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from lpx._lp.model import AT_LOWER, BETWEEN
 from lpx._lp.scaling import scale
 from lpx._methods.algebra.projection import Projection
 from lpx._methods.algebra.slack_form import LeastSquares, SlackForm
-from lpx._methods.papers.entropy import entropy_at, respond, without_free_rows
+from lpx._methods.papers.entropy import entropy_at, is_free, pinned_where_free, respond
 from lpx._pipeline.active_set import UNDECIDED
 from lpx._pipeline.statement import Statement, matrix_in
 from lpx._pipeline.structure import Structure
@@ -54,9 +54,9 @@ def _read(
     return statement, x, xp.concat([sign * results["reduced_cost"], y]), read_change
 
 
-def _as_results(form: SlackForm, sign: float, dv: Array, dz: Array, objective: Array) -> Results:
+def _as_results(form: SlackForm, sign: float, dv: Array, dz: Array) -> Results:
     duals = {"reduced_cost": sign * form.x_of(dz), "row_dual": sign * form.s_of(dz)}
-    return {"x": form.x_of(dv), "objective": objective, **duals}
+    return {"x": form.x_of(dv), **duals}
 
 
 def linearise_optimum(
@@ -80,13 +80,13 @@ def linearise_optimum(
         at_lower = xp.where(xp.abs(found) == 1.0, found == AT_LOWER, at_lower)
     face = Projection(xp, form, active)
 
-    def derivative(changes: Results) -> Results:
+    def derivative(changes: Results, _wanted: tuple[str, ...]) -> Results:
         change = read_change(changes)
         bound = xp.where(active, xp.where(at_lower, change.lower, change.upper), 0.0)
         dv = face.move(xp, (bound - change.imbalance) * unit) / unit
         dz = face.multipliers(xp, change.price * per_cost) / per_cost
         objective = statement.sign * (change.lagrangian + xp.dot(z, bound)) + changes["offset"]
-        return _as_results(form, statement.sign, dv, dz, objective)
+        return _as_results(form, statement.sign, dv, dz) | {"objective": objective}
 
     return derivative
 
@@ -96,25 +96,31 @@ def linearise_smoothed(
 ) -> Derivative:
     """The point that the reduced costs select stays feasible."""
     statement, _, z, read_change = _read(xp, structure, inputs, results)
-    lp = without_free_rows(xp, statement.lp)
-    form, mu, rows = SlackForm.of(xp, lp), inputs["mu"], statement.lp.rows
-    counted = xp.concat([xp.full(lp.A.shape[1], True), rows.has_lower | rows.has_upper])
-    response, entropy = respond(xp, form, 1.0, -z / mu), entropy_at(xp, form, -z / mu)
+    lp, mu = statement.lp, inputs["mu"]
+    # A itself keeps its free rows, so that members go on sharing it.
+    form = SlackForm.of(xp, lp._replace(rows=pinned_where_free(xp, lp.rows)))
+    exponent = -z / mu
+    response = respond(xp, form, 1.0, exponent)
     weights = response.slope / mu
-    # Equal bounds move together, and the sign of z says which of them is pressed on.
-    pressed = xp.where(form.lower == form.upper, z, 0.0)
-    by_lower = mu * entropy.by_lower + xp.where(pressed >= 0.0, pressed, 0.0)
-    by_upper = mu * entropy.by_upper + xp.where(pressed >= 0.0, 0.0, pressed)
-    hessian = LeastSquares(xp, form, weights)
+    hessian = LeastSquares(xp, form, weights, ignored=is_free(lp.rows))
 
-    def derivative(changes: Results) -> Results:
+    def in_objective(change: _Change, dmu: Array) -> Array:
+        entropy = entropy_at(xp, form, exponent)
+        # Equal bounds move together, and the sign of z says which of them is pressed on.
+        pressed = xp.where(form.lower == form.upper, z, 0.0)
+        by_lower = mu * entropy.by_lower + xp.where(pressed >= 0.0, pressed, 0.0)
+        by_upper = mu * entropy.by_upper + xp.where(pressed >= 0.0, 0.0, pressed)
+        by_bounds = xp.dot(by_lower, change.lower) + xp.dot(by_upper, change.upper)
+        return statement.sign * (change.lagrangian + entropy.total * dmu + by_bounds)
+
+    def derivative(changes: Results, wanted: tuple[str, ...]) -> Results:
         change = read_change(changes)
         direct = response.by_lower * change.lower + response.by_upper * change.upper
-        direct = direct - weights * (change.price - z * (changes["mu"] / mu))
-        dv, prices = hessian.balance(xp.where(counted, direct - change.imbalance, 0.0))
-        value = change.lagrangian + entropy.total * changes["mu"]
-        value = value + xp.dot(by_lower, change.lower) + xp.dot(by_upper, change.upper)
-        dz = change.price - prices
-        return _as_results(form, statement.sign, dv, dz, statement.sign * value + changes["offset"])
+        direct = direct - weights * (change.price + exponent * changes["mu"])
+        dv, prices = hessian.balance(direct - change.imbalance)
+        changed = _as_results(form, statement.sign, dv, change.price - prices)
+        if "objective" in wanted:
+            changed["objective"] = in_objective(change, changes["mu"]) + changes["offset"]
+        return changed
 
     return derivative

@@ -43,6 +43,25 @@ def test_a_softmax(library, modes):
     np.testing.assert_allclose(hessian(transforms, modes, both)(array(c)), expected, atol=1e-7)
 
 
+@pytest.mark.parametrize("size", [1.0, 1e25])
+def test_a_free_row_and_a_failed_lp_leave_smoothed_gradients_alone(library, size):
+    transforms, array = library
+    A, c = np.array([[1, 1, 1], [size, -size, 0]]), np.array([[0.3, -0.2, 0.7], [np.nan, 0, 0]])
+    limits, upper = np.array([[1, -np.inf], [1, np.inf]]), np.array([0.6, 0.9, np.inf])
+
+    def gradients(count):
+        def loss(c, upper):
+            problem = lpx.Problem(c, array(A[:count]), *array(limits[:, :count]), upper=upper)
+            solution = lpx.solve_smoothed(problem, 0.01)
+            return solution.x[0, 1] + solution.objective[0]
+
+        return transforms.grad(loss, (0, 1))(array(c[:count]), array(upper))
+
+    (by_costs, by_bounds), (plain_costs, plain_bounds) = gradients(2), gradients(1)
+    np.testing.assert_allclose(by_costs, [np.asarray(plain_costs[0]), np.zeros(3)], atol=1e-7)
+    np.testing.assert_allclose(by_bounds, plain_bounds, atol=1e-7)
+
+
 def test_a_gradient_penalty_by_autograd():
     torch = need("torch")
     c = torch.tensor([0.3, -0.2, 0.7], dtype=torch.float64, requires_grad=True)

@@ -103,7 +103,7 @@ def _changes(call: Call, arrays: Results, results: Results, changes: Results) ->
         if A:
             batch, changes["A"] = batch.including({"A": A}), A.with_values(jnp.zeros_like(A.values))
         xp = _DerivativeOps(batch.dtype)
-        return changes_in_results(xp, plan, batch, parts[1], changes)
+        return changes_in_results(xp, plan, batch, parts[1], changes, plan.differentiable)
 
     return where_it_lies(locally, (arrays, results, changes), call.batch(arrays).shape)
 

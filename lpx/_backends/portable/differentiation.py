@@ -20,7 +20,9 @@ class TransposableOps(CholeskyOps):
     def factor(self, gram: Array, diagonal: Array) -> Factor:
         lower = self.cholesky(self.with_diagonal(gram, diagonal, 8 * DIAGONAL_SHIFT))
         ok = self.every(self.diagonal(lower) > 0)
-        ignoring = self.with_diagonal(0.0 * gram, self.spread(self.huge, gram.shape[-1]))
+        ignoring = self.with_diagonal(
+            self.namespace.zeros_like(gram[:1]), self.spread(self.huge, gram.shape[-1])
+        )
         lower = self.where(ok[..., None], lower, ignoring)
         return Factor(
             lambda b: self.solve_cholesky(*self._aligned([lower, b[..., None]]))[..., 0], ok
@@ -28,7 +30,12 @@ class TransposableOps(CholeskyOps):
 
 
 def changes_in_results(
-    xp: TransposableOps, plan: Differentiable, batch: Batch, results: Results, changes: Results
+    xp: TransposableOps,
+    plan: Differentiable,
+    batch: Batch,
+    results: Results,
+    changes: Results,
+    wanted: tuple[str, ...],
 ) -> Results:
     """Zero for a member that has no derivative, whose data is kept from the others'."""
 
@@ -39,6 +46,7 @@ def changes_in_results(
         return xp.namespace.reshape(array, (-1, *own))
 
     solved = flat("mask", plan.has_derivative(results))
+    any_solved = xp.some(solved.mT)
 
     def harmless(name: str, array: Array) -> Array:
         if isinstance(array, Matrix):
@@ -47,7 +55,10 @@ def changes_in_results(
             return DenseMatrix(xp.where(xp.isfinite(flat(name, array)), flat(name, array), 0.0), xp)
         if name in (PATCH_ROWS, PATCH_COLUMNS):
             return flat(name, array)
-        return xp.where(solved, flat(name, array), 1.0)
+        array = flat(name, array)
+        # Bounds that serve one solved member are sound, and far cheaper while they stay shared.
+        is_shared_bound = len(array) == 1 and name.endswith(("lower", "upper"))
+        return xp.where(any_solved if is_shared_bound else solved, array, 1.0)
 
     results = {name: values for name, values in results.items() if name not in plan.unreported}
     inputs, found = (
@@ -56,8 +67,8 @@ def changes_in_results(
     derivative = plan.linearised(xp, inputs, found)
     is_listed = isinstance(A := changes["A"], Matrix)
     changes = {name: flat(name, change) for name, change in changes.items() if name != "A"}
-    changed = derivative(changes | {"A": A if is_listed else DenseMatrix(flat("A", A), xp)})
+    changed = derivative(changes | {"A": A if is_listed else DenseMatrix(flat("A", A), xp)}, wanted)
     return {
-        name: xp.namespace.reshape(xp.where(solved, change, 0.0), results[name].shape)
-        for name, change in changed.items()
+        name: xp.namespace.reshape(xp.where(solved, changed[name], 0.0), results[name].shape)
+        for name in wanted
     }

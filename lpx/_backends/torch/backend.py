@@ -118,7 +118,8 @@ def _with_derivatives(plan: Differentiable, given: Results, results: Results) ->
     # The other results go in as inputs, since `vmap` may map over them.
     inputs = given | {name: values for name, values in results.items() if name not in smooth}
 
-    def linear_map(*parts: Sequence[Array]) -> tuple[Array, ...]:
+    def linear_map(places: Sequence[int], parts: Sequence[Sequence[Array]]) -> tuple[Array, ...]:
+        wanted = tuple(smooth[k] for k in places)
         named = zip((inputs, smooth, inputs), parts, strict=True)
         known, found, changes = (dict(zip(*pair, strict=True)) for pair in named)
         batch = Batch.of({name: known.pop(name) for name in given}, {})
@@ -127,8 +128,8 @@ def _with_derivatives(plan: Differentiable, given: Results, results: Results) ->
         }
         xp = DerivativeOps(namespace, batch.dtype, device := batch.arrays["A"].device)
         with _without_autocast(device):
-            changed = changes_in_results(xp, plan, batch, known | found, changes)
-        return tuple(changed[name] for name in smooth)
+            changed = changes_in_results(xp, plan, batch, known | found, changes, wanted)
+        return tuple(changed.values())
 
     tensors = *inputs.values(), *(results[name] for name in smooth)
     outputs = WithDerivative.apply(linear_map, len(inputs), *tensors)

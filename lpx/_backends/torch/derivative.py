@@ -8,8 +8,8 @@ from torch.autograd import forward_ad
 
 from lpx._core.primitives import Array
 
-# From the inputs, the results, and changes in the inputs, to the changes in the results.
-LinearMap = Callable[[Sequence[Array], Sequence[Array], Sequence[Array]], tuple[Array, ...]]
+# From the inputs, the results, and changes in the inputs, to the changes in the numbered results.
+LinearMap = Callable[[Sequence[int], Sequence[Sequence[Array]]], tuple[Array, ...]]
 
 
 class WithDerivative(torch.autograd.Function):  # type: ignore[misc]
@@ -27,26 +27,35 @@ class WithDerivative(torch.autograd.Function):  # type: ignore[misc]
     @staticmethod
     def setup_context(context: Any, arguments: Any, outputs: tuple[Array, ...]) -> None:
         context.linear_map, context.count, *tensors = arguments
+        # A result that the loss does not use then costs nothing.
+        context.set_materialize_grads(False)
         context.save_for_backward(*tensors[: context.count], *outputs)
         context.save_for_forward(*tensors[: context.count], *outputs)
 
     @staticmethod
-    def backward(context: Any, *gradients: Array) -> tuple[Array | None, ...]:
+    def backward(context: Any, *gradients: Array | None) -> tuple[Array | None, ...]:
         saved, count = context.saved_tensors, context.count
         wanted = [k for k in range(count) if context.needs_input_grad[2 + k]]
+        used = {k: gradient for k, gradient in enumerate(gradients) if gradient is not None}
+        if not used:
+            return (None,) * (2 + len(saved))
         zeros = [torch.zeros_like(tensor) for tensor in saved[:count]]
 
         def linear(changes: dict[int, Array]) -> tuple[Array, ...]:
             everything = [changes.get(k, zero) for k, zero in enumerate(zeros)]
-            return context.linear_map(saved[:count], saved[count:], everything)
+            return context.linear_map(list(used), (saved[:count], saved[count:], everything))
 
-        (found,) = torch.func.vjp(linear, {k: zeros[k] for k in wanted})[1](gradients)
+        (found,) = torch.func.vjp(linear, {k: zeros[k] for k in wanted})[1](tuple(used.values()))
         return None, None, *map(found.get, range(len(saved)))
 
     @staticmethod
-    def jvp(context: Any, _map: None, _count: None, *changes: Array) -> tuple[Array, ...]:
+    def jvp(context: Any, _map: None, _count: None, *changes: Array | None) -> tuple[Array, ...]:
         # PyTorch turns forward mode off here, which would hide this from an enclosing `jvp`.
         with forward_ad._set_fwd_grad_enabled(True):
             saved = [forward_ad.unpack_dual(tensor).primal for tensor in context.saved_tensors]
-            count = context.count
-            return context.linear_map(saved[:count], saved[count:], changes[:count])
+            inputs, results = saved[: context.count], saved[context.count :]
+            everything = [
+                torch.zeros_like(tensor) if change is None else change
+                for tensor, change in zip(inputs, changes, strict=False)
+            ]
+            return context.linear_map(range(len(results)), (inputs, results, everything))

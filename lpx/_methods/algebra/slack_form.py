@@ -69,9 +69,13 @@ class SlackForm(NamedTuple):
 class LeastSquares:
     """The weighted problem that the affine-scaling and entropic methods solve at each step."""
 
-    def __init__(self, xp: Ops, form: SlackForm, weights: Array) -> None:
+    def __init__(self, xp: Ops, form: SlackForm, weights: Array, ignored: Mask = False) -> None:
+        """The `ignored` rows get no multiplier, and need not balance."""
         self._xp, self._form, self._weights = xp, form, weights
         diagonal = form.s_of(weights) + xp.eps**2 * xp.largest(weights) + 1.0 / xp.huge
+        if ignored is not False:
+            length = xp.frozen(abs(form.A) @ xp.sqrt(xp.frozen(form.x_of(weights))))
+            diagonal = xp.where(ignored, 1.0 + length * length / xp.eps**2, diagonal)
         self.solve, self.ok = form.A.factor_gram(form.x_of(weights), diagonal)
 
     def prices_for(self, *points: Array) -> list[Array]:

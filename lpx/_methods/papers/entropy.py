@@ -14,17 +14,22 @@ from lpx._lp.tolerances import Tolerances
 from lpx._methods.algebra.slack_form import SlackForm
 
 
+def is_free(bounds: Bounds) -> Mask:
+    return both(negated(bounds.has_lower), negated(bounds.has_upper))
+
+
+def pinned_where_free(xp: Ops, rows: Bounds) -> Bounds:
+    lower, upper = (xp.where(is_free(rows), 0.0, side) for side in (rows.lower, rows.upper))
+    return rows._replace(lower=lower, upper=upper)
+
+
 def without_free_rows(xp: Ops, lp: LP) -> LP:
     """Turn each into 0 = 0."""
-    rows = lp.rows
-    free = both(negated(rows.has_lower), negated(rows.has_upper))
-    if free is False:
+    if (free := is_free(lp.rows)) is False:
         return lp
     kept = xp.spread(xp.where(free, 0.0, 1.0), lp.A.shape[0])
-    rows = rows._replace(
-        lower=xp.where(free, 0.0, rows.lower), upper=xp.where(free, 0.0, rows.upper)
-    )
-    return lp._replace(A=lp.A.scaled(kept, xp.full(lp.A.shape[1], 1.0)), rows=rows)
+    A = lp.A.scaled(kept, xp.full(lp.A.shape[1], 1.0))
+    return lp._replace(A=A, rows=pinned_where_free(xp, lp.rows))
 
 
 def balance_error(xp: Ops, form: SlackForm, tolerances: Tolerances, v: Array) -> Array:

@@ -12,7 +12,8 @@ from lpx._methods.algebra.polishing import onto_face, polished
 from lpx._methods.algebra.slack_form import SlackForm
 from lpx._methods.base import Snapshot, Stepwise
 
-_WORTH_POLISHING = 1e-2
+# Polishing nearly always succeeds below this error, and often does above it.
+_NEAR = 1e-4
 
 
 def _face(xp: Ops, form: SlackForm, v: Array, z: Array) -> tuple[Mask, Array]:
@@ -65,14 +66,15 @@ class Best(NamedTuple):
     @property
     def is_near(self) -> Mask:
         """Near a degenerate vertex, rounding in the normal equations stops a method just short."""
-        return self.error <= _WORTH_POLISHING
+        return self.error <= _NEAR
 
     def snapshot(self, xp: Ops, scaled: Scaled, x: Array, y: Array, measure: Array) -> Snapshot:
         """The iterate, until it gives way to the answer."""
         return Snapshot(*xp.select(self.suffices(scaled), (self.x, self.y), (x, y)), measure)
 
     def answer(self, xp: Ops, scaled: Scaled) -> Answer:
-        return Answer(*polished(xp, scaled.lp, scaled.tolerances, self.x, self.y, self.is_near))
+        wanted = self.error < 1.0
+        return Answer(*polished(xp, scaled.lp, scaled.tolerances, self.x, self.y, wanted))
 
 
 class Reviewed(Stepwise[Data, State]):
