@@ -9,6 +9,8 @@ class Effort(NamedTuple):
     # On a dense tableau, and on a sparse LU.
     pivots: float = 0.0
     sparse_pivots: float = 0.0
+    # Whether members differ much in their numbers of steps, so that lanes wait long.
+    is_uneven: bool = False
 
 
 class FactorSize(NamedTuple):

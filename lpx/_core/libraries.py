@@ -61,6 +61,8 @@ def is_varied(array: Array) -> bool:
 
 def readable(array: Array) -> Array | None:
     """The array in a form whose values can be looked at now, if there is one."""
+    if (jax := sys.modules.get("jax")) and isinstance(array, jax.core.ShapedArray):
+        return None
     library = "numpy" if type(array) is np.ndarray else library_of(array)
     if library == "jax":
         # Inside a trace, JAX would defer even an operation on known values.

@@ -5,6 +5,7 @@ import socket
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pytest
@@ -76,6 +77,19 @@ def test_derivatives_match_finite_differences(kind):
     (fields, change, _), results = cases.case(kind), partial(cases.results_of, kind, engine="fused")
     cases.assert_forward_matches(kind, jax.jvp(results, (fields,), (change,))[1])
     cases.assert_reverse_matches(kind, jax.vjp(results, fields)[1](cases.weights(kind))[0])
+
+
+@pytest.mark.parametrize("vertex", [False, True])
+@pytest.mark.parametrize("varied", ["c", "b", "cb", "A"])
+def test_every_plan_is_made_without_reading_traced_values(varied, vertex):
+    def solved(c, A, b):
+        return solve(lpx.Problem(c, A, b, b), vertex=vertex).x
+
+    shapes = (5, 10), (60, 6), (4, 900), (24, 72), (70, 95), (300, 140), (900, 1500)
+    for (m, n), count in product(shapes, (1, 20, 2000)):
+        own = {"c": (n,), "A": (m, n), "b": (m,)}
+        data = [jax.ShapeDtypeStruct((count,) * (k in varied) + own[k], float) for k in own]
+        assert jax.eval_shape(solved, *data).shape == (count, n)
 
 
 def test_failed_and_degenerate_members_have_finite_derivatives():

@@ -24,6 +24,8 @@ _MOST_ENTRIES_IN_LANES = 250_000
 _MOST_DENSE_PRODUCTS = 1e8
 # Lanes pivot well only while their tableaus stay in the nearest cache.
 _MOST_TABLEAU_IN_LANES = 200
+# From this size, vectors along a member's own matrix are as full as lanes, and wait for nobody.
+_LEAST_UNEVEN_ALONG_AXES = 3000
 _REMEMBERED, _FEW_LEFT = 256, 8
 
 _lost: OrderedDict[Signature, float] = OrderedDict()
@@ -117,11 +119,13 @@ def _candidates(program: Program, batch: Batch, pattern: Pattern | None) -> list
         general_kernel(program, batch, pattern),
         along_axes(program, batch, sparse, lanes, batch.count > 1 and batch.is_shared("A")),
     ]
-    factorisations, pivots, sparse_pivots = program.effort((m, n))
+    factorisations, pivots, sparse_pivots, is_uneven = program.effort((m, n))
     if sparse_pivots:
         # Specialising would gain a tenth, and take seconds.
         return candidates[:1]
     if pattern and factorisations and batch.count > 1 and not elimination_of(pattern, m > n):
+        return candidates
+    if is_uneven and not (pattern or batch.is_shared("A")) and m * n >= _LEAST_UNEVEN_ALONG_AXES:
         return candidates
     stored = pattern.count if pattern and not pivots else m * n
     if batch.count > 1 and stored <= (_MOST_TABLEAU_IN_LANES if pivots else _MOST_ENTRIES_IN_LANES):

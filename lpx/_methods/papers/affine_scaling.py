@@ -96,7 +96,7 @@ class ColemanLi(Reviewed[ColemanLiData, ColemanLiState]):
         return 250
 
     def effort(self, rows: int, columns: int) -> Effort:
-        return Effort(factorisations=30.0)
+        return Effort(factorisations=30.0, is_uneven=True)
 
     def init(self, xp: Ops, scaled: Scaled) -> tuple[ColemanLiData, ColemanLiState]:
         data = ColemanLiData(scaled, SlackForm.of(xp, scaled.lp))
