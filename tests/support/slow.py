@@ -57,5 +57,9 @@ _CASES = """
     test_a_model_whose_factors_fill_in_is_solved*  test_the_smaller_problems_basis*-True]
     test_the_papers_methods_do_as_well*-shape0]  test_other_methods_serve_dense*[p*
     test_any_form_of_matrix_reaches_float64[*-True]  test_cvxpy_layers.py::test_jax_gradients*
+    test_bounds_that_nearly_meet[entropic]  test_every_function[minimise]
+    test_a_median_fit_past_the_dense_limit  test_a_warm_start_saves_steps*[shape1]
+    test_vandermonde_rows[dual-simplex*  test_a_trend_over*[lanes]
+    test_cvxpy.py::test_a_callback*[jax]
 """
 SLOW_CASES = re.compile("|".join(re.escape(case).replace(r"\*", ".*") for case in _CASES.split()))

@@ -50,14 +50,15 @@ class Best(NamedTuple):
             return onto_face(xp, form, *_face(xp, form, v, z), v, z)
 
         def attempt(state: tuple[Best, Mask]) -> tuple[Best, Mask]:
-            best, projects = state[0], state[0].due & xp.full(1, finish)
+            best, projects = state[0], state[0].due
             pair = xp.when(projects, projected, (v, z)) if finish else (v, z)
             x, y = form.x_of(pair[0]), form.s_of(pair[1])
             error = error_of(xp, scaled.lp, scaled.tolerances, x, y)
             best = Best(*xp.select(error < best.error, (x, y, error), best[:3]), xp.full(1, False))
             return best, projects & ~best.suffices(scaled)
 
-        best = xp.loop(lambda state: state[1], attempt, (self, xp.full(1, True)))[0]
+        start = self, xp.full(1, True)
+        best, _ = xp.loop(lambda state: state[1], attempt, start) if finish else attempt(start)
         return best._replace(error=xp.minimum(best.error, xp.huge))
 
     def suffices(self, scaled: Scaled) -> Mask:
