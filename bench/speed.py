@@ -27,7 +27,8 @@ class Result(NamedTuple):
     peer: Timing
     scipy_seconds: float
 
-    def row(self, title, own):
+    def row(self, title):
+        own = self.ours[0]
         own_time, peer_time = (timing.text(1e6 / self.count) for timing in (own, self.peer))
         return [title, own_time, self.peer.name, peer_time, ratio(self.peer, own)]
 
@@ -41,7 +42,7 @@ def time_batch(fields, methods, quick):
 
 
 def summary(results):
-    batches = [result.row(name, result.ours[0]) for name, result in results.items()]
+    batches = [result.row(name) for name, result in results.items()]
     header = ["Batch", "lpx, µs", "Fastest peer", "Peer, µs", "Ratio"]
     by_method = []
     for name, result in results.items():

@@ -61,9 +61,11 @@ def is_varied(array: Array) -> bool:
 
 def readable(array: Array) -> Array | None:
     """The array in a form whose values can be looked at now, if there is one."""
+    if type(array) is np.ndarray:
+        return array
     if (jax := sys.modules.get("jax")) and isinstance(array, jax.core.ShapedArray):
         return None
-    library = "numpy" if type(array) is np.ndarray else library_of(array)
+    library = library_of(array)
     if library == "jax":
         # Inside a trace, JAX would defer even an operation on known values.
         return None if is_traced(array) or not array.is_fully_addressable else np.asarray(array)

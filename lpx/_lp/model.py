@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from lpx._core.primitives import Array, Mask, Matrix, Ops, both
+from lpx._core.primitives import Array, Mask, Matrix, Ops, both, negated
 
 # Bounds of this size or more are infinite, as in most solvers and MPS files.
 INFINITE_BOUND = 1e20
@@ -55,6 +55,10 @@ class Bounds(NamedTuple):
     def extent(self, xp: Ops) -> Array:
         """The farthest from zero that the limits allow."""
         return xp.maximum(xp.abs(xp.array(self.lower)), xp.abs(xp.array(self.upper)))
+
+    @property
+    def is_free(self) -> Mask:
+        return both(negated(self.has_lower), negated(self.has_upper))
 
     def clip(self, xp: Ops, value: Array) -> Array:
         value = value if self.has_lower is False else xp.maximum(value, self.lower)

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar, runtime_checkable
 
@@ -73,15 +74,16 @@ class Stepwise(Algorithm[Data, State]):
         """How many the step to this state counts as."""
         return 1.0
 
-    def iterate(self, xp: Ops, data: Data, state: State, limit: Array) -> tuple[State, Array]:
-        def running(fixed: tuple[Data, Array], counted: tuple[State, Array]) -> Mask:
-            return (counted[1] < fixed[1]) & ~self.done(xp, fixed[0], counted[0])
+    def running(self, xp: Ops, fixed: tuple[Data, Array], counted: tuple[State, Array]) -> Mask:
+        """From the data with the limit, and the state with its count of iterations."""
+        return (counted[1] < fixed[1]) & ~self.done(xp, fixed[0], counted[0])
 
+    def iterate(self, xp: Ops, data: Data, state: State, limit: Array) -> tuple[State, Array]:
         def step(fixed: tuple[Data, Array], counted: tuple[State, Array]) -> tuple[State, Array]:
             state = self.step(xp, fixed[0], counted[0])
             return state, counted[1] + self.iterations(xp, state)
 
-        return xp.iterate(running, step, (data, limit), (state, xp.full(1, 0.0)))
+        return xp.iterate(partial(self.running, xp), step, (data, limit), (state, xp.full(1, 0.0)))
 
 
 Verdict = TypeVar("Verdict")

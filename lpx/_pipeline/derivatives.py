@@ -14,7 +14,7 @@ from lpx._lp.model import AT_LOWER, BETWEEN
 from lpx._lp.scaling import scale
 from lpx._methods.algebra.projection import Projection
 from lpx._methods.algebra.slack_form import LeastSquares, SlackForm
-from lpx._methods.papers.entropy import entropy_at, is_free, pinned_where_free, respond
+from lpx._methods.papers.entropy import entropy_at, pinned_where_free, respond
 from lpx._pipeline.active_set import UNDECIDED
 from lpx._pipeline.statement import Statement, matrix_in
 from lpx._pipeline.structure import Structure
@@ -102,7 +102,7 @@ def linearise_smoothed(
     exponent = -z / mu
     response = respond(xp, form, 1.0, exponent)
     weights = response.slope / mu
-    hessian = LeastSquares(xp, form, weights, ignored=is_free(lp.rows))
+    hessian = LeastSquares(xp, form, weights, ignored=lp.rows.is_free)
 
     def in_objective(change: _Change, dmu: Array) -> Array:
         entropy = entropy_at(xp, form, exponent)

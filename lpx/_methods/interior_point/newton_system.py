@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from lpx._core.primitives import Array, Ops, Pair, both, negated
+from lpx._core.primitives import Array, Ops, Pair
 from lpx._lp.model import LP
 
 # Levels of regularisation, as powers of eps.
@@ -84,7 +84,7 @@ def factorise(
     strong, weak = xp.eps**_STRONG, xp.eps**_WEAK
     if is_by_columns(lp):
         return _by_columns(xp, lp, theta_x, theta_s, weak * price_ratio, strong / price_ratio)
-    free = both(negated(lp.columns.has_lower), negated(lp.columns.has_upper))
+    free = lp.columns.is_free
     primal = xp.maximum(xp.where(free, strong, 0.0), xp.eps**_MILD * damping) * price_ratio
     if lp.A.has_sparse_ldl:
         levels = (weak * price_ratio, primal), (weak / price_ratio, strong / price_ratio)

@@ -5,6 +5,7 @@ that is not degenerate, (2.3) and (2.7) are square systems, and an updated table
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 from lpx._core.effort import Effort
@@ -90,9 +91,6 @@ class Dax(Stepwise[DaxData, DaxState]):
         if self.strategy == "A" or data.form.A.has_sparse_ldl or xp.compiles_slowly:
             return super().iterate(xp, data, state, limit)
 
-        def running(fixed: tuple[DaxData, Array], counted: tuple[DaxState, Array]) -> Mask:
-            return (counted[1] < fixed[1]) & ~counted[0].finished
-
         def turn(
             fixed: tuple[DaxData, Array], counted: tuple[DaxState, Array]
         ) -> tuple[DaxState, Array]:
@@ -102,7 +100,7 @@ class Dax(Stepwise[DaxData, DaxState]):
             state = self.step(xp, data, state._replace(v=v, active=active))
             return state, steps + taken + self.iterations(xp, state)
 
-        return xp.iterate(running, turn, (data, limit), (state, xp.full(1, 0.0)))
+        return xp.iterate(partial(self.running, xp), turn, (data, limit), (state, xp.full(1, 0.0)))
 
     def step(self, xp: Ops, data: DaxData, state: DaxState) -> DaxState:
         form, v, active = data.form, state.v, state.active

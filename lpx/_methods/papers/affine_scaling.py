@@ -141,13 +141,13 @@ class ColemanLi(Reviewed[ColemanLiData, ColemanLiState]):
         # Steps 1 and 2, with the scaling (16).
         theta = state.theta
         inverse_d2 = xp.abs(sign + (1.0 - theta) * mu) / (r + floor)
-        offset, squares = -half * sign, LeastSquares(xp, form, half * half * inverse_d2)
-        move, prices = squares.balance(offset, centre)
-        dz, mu = -prices, xp.where(half > 0.0, move / half, 0.0)
+        to_corner, squares = -half * sign, LeastSquares(xp, form, half * half * inverse_d2)
+        offset, prices = squares.balance(to_corner, centre)
+        dz, mu = -prices, xp.where(half > 0.0, offset / half, 0.0)
 
         # Step 3: stop just short of the best breakpoint, (17).
         at = xp.where((sign * dz < 0.0) & (half > 0.0), -z / dz, math.inf)
-        slope = xp.dot(centre + offset, prices)
+        slope = xp.dot(centre + to_corner, prices)
         best, bounded = minimising_breakpoint(xp, at, 2.0 * half * xp.abs(dz), slope)
         before = xp.largest(xp.where(at < best, at, 0.0))
         alpha = before + xp.maximum(self.options.tau, 1.0 - theta) * (best - before)
@@ -159,7 +159,7 @@ class ColemanLi(Reviewed[ColemanLiData, ColemanLiState]):
         theta = self._theta(xp, point)
         due = ~(theta >= _WORTH_FINISHING)
         if self.options.finish:
-            due = due & (shows_a_vertex(xp, form, centre + move, point.z) | ~(theta >= _SETTLED))
+            due = due & (shows_a_vertex(xp, form, centre + offset, point.z) | ~(theta >= _SETTLED))
         # The box is too small if ψ falls for ever, or if the solution leans on an artificial side.
         room = xp.where(point.z > 0.0, centre - half - form.lower, form.upper - centre - half)
         away = xp.where(point.z > 0.0, 1.0 + mu, 1.0 - mu)

@@ -7,25 +7,21 @@ of two such distances. A fixed entry adds nothing, and nor does a row with no bo
 import math
 from typing import NamedTuple
 
-from lpx._core.primitives import Array, Mask, Ops, both, negated
+from lpx._core.primitives import Array, Mask, Ops
 from lpx._lp.model import LP, Bounds
 from lpx._lp.optimality import measure_point
 from lpx._lp.tolerances import Tolerances
 from lpx._methods.algebra.slack_form import SlackForm
 
 
-def is_free(bounds: Bounds) -> Mask:
-    return both(negated(bounds.has_lower), negated(bounds.has_upper))
-
-
 def pinned_where_free(xp: Ops, rows: Bounds) -> Bounds:
-    lower, upper = (xp.where(is_free(rows), 0.0, side) for side in (rows.lower, rows.upper))
+    lower, upper = (xp.where(rows.is_free, 0.0, side) for side in (rows.lower, rows.upper))
     return rows._replace(lower=lower, upper=upper)
 
 
 def without_free_rows(xp: Ops, lp: LP) -> LP:
     """Turn each into 0 = 0."""
-    if (free := is_free(lp.rows)) is False:
+    if (free := lp.rows.is_free) is False:
         return lp
     kept = xp.spread(xp.where(free, 0.0, 1.0), lp.A.shape[0])
     A = lp.A.scaled(kept, xp.full(lp.A.shape[1], 1.0))

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from functools import partial
 from typing import NamedTuple
 
 from lpx._core.primitives import Array, Data, Mask, Ops, State
@@ -91,11 +92,8 @@ class Reviewed(Stepwise[Data, State]):
     def review(self, xp: Ops, data: Data, state: State) -> State: ...
 
     def iterate(self, xp: Ops, data: Data, state: State, limit: Array) -> tuple[State, Array]:
-        def running(fixed: tuple[Data, Array], counted: tuple[State, Array]) -> Mask:
-            return (counted[1] < fixed[1]) & ~self.done(xp, fixed[0], counted[0])
-
         def stepping(fixed: tuple[Data, Array], counted: tuple[State, Array]) -> Mask:
-            return running(fixed, counted) & ~self.is_due(counted[0])
+            return self.running(xp, fixed, counted) & ~self.is_due(counted[0])
 
         def step(fixed: tuple[Data, Array], counted: tuple[State, Array]) -> tuple[State, Array]:
             return self.step(xp, fixed[0], counted[0]), counted[1] + 1.0
@@ -104,4 +102,4 @@ class Reviewed(Stepwise[Data, State]):
             state, steps = xp.iterate(stepping, step, fixed, counted)
             return self.review(xp, fixed[0], state), steps
 
-        return xp.iterate(running, turn, (data, limit), (state, xp.full(1, 0.0)))
+        return xp.iterate(partial(self.running, xp), turn, (data, limit), (state, xp.full(1, 0.0)))

@@ -3,7 +3,6 @@
 Conn's first algorithm takes no others. Dax's takes them while its vertices are not degenerate.
 """
 
-import math
 from typing import NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops
@@ -58,7 +57,7 @@ class Vertex(NamedTuple):
         stop = long_step(xp, moving, p, sign * price, rules.walls, slack, rules.least_move * slack)
         moves = descends & stop.exists
         shift = xp.where(moves, sign * stop.length, 0.0)
-        solution = _exchanged(xp, self.solution, j, column, shift, stop.blocking, moves)
+        solution = _after_step(xp, self.solution, j, column, shift, stop.blocking, moves)
         return Vertex(solution, j, sign), Outcome(feasible, descends, moves)
 
     def _allowance(self, xp: Ops, tolerances: WorkingTolerances) -> Array:
@@ -97,7 +96,7 @@ class Vertex(NamedTuple):
         return basis.joined(xp, change, basis.factor.ftran(change))
 
 
-def _exchanged(
+def _after_step(
     xp: Ops, solution: BasicSolution, j: Array, column: Array, shift: Array, i: Array, moves: Mask
 ) -> BasicSolution:
     """Entry j moves by `shift`, and changes places with basic entry i, unless that is past the end.
@@ -107,12 +106,9 @@ def _exchanged(
     basis, active, loose, z = solution
     entering = active.at(xp, j)
     entering = entering._replace(value=entering.value + shift)
+    active = active._replace(value=xp.put(active.value, j, entering.value))
     loose = loose._replace(value=xp.where(moves, loose.value + shift * column, loose.value))
     pivots, row = moves & (i < xp.number(column.shape[-1])), basis.factor.row(i)
     step = xp.where(pivots, xp.take(z, j) / xp.take(row, j), 0.0)
-    return BasicSolution(
-        basis.updated(xp, Pivot(i, j, row, column), pivots),
-        active.with_one(xp, j, xp.select(pivots, loose.at(xp, i), entering)),
-        loose.with_one(xp, xp.where(pivots, i, math.nan), entering),
-        xp.put(z - step * row, xp.where(pivots, j, math.nan), step),
-    )
+    moved = BasicSolution(basis, active, loose, z)
+    return moved.exchanged(xp, Pivot(i, j, row, column), (loose.at(xp, i), entering), step, pivots)

@@ -72,13 +72,27 @@ class BasicSolution(NamedTuple):
         bound = xp.where(to_upper, leaving.upper, leaving.lower)
         length = xp.where(wanted, (bound - leaving.value) * per_pivot, 0.0)
         basics = self.basics._replace(value=self.basics.value + length * column)
-        i, j = (xp.where(wanted, k, math.nan) for k in (i, j))
-        step = price * per_pivot
+        pair = leaving._replace(value=bound), entering._replace(value=entering.value + length)
+        moved = self._replace(basics=basics)
+        return moved.exchanged(xp, pivot, pair, price * per_pivot, wanted, update)
+
+    def exchanged(
+        self,
+        xp: Ops,
+        pivot: Pivot,
+        pair: tuple[Variables, Variables],
+        dual_step: Array,
+        wanted: Mask,
+        update: Update = Basis.updated,
+    ) -> "BasicSolution":
+        """The leaving and the entering variable change places, with the values in `pair`."""
+        i, j = (xp.where(wanted, k, math.nan) for k in pivot[:2])
+        row = pivot.row
         return BasicSolution(
             update(self.basis, xp, pivot, wanted),
-            self.nonbasics.with_one(xp, j, leaving._replace(value=bound)),
-            basics.with_one(xp, i, entering._replace(value=entering.value + length)),
-            xp.where(xp.arange(row.shape[-1]) == j, step, self.z - step * row),
+            self.nonbasics.with_one(xp, j, pair[0]),
+            self.basics.with_one(xp, i, pair[1]),
+            xp.where(xp.arange(row.shape[-1]) == j, dual_step, self.z - dual_step * row),
         )
 
     def values(self, xp: Ops) -> Array:
