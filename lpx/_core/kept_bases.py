@@ -97,16 +97,31 @@ class SparseFactor(Wrapped, ABC):
         """B becomes a known basis for the later members of this block, with N's `sides`."""
 
     @abstractmethod
+    def keeping(self, point: Array, cost: Array) -> Self:
+        """A point for `incumbent`, in place of the last basis's. None has an infinite cost."""
+
+    @abstractmethod
     def recalling(self, query: Query) -> Self:
         """The known basis with the highest score. Of several, the one that was used last."""
 
     @abstractmethod
-    def ties(self) -> Array:
-        """How many others have that score, and are yet to be tried."""
+    def trying_another(self, miss: Array) -> Self:
+        """The next one with that score. If there is none, the one whose `miss` was least."""
 
     @abstractmethod
-    def trying_another(self, miss: Array) -> Self:
-        """The next of those. If there is none, the one whose `miss` was least."""
+    def has_another(self, miss: Array) -> Mask:
+        """Whether that would be another basis."""
+
+    @abstractmethod
+    def incumbent(self, lower: Array, upper: Array, unit: Array, margin: Array) -> Array:
+        """The number of the cheapest known point within `unit` times these bounds, or zero.
+
+        Only the places where the query was not zero are compared.
+        """
+
+    @abstractmethod
+    def point(self, number: Array) -> Array:
+        """Its first n entries."""
 
     @abstractmethod
     def sides(self) -> Array:

@@ -12,11 +12,10 @@ from lpx._fused.language import (
     records,
     wide_range,
 )
-from lpx._fused.lu import updates
+from lpx._fused.lu import pricing, updates
 from lpx._fused.lu.factors import Factors, Sparse, assemble, solve, solve_transposed
 from lpx._fused.lu.lines import SlackMatrix, load
 from lpx._fused.lu.markowitz import Nucleus, create_nucleus, eliminate
-from lpx._fused.lu.pricing import SLICE, Slices, create_slices, price_columns, slices_bytes
 from lpx._fused.lu.singletons import (
     ACTIVE,
     Pivots,
@@ -34,8 +33,8 @@ WORN = 1e-9
 FACTORISATION = 12
 # Where a factorisation could be had instead, a pivot is at least this share of its column.
 SAFE_EXCHANGE = 1e-5
-# In entries of the slices: what starting on a row costs, and each of its entries.
-LINE_COST, SCATTER_COST = 16, 3
+# In entries of the slices, what pricing by rows costs for each of theirs.
+SCATTER_COST = 3
 # A vector has filled in once one entry in so many is not zero.
 FILLED = 16
 # What factorising costs for each row, entry and product, in units of one entry of an update.
@@ -68,7 +67,7 @@ class Basis(Record):
     by_place: Floats
     listed: Ints
     priced: Floats
-    slices: Slices
+    slices: pricing.Slices
     # With room for a price in each of the slices' slots.
     y: Floats
 
@@ -89,7 +88,7 @@ def basis_bytes(m: int, n: int, entries: int) -> int:
         + 32 * entries
         + 200 * m
         + 56 * n
-        + slices_bytes(m, n, entries)
+        + pricing.slices_bytes(m, n, entries)
         + 16384
     )
 
@@ -104,8 +103,8 @@ def create_basis(
     basis.factors, basis.candidates = records(arena, slots, Factors), ints(arena, n + m + 1)
     work = basis.by_step
     work.value, work.index, work.most = floats(arena, m), ints(arena, m + 1), m // FILLED + 1
-    create_slices(basis.slices, arena, basis.K)
-    basis.by_place, basis.y = floats(arena, m), floats(arena, SLICE * basis.slices.count + m)
+    pricing.create_slices(basis.slices, arena, basis.K)
+    basis.by_place, basis.y = floats(arena, m), floats(arena, m + n + pricing.SLICE)
     basis.listed, basis.priced = ints(arena, m + 1), floats(arena, n + m)
     clear(work.value, m)
     clear(basis.by_place, m)
@@ -151,7 +150,7 @@ def _arrange(basis: Basis) -> None:
     fill(basis.place, n + m, 0)
     for i in range(m):
         basis.place[n + i if pivots.step[i] == ACTIVE else pivots.column[pivots.step[i]]] = 1
-    nonbasic, basic = 0, n
+    nonbasic, basic, basis.slices.is_complete = 0, n, False
     for k in range(n + m):
         j = basis.K.by_length[k]
         is_basic = basis.place[j]
@@ -254,9 +253,10 @@ def _price_filled(basis: Basis, out: Floats) -> None:
     for i in wide_range(K.m):
         # A choice between zero and itself would become a masked store, which is slow.
         y[i] *= float(not abs(y[i]) <= drop)
-        by_rows += int(y[i] != 0.0) * (LINE_COST + SCATTER_COST * (starts[i + 1] - starts[i]))
+        cost = pricing.LINE_COST + SCATTER_COST * (starts[i + 1] - starts[i])
+        by_rows += int(y[i] != 0.0) * cost
         work.value[i] = 0.0
-    if by_rows < K.columns.start[K.n] + 2 * K.n:
+    if by_rows < pricing.pricing_cost(basis.slices, K, basis.order):
         count = 0
         for i in range(K.m):
             basis.listed[count] = i
@@ -265,7 +265,7 @@ def _price_filled(basis: Basis, out: Floats) -> None:
             _add_row(basis, basis.listed[k], y[basis.listed[k]])
         _take_priced(basis, out)
         return
-    price_columns(basis.slices, K.m, y)
+    pricing.price_columns(basis.slices, K, basis.place, y)
     for place in range(K.n):
         out[place] = y[basis.slices.slot[basis.order[place]]]
 
@@ -312,6 +312,7 @@ def exchange(basis: Basis, i: int, j: int, column: Floats) -> None:
     basis.place[entering], basis.place[leaving] = n + i, j
     basis.version += 1
     updates.append(basis.etas, i, column)
+    pricing.exchange_columns(basis.slices, basis.K, entering, leaving)
 
 
 def exchanged_for(basis: Basis, wanted: Floats) -> bool:

@@ -5,7 +5,7 @@ which is never forgotten. Each is factorised when it is first needed again.
 """
 
 from lpx._fused.language import Floats, Ints, Record, floats, ints, records, wide_range
-from lpx._fused.lu import updates
+from lpx._fused.lu import start_rule, updates
 from lpx._fused.lu.basis import (
     FACTORISATION,
     SINGULAR,
@@ -19,7 +19,7 @@ from lpx._fused.lu.basis import (
 )
 
 MOST_KNOWN, MOST_KNOWN_ENTRIES = 32, 1_000_000
-NONE = -1
+NONE, UNTRIED = -1, 1e300
 # A query is searched for changes in pieces of this length.
 RUN = 16
 
@@ -32,6 +32,9 @@ class Known(Record):
     kind: float
     gradient: Floats
     constant: float
+    # Its values of all the columns, and their cost if they meet the reference's bounds.
+    point: Floats
+    cost: float
     # A hash of B's columns, and the updates that arriving at them has taken. It is not recalled
     # until those have cost as much as its factorisation will.
     columns: int
@@ -55,10 +58,16 @@ class Pool(Record):
     # Where the factors of all but the reference begin, and what one more may take.
     after_reference: int
     factor_bytes: int
+    # The start and the end of each run of places where the member at hand differs.
     changed: Ints
-    # Of those that the member at hand has tried.
+    changed_count: int
+    # Of the tied bases that it has tried.
     best: int
     least_miss: float
+    rule: start_rule.StartRule
+    # The version that it began with, and the number of its block.
+    began: int
+    block: int
 
 
 def _room(m: int, n: int) -> int:
@@ -66,7 +75,7 @@ def _room(m: int, n: int) -> int:
 
 
 def pool_bytes(m: int, n: int, entries: int) -> int:
-    known = _room(m, n) * (20 * (n + m) + 512)
+    known = _room(m, n) * (28 * (n + m) + 512)
     return 4096 + basis_bytes(m, n, entries) + 4 * (n + m) + known + 3 * factor_bytes(m, entries)
 
 
@@ -89,7 +98,7 @@ def create(
     for k in range(pool.room):
         known = pool.known[k]
         known.order, known.sides = ints(arena, n + m), floats(arena, n)
-        known.gradient = floats(arena, n + m)
+        known.gradient, known.point = floats(arena, n + m), floats(arena, n + m)
     create_basis(basis, 1 + pool.room, m, n, count, row, column, value)
     basis.factors_start, pool.factor_bytes = arena.top, factor_bytes(m, count)
     failed[0] = 0.0
@@ -131,7 +140,8 @@ def choose_reference(
     for j in wide_range(basis.K.n + basis.K.m):
         known.gradient[j] = gradient[j]
     pool.after_reference = basis.factors_start = basis.arena.top
-    known.has_factors, pool.count, failed[0] = True, 1, 0.0
+    known.has_factors, known.kind = True, 0.0
+    pool.count, pool.began, failed[0] = 1, NONE, 0.0
     _note(pool, 0)
 
 
@@ -156,7 +166,7 @@ def remember(
             k = other if pool.known[other].last_used < pool.known[k].last_used else k
     pool.count, known = max(pool.count, k + 1), pool.known[k]
     known.kind, known.constant, known.has_factors = kind[0], constant[0], False
-    known.columns, known.credit = columns, credit
+    known.columns, known.credit, known.cost = columns, credit, UNTRIED
     _copy_order(pool, known)
     for place in wide_range(basis.K.n):
         known.sides[place] = sides[place]
@@ -166,7 +176,7 @@ def remember(
 
 
 def _list_runs(pool: Pool, first: Floats, second: Floats) -> int:
-    """The start and the end of each run of places where either is not zero. It gives how many."""
+    """Those where either is not zero."""
     size, runs, count = pool.basis.K.n + pool.basis.K.m, pool.changed, 0
     for start in range(0, size, RUN):
         total, end = 0.0, min(start + RUN, size)
@@ -181,7 +191,7 @@ def _list_runs(pool: Pool, first: Floats, second: Floats) -> int:
 
 
 def _score(pool: Pool, kind: float, if_positive: Floats, if_negative: Floats) -> None:
-    count = _list_runs(pool, if_positive, if_negative) if pool.count > 1 else 0
+    pool.changed_count = count = _list_runs(pool, if_positive, if_negative) if pool.count > 1 else 0
     for k in range(1, pool.count):
         known = pool.known[k]
         is_current = pool.current == k and pool.version == pool.basis.version
@@ -226,7 +236,7 @@ def _return_to(pool: Pool, k: int) -> bool:
     if not is_current:
         for place in range(basis.K.n + basis.K.m):
             basis.order[place], basis.place[known.order[place]] = known.order[place], place
-        basis.version += 1
+        basis.version, basis.slices.is_complete = basis.version + 1, False
     if known.has_factors:
         basis.in_use, basis.has_failed = 1 + k, False
         updates.forget_etas(basis.etas)
@@ -234,6 +244,15 @@ def _return_to(pool: Pool, k: int) -> bool:
         return False
     _note(pool, k)
     return True
+
+
+def _keep_ties(pool: Pool, of_reference: float, margin: float) -> None:
+    pool.known[0].score, pool.known[0].is_candidate, highest = of_reference, True, of_reference
+    for k in range(pool.count):
+        highest = max(highest, pool.known[k].score) if pool.known[k].is_candidate else highest
+    for k in range(pool.count):
+        known = pool.known[k]
+        known.is_candidate = known.is_candidate and known.score >= highest - margin
 
 
 def recall(
@@ -250,22 +269,25 @@ def recall(
     """Work on the basis that scores highest. An entry of its gradient multiplies, by its sign,
     that of one of the two vectors. Each block of members starts with the reference alone.
     """
-    if block > 0 and position % block == 0:
-        pool.count, pool.basis.factors_start = 1, pool.after_reference
+    if pool.began == NONE or (block > 0 and position // block != pool.block):
+        pool.count, pool.basis.factors_start, pool.block = (
+            1,
+            pool.after_reference,
+            position // max(block, 1),
+        )
+        start_rule.reset(pool.rule)
+    else:
+        start_rule.observe(pool.rule, pool.basis.version - pool.began)
     _score(pool, kind[0], if_positive, if_negative)
-    pool.known[0].score, pool.known[0].is_candidate, highest = (
-        of_reference[0],
-        True,
-        of_reference[0],
-    )
-    for k in range(pool.count):
-        highest = max(highest, pool.known[k].score) if pool.known[k].is_candidate else highest
+    _keep_ties(pool, of_reference[0], margin[0])
+    follows = pool.rule.follows_last and pool.known[pool.current].kind == kind[0]
+    pool.best, pool.least_miss = pool.current if follows else max(_next_candidate(pool), 0), UNTRIED
+    # A tie is not worth a factorisation.
     for k in range(pool.count):
         known = pool.known[k]
-        known.is_candidate = known.is_candidate and known.score >= highest - margin[0]
-    pool.best, pool.least_miss = max(_next_candidate(pool), 0), 1e300
+        known.is_candidate = known.is_candidate and known.has_factors and not follows
     _return_or_forget(pool, pool.best)
-    failed[0] = 0.0
+    pool.began, failed[0] = pool.basis.version, 0.0
 
 
 def _return_or_forget(pool: Pool, k: int) -> None:
@@ -279,14 +301,54 @@ def try_another(pool: Pool, failed: Floats, miss: Floats) -> None:
     if miss[0] < pool.least_miss:
         pool.best, pool.least_miss = pool.current, miss[0]
     k = _next_candidate(pool)
-    _return_or_forget(pool, pool.best if k == NONE else k)
+    if k == NONE:
+        k, pool.least_miss = pool.best, UNTRIED
+    _return_or_forget(pool, k)
     failed[0] = 0.0
 
 
-def ties(pool: Pool, out: Floats) -> None:
-    out[0] = 0.0
+def has_another(pool: Pool, out: Floats, miss: Floats) -> None:
+    """Whether `try_another` would lead elsewhere."""
+    out[0] = float(pool.least_miss < miss[0])
     for k in range(pool.count):
         out[0] += float(pool.known[k].is_candidate)
+
+
+def keep_point(pool: Pool, failed: Floats, point: Floats, cost: Floats) -> None:
+    known = pool.known[pool.current]
+    known.cost, failed[0] = cost[0], float(pool.basis.has_failed)
+    for j in wide_range(pool.basis.K.n + pool.basis.K.m if cost[0] < UNTRIED else 0):
+        known.point[j] = point[j]
+
+
+def _is_within(
+    pool: Pool, point: Floats, lower: Floats, upper: Floats, unit: float, margin: float
+) -> bool:
+    for run in range(0, pool.changed_count, 2):
+        start, outside = pool.changed[run], 0
+        for j in wide_range(pool.changed[run + 1] - start):
+            low, high, value = unit * lower[start + j], unit * upper[start + j], point[start + j]
+            outside += int(max(low - value, value - high) > margin)
+        if outside > 0:
+            return False
+    return True
+
+
+def find_incumbent(
+    pool: Pool, out: Floats, lower: Floats, upper: Floats, unit: Floats, margin: Floats
+) -> None:
+    """The number of the cheapest point within these bounds times `unit`, or zero."""
+    out[0], least = 0.0, UNTRIED
+    for k in range(1, pool.count):
+        known = pool.known[k]
+        if known.cost < least and _is_within(pool, known.point, lower, upper, unit[0], margin[0]):
+            out[0], least = float(k), known.cost
+
+
+def known_point(pool: Pool, out: Floats, number: Floats) -> None:
+    point = pool.known[int(number[0])].point
+    for j in wide_range(pool.basis.K.n):
+        out[j] = point[j]
 
 
 def recalled_sides(pool: Pool, out: Floats) -> None:

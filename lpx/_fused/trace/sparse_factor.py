@@ -24,7 +24,8 @@ ROUTINES: tuple[Function, ...] = (
         pool.remember,
         pool.recall,
     ),
-    *(pool.try_another, pool.ties, pool.recalled_sides, pool.recalled_gradient),
+    *(pool.try_another, pool.has_another, pool.recalled_sides, pool.recalled_gradient),
+    *(pool.keep_point, pool.find_incumbent, pool.known_point),
     *(basis.limit_fill, basis.overfull),
 )
 
@@ -81,14 +82,23 @@ class TracedFactor(OnBlock, SparseFactor):
     def remembering(self, sides: Array, score: Score) -> TracedFactor:
         return self._changed(pool.remember, sides, *score)
 
+    def keeping(self, point: Array, cost: Array) -> TracedFactor:
+        return self._changed(pool.keep_point, point, cost)
+
     def recalling(self, query: Query) -> TracedFactor:
         return self._changed(pool.recall, *query, words=(Word.POSITION, Size.named("block")))
 
     def trying_another(self, miss: Array) -> TracedFactor:
         return self._changed(pool.try_another, miss)
 
-    def ties(self) -> Array:
-        return self._read(pool.ties, 1)
+    def has_another(self, miss: Array) -> Mask:
+        return self._read(pool.has_another, 1, miss) > 0.0
+
+    def incumbent(self, lower: Array, upper: Array, unit: Array, margin: Array) -> Array:
+        return self._read(pool.find_incumbent, 1, lower, upper, unit, margin)
+
+    def point(self, number: Array) -> Array:
+        return self._read(pool.known_point, self.shape[1], number)
 
     def sides(self) -> Array:
         return self._read(pool.recalled_sides, self.shape[1])

@@ -58,7 +58,7 @@ class FromKnownTableaus(Simplex):
             )
 
         # Only the score by distance needs no optimum.
-        is_usable = phases.is_optimal(state) | (state.stuck & (scores.kind(xp) == NEAREST))
+        is_usable = phases.is_optimal(state) | (state.stuck & (scores.kind == NEAREST))
         is_new = tableaus.has_room & (state.steps >= _FEWEST_PIVOTS)
         tableaus = xp.when(is_new & is_usable, remember, tableaus)
         # A trace leaves out whatever no result depends on.

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from functools import partial
 
-from lpx._core.primitives import Array, Mask, Ops
+from lpx._core.primitives import Array, Mask, Ops, both, negated
 from lpx._methods.algebra.working_tolerances import WorkingTolerances
 from lpx._methods.simplex import dual, primal
 from lpx._methods.simplex.basic_solution import BasicSolution
@@ -50,7 +50,7 @@ def begin(xp: Ops, tolerances: WorkingTolerances, solution: BasicSolution) -> Si
     return SimplexState(solution, violation, edge, rows, columns, shifted, cycle, zero, no)
 
 
-def _needs_dual(state: SimplexState) -> Mask:
+def needs_dual(state: SimplexState) -> Mask:
     return ~state.stuck & (state.violation.excess != 0.0)
 
 
@@ -59,7 +59,7 @@ def _needs_primal(state: SimplexState) -> Mask:
 
 
 def finished(state: SimplexState) -> Mask:
-    return ~(_needs_dual(state) | _needs_primal(state))
+    return ~(needs_dual(state) | _needs_primal(state))
 
 
 def is_optimal(state: SimplexState) -> Mask:
@@ -73,8 +73,9 @@ def run(
     state: SimplexState,
     limit: Array,
     to_vertex: bool,
+    is_cut_off: Callable[[SimplexState], Mask] = lambda _: False,
 ) -> SimplexState:
-    """At most `limit` steps, which the state then counts."""
+    """At most `limit` steps, which the state then counts. Dual ones end once they are cut off."""
 
     def phase(
         needed: Callable[[SimplexState], Mask],
@@ -88,7 +89,10 @@ def run(
             state,
         )
 
-    state = phase(_needs_dual, partial(_dual_step, xp), state._replace(steps=xp.full(1, 0.0)))
+    def goes_on(own: SimplexState) -> Mask:
+        return both(needs_dual(own), negated(is_cut_off(own)))
+
+    state = phase(goes_on, partial(_dual_step, xp), state._replace(steps=xp.full(1, 0.0)))
 
     (basis, nonbasics, _, z), feasible = state.solution, state.violation.excess == 0.0
     z, cycle = xp.when(

@@ -13,6 +13,7 @@ from lpx._core import doubled
 from lpx._core.doubled import Doubled
 from lpx._core.kept_bases import Query, Score
 from lpx._core.primitives import Array, Ops
+from lpx._lp.model import LP
 from lpx._lp.scaling import Scaled
 from lpx._lp.tolerances import runaway
 from lpx._methods.algebra.slack_form import SlackForm
@@ -22,11 +23,35 @@ BOUNDS, _COSTS, NEAREST = 1.0, 2.0, 3.0
 _TIE = 1e-9
 
 
-def _in_units(xp: Ops, scaled: Scaled, per_bound: Array, per_cost: Array) -> SlackForm:
+def _in_units(xp: Ops, form: SlackForm, per_bound: Array, per_cost: Array) -> SlackForm:
     """A far bound stands in for an absent one."""
-    form, far = SlackForm.of(xp, scaled.lp), runaway(xp)
+    far = runaway(xp)
     lower, upper = (xp.clip(per_bound * side, -far, far) for side in (form.lower, form.upper))
     return SlackForm(form.A, per_cost * form.cost, lower, upper)
+
+
+def _kind(xp: Ops, member: LP, reference: LP, per_bound: Array, per_cost: Array) -> Array:
+    other_bounds = xp.full(1, False)
+    for own, typical in ((member.columns, reference.columns), (member.rows, reference.rows)):
+        differs = (per_bound * own.lower != typical.lower) | (
+            per_bound * own.upper != typical.upper
+        )
+        other_bounds = other_bounds | xp.some(differs)
+    with_costs = xp.where(other_bounds, NEAREST, _COSTS)
+    without = xp.where(xp.some(reference.c != 0.0), BOUNDS, NEAREST)
+    return xp.where(xp.some(per_cost * member.c != reference.c), with_costs, without)
+
+
+def _with_inherited_shifts(xp: Ops, own: LP, reference: LP, x: Array, unit: Array) -> LP:
+    """If refinement forgave the reference a conflict, a member with its bounds has the same."""
+    A, rows = reference.A, reference.rows
+    activity = doubled.product(xp, A, Doubled(x, 0.0 * x))
+    shift = xp.minimum(activity.minus(rows.lower), 0.0) + xp.maximum(
+        activity.minus(rows.upper), 0.0
+    )
+    rounding = 4.0 * xp.eps * (abs(A) @ xp.abs(x)) + xp.eps
+    is_forgiven = xp.some(xp.abs(shift) > rounding) & xp.some(x != 0.0)
+    return own._replace(rows=own.rows.minus(xp.where(is_forgiven, -unit, 0.0) * shift))
 
 
 def _dual_objective(xp: Ops, form: SlackForm, z: Array) -> Array:
@@ -34,67 +59,53 @@ def _dual_objective(xp: Ops, form: SlackForm, z: Array) -> Array:
 
 
 class Pool(NamedTuple):
-    """A member and the reference, both in the latter's units."""
+    """A member, in its own units, and the reference."""
 
-    member: SlackForm
+    form: SlackForm
     reference: SlackForm
     # The reference's answer, like v.
     v: Array
     z: Array
+    # To the reference's units.
     per_bound: Array
     per_cost: Array
+    # Of what differs.
+    kind: Array
 
     @classmethod
-    def of(cls, xp: Ops, scaled: Scaled) -> "Pool":
-        typical = scaled.reference
+    def of(cls, xp: Ops, scaled: Scaled, inherits_shifts: bool = False) -> "Pool":
+        typical, lp = scaled.reference, scaled.lp
         assert typical is not None
         units = [own / other for own, other in zip(typical.factors, scaled.factors, strict=True)]
-        reference, (x, y, z, *_) = _in_units(xp, typical, 1.0, 1.0), typical.start
+        kind, (x, y, z, *_) = _kind(xp, lp, typical.lp, *units), typical.start
+        if inherits_shifts:
+            unit = xp.where(kind == _COSTS, 1.0 / units[0], 0.0)
+            lp = _with_inherited_shifts(xp, lp, typical.lp, x, unit)
+        reference = _in_units(xp, SlackForm.of(xp, typical.lp), 1.0, 1.0)
         v, z = reference.stack(xp, x), xp.concat([z, y])
-        return cls(_in_units(xp, scaled, *units), reference, v, z, *units)
+        return cls(SlackForm.of(xp, lp), reference, v, z, units[0], units[1], kind)
 
-    def _changes(self, xp: Ops) -> tuple[Array, Array, Array, Array]:
-        """Their kind, and those of the costs and of each bound."""
-        pairs = zip(self.member[1:], self.reference[1:], strict=True)
-        cost, lower, upper = (own - other for own, other in pairs)
-        with_costs = xp.where(xp.some((lower != 0.0) | (upper != 0.0)), NEAREST, _COSTS)
-        without = xp.where(xp.some(self.reference.cost != 0.0), BOUNDS, NEAREST)
-        return xp.where(xp.some(cost != 0.0), with_costs, without), cost, lower, upper
-
-    def kind(self, xp: Ops) -> Array:
-        return self._changes(xp)[0]
+    def _changes(self, xp: Ops) -> tuple[SlackForm, Array, Array, Array]:
+        """The member in the reference's units, and the changes of each bound and of all data."""
+        member = _in_units(xp, self.form, self.per_bound, self.per_cost)
+        cost, lower, upper = (a - b for a, b in zip(member[1:], self.reference[1:], strict=True))
+        return member, lower, upper, cost + xp.where(self.kind == _COSTS, 0.0, lower + upper)
 
     def query(self, xp: Ops) -> Query:
-        kind, cost, lower, upper = self._changes(xp)
-        of_bounds, together = kind == BOUNDS, cost + lower + upper
-        score = xp.where(kind == _COSTS, -xp.dot(self.member.cost, self.v), 0.0)
-        score = xp.where(of_bounds, _dual_objective(xp, self.member, self.z), score)
+        (member, lower, upper, together), of_bounds = self._changes(xp), self.kind == BOUNDS
+        score = xp.where(self.kind == _COSTS, -xp.dot(member.cost, self.v), 0.0)
+        score = xp.where(of_bounds, _dual_objective(xp, member, self.z), score)
         # A reference with no optimum has zeros for its answer.
         is_optimal = xp.some((self.v != 0.0) | (self.z != 0.0))
         first, second = (xp.where(of_bounds, side, together) for side in (lower, upper))
         margin = _TIE * xp.abs(score)
-        return Query(kind, first, second, xp.where(is_optimal, score, -math.inf), margin)
-
-    def with_inherited_shifts(self, xp: Ops, form: SlackForm) -> SlackForm:
-        """If refinement forgave the reference a conflict, a member with its bounds has the same."""
-        own, n = self.reference, self.reference.A.shape[1]
-        x = own.x_of(self.v)
-        activity = doubled.product(xp, own.A, Doubled(x, 0.0 * x))
-        below, above = (activity.minus(own.s_of(side)) for side in (own.lower, own.upper))
-        shift = xp.minimum(below, 0.0) + xp.maximum(above, 0.0)
-        is_forgiven = xp.some(
-            xp.abs(shift) > 4.0 * xp.eps * (abs(own.A) @ xp.abs(x)) + xp.eps
-        ) & xp.some(x != 0.0)
-        unit = xp.where(is_forgiven & (self.kind(xp) == _COSTS), 1.0 / self.per_bound, 0.0)
-        shift = unit * xp.concat([xp.full(n, 0.0), shift])
-        return form._replace(lower=form.lower + shift, upper=form.upper + shift)
+        return Query(self.kind, first, second, xp.where(is_optimal, score, -math.inf), margin)
 
     def score(self, xp: Ops, optimum: BasicSolution, y: Array, tolerance: Array) -> Score:
-        kind, cost, lower, upper = self._changes(xp)
+        kind, together = self.kind, self._changes(xp)[-1]
         z = optimum.basis.joined(xp, xp.where(xp.abs(optimum.z) > tolerance, optimum.z, 0.0), 0.0)
-        z = self.per_cost * xp.concat([self.member.x_of(z), y])
+        z = self.per_cost * xp.concat([self.form.x_of(z), y])
         v = self.per_bound * optimum.values(xp)
-        together = cost + lower + upper
 
         def by_kind(of_bounds: Array, of_costs: Array, of_both: Array) -> Array:
             return xp.where(kind == BOUNDS, of_bounds, xp.where(kind == _COSTS, of_costs, of_both))

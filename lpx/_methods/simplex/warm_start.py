@@ -22,18 +22,30 @@ from lpx._methods.simplex.start import (
 )
 
 
-def warm_solution(
+def resting_on(
     xp: Ops, data: SimplexData, basis: Basis, sides: Array, to_vertex: bool, z: Array = None
 ) -> BasicSolution:
-    """If it is infeasible, variables flip to the bounds that their costs prefer, for dual steps."""
     lower, upper = (xp.take(side, basis.nonbasic) for side in (data.form.lower, data.form.upper))
-    value = resting_values(xp, lower, upper, sides, to_vertex)
-    solution = basic_solution(xp, data, basis, value, z)
+    return basic_solution(xp, data, basis, resting_values(xp, lower, upper, sides, to_vertex), z)
+
+
+def flipped_if_infeasible(
+    xp: Ops, data: SimplexData, solution: BasicSolution, sides: Array, to_vertex: bool
+) -> BasicSolution:
+    """Variables flip to the bounds that their costs prefer, for dual steps."""
     feasible = dual.choose_row(xp, solution.basics, 1.0, data.working.primal).excess == 0.0
     sides = cheaper_sides(xp, solution.z, data.working.dual, sides)
+    value, lower, upper = solution.nonbasics
     return solution.moved_to(
         xp, xp.where(feasible, value, resting_values(xp, lower, upper, sides, to_vertex))
     )
+
+
+def warm_solution(
+    xp: Ops, data: SimplexData, basis: Basis, sides: Array, to_vertex: bool
+) -> BasicSolution:
+    solution = resting_on(xp, data, basis, sides, to_vertex)
+    return flipped_if_infeasible(xp, data, solution, sides, to_vertex)
 
 
 def shared_basis(xp: Ops, scaled: Scaled, codes: Array) -> Basis:

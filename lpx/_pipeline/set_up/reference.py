@@ -67,9 +67,9 @@ def basis_as_reference(member: Results, basis: Array) -> Results:
     return as_reference(member, results | {"status": unsolved, "basis": basis})
 
 
-def _answer_holds(xp: Ops, inputs: Mapping[str, Any], own: Mapping[str, Any]) -> Mask:
-    """With the same costs, an optimum stays one in any smaller region that holds it."""
-    x, holds = own["x"], is_optimal(own["status"]) & (inputs["offset"] == own["offset"])
+def _is_feasible(xp: Ops, inputs: Mapping[str, Any], own: Mapping[str, Any]) -> Mask:
+    """Whether the member's region is within the reference's, and holds its optimum."""
+    x, holds = own["x"], is_optimal(own["status"])
     # A row's new limit must leave room for the rounding of its sum.
     activity, error = inputs["A"] @ x, 4.0 * xp.eps * (abs(inputs["A"]) @ xp.abs(x))
     for prefix, low, high in (("", x, x), ("row_", activity - error, activity + error)):
@@ -77,12 +77,27 @@ def _answer_holds(xp: Ops, inputs: Mapping[str, Any], own: Mapping[str, Any]) ->
         least, most = own[prefix + "lower"], own[prefix + "upper"]
         within = (lower >= least) & (lower <= xp.maximum(least, low))
         holds = holds & xp.every(within & (upper <= most) & (upper >= xp.minimum(most, high)))
-    return holds & xp.every(inputs["c"] == own["c"])
+    return holds
+
+
+def _at_cheapest_bounds(
+    xp: Ops, inputs: Mapping[str, Any], x: Array, maximize: bool
+) -> tuple[Mask, Results]:
+    """Bound filtering (Gleixner et al., 2017): whether zero duals prove x, and their results."""
+    c, offset = inputs["c"], inputs["offset"]
+    cheapest = xp.where(c < 0.0 if maximize else c > 0.0, inputs["lower"], inputs["upper"])
+    objective, terms = xp.dot(c, x) + offset, xp.dot(xp.abs(c), xp.abs(x)) + xp.abs(offset)
+    # The only error is the rounding of a sum, which must not cancel.
+    is_exact = xp.isfinite(terms) & (terms <= 2.0 * xp.abs(objective))
+    gap = xp.where(terms > 0.0, 2.0 * xp.data_eps, 0.0)
+    results = {"reduced_cost": c, "objective": objective, "gap": gap}
+    results |= dict.fromkeys(("row_dual", "dual_residual", "basis", "pivoted"), 0.0)
+    return is_exact & xp.every((c == 0.0) | (x == cheapest)), results
 
 
 @dataclass(frozen=True)
 class AttemptUnlessKnown(Attempt):
-    """A member for which the reference's answer still holds takes that, with its proof."""
+    """A member for which the reference's x is still optimal takes that, with its proof."""
 
     def __call__(self, xp: Ops, inputs: Mapping[str, Any]) -> Results:
         own = {k: inputs[REFERENCE_PREFIX + k] for k in (*REFERENCE_FIELDS, *REFERENCE_RESULTS)}
@@ -95,8 +110,12 @@ class AttemptUnlessKnown(Attempt):
             results = Attempt.__call__(self, xp, inputs)
             return {name: xp.array(results[name]) for name in known}
 
-        holds = _answer_holds(xp, inputs, own)
-        if self.algorithm == FromKnownBases(to_vertex=True):
+        holds = xp.every(inputs["c"] == own["c"]) & (inputs["offset"] == own["offset"])
+        if self.algorithm != FromKnownBases(to_vertex=False):
             # A free variable that rests at zero may have gained a bound.
             holds = holds & xp.every(own["basis"] != BETWEEN)
-        return xp.when(~holds, solve, known)
+        else:
+            filtered, its = _at_cheapest_bounds(xp, inputs, own["x"], self.structure.maximize)
+            known |= {k: xp.where(holds, known[k], new) for k, new in its.items() if k in known}
+            holds = holds | filtered
+        return xp.when(~(holds & _is_feasible(xp, inputs, own)), solve, known)

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from lpx._core.effort import Effort
 from lpx._core.kept_bases import SparseFactor
-from lpx._core.primitives import Array, Mask, Ops, either
+from lpx._core.primitives import Array, Mask, Ops, both
 from lpx._lp.model import BASIC, Answer
 from lpx._lp.scaling import Scaled
 from lpx._methods.algebra.slack_form import SlackForm
@@ -16,41 +17,55 @@ from lpx._methods.simplex.answers import SimplexData
 from lpx._methods.simplex.basic_solution import BasicSolution
 from lpx._methods.simplex.basis import Basis
 from lpx._methods.simplex.pool import BOUNDS, Pool
+from lpx._methods.simplex.revised.incumbent import Incumbent, keeping
 from lpx._methods.simplex.revised.method import RevisedSimplex
 from lpx._methods.simplex.revised.starts import Crossover
-from lpx._methods.simplex.start import resting_values
 from lpx._methods.simplex.state import SimplexState
-from lpx._methods.simplex.warm_start import warm_solution
+from lpx._methods.simplex.warm_start import flipped_if_infeasible, resting_on, warm_solution
 
 
 class PoolData(NamedTuple):
     simplex: SimplexData
     pool: Pool
+    incumbent: Incumbent
 
 
 class PoolState(NamedTuple):
     simplex: SimplexState
+    # The known basis's, and whether they are still the member's.
     y: Array
-    # Whether y is that of the known basis, and whether the member's own given one took its place.
     knows_y: Mask
-    loaded: Mask
+    # Whether the basis is no longer the known one, and whether dual steps have met the incumbent.
+    is_new: Mask
+    is_cut_off: Mask
+
+
+class _Trial(NamedTuple):
+    """A known basis at the member's bounds, but with no reduced costs."""
+
+    solution: BasicSolution
+    sides: Array
+    # How many basic variables are beyond their bounds.
+    miss: Array
 
 
 def _most_feasible(
     xp: Ops, data: SimplexData, factor: SparseFactor, wanted: Mask, to_vertex: bool
-) -> SparseFactor:
+) -> _Trial:
     """In a degenerate model several bases share the best duals. One solve tests each."""
 
-    def test(own: tuple[SparseFactor, Mask]) -> tuple[SparseFactor, Mask]:
-        factor, form = own[0], data.form
-        basis = Basis.of(factor)
-        (lower, least), (upper, most) = (basis.split(xp, side) for side in (form.lower, form.upper))
-        basic = factor.ftran(resting_values(xp, lower, upper, factor.sides(), to_vertex))
-        miss = xp.total(xp.as_float(xp.maximum(least - basic, basic - most) > data.working.primal))
-        more = (miss > 0.0) & (factor.ties() > 0.0)
-        return xp.when(miss > 0.0, lambda own: own.trying_another(miss), factor), more
+    def trial(factor: SparseFactor) -> _Trial:
+        sides, no_z = factor.sides(), xp.full(1, 0.0)
+        solution = resting_on(xp, data, Basis.of(factor), sides, to_vertex, no_z)
+        value, lower, upper = solution.basics
+        beyond = xp.maximum(lower - value, value - upper) > data.working.primal
+        return _Trial(solution, sides, xp.total(xp.as_float(beyond)))
 
-    return xp.loop(lambda own: own[1], test, (factor, wanted & (factor.ties() > 0.0)))[0]
+    return xp.loop(
+        lambda own: wanted & (own.miss > 0.0) & own.solution.basis.lu.has_another(own.miss),
+        lambda own: trial(own.solution.basis.lu.trying_another(own.miss)),
+        trial(factor),
+    )
 
 
 def _is_optimal(xp: Ops, data: SimplexData, solution: BasicSolution) -> Mask:
@@ -78,19 +93,26 @@ class FromKnownBases(Algorithm[PoolData, PoolState]):
 
     def init(self, xp: Ops, scaled: Scaled) -> tuple[PoolData, PoolState]:
         assert scaled.reference is not None
-        data, pool = SimplexData.of(xp, scaled), Pool.of(xp, scaled)
-        form, codes, query = data.form, scaled.reference.start.basis, pool.query(xp)
+        pool, codes = Pool.of(xp, scaled, inherits_shifts=True), scaled.reference.start.basis
+        data, form = SimplexData.of(xp, scaled)._replace(form=pool.form), pool.form
         factor = form.A.sparse_factor().with_reference(xp.as_float(codes == BASIC), codes, pool.z)
-        same_costs = query.kind == BOUNDS
-        factor = _most_feasible(xp, data, factor.recalling(query), same_costs, self.to_vertex)
+        factor, same_costs = factor.recalling(pool.query(xp)), pool.kind == BOUNDS
+        solution, sides, miss = _most_feasible(xp, data, factor, same_costs, self.to_vertex)
+        basis = solution.basis
+        incumbent = Incumbent.of(
+            xp,
+            pool,
+            basis.lu,
+            xp.eps * data.tolerances.bounds.small,
+            both(not self.to_vertex, same_costs & (miss > 0.0)),
+        )
         # With the same costs, a known basis's gradient is its reduced costs.
-        z, sides = factor.gradient(), factor.sides()
+        z = basis.lu.gradient()
         knows_y = same_costs & xp.some(z != 0.0)
-        basis = Basis.of(factor)
         own = xp.take(z, basis.nonbasic)
         own = xp.when(~knows_y, lambda _: basis.reduced_costs(xp, form.cost), own)
-        data = data._replace(form=pool.with_inherited_shifts(xp, form))
-        solution, loaded = warm_solution(xp, data, basis, sides, self.to_vertex, own), False
+        solution = flipped_if_infeasible(xp, data, solution._replace(z=own), sides, self.to_vertex)
+        loaded = no = xp.full(1, False)
         if (given := scaled.start.basis) is not None:
 
             def load(known: BasicSolution) -> BasicSolution:
@@ -102,29 +124,43 @@ class FromKnownBases(Algorithm[PoolData, PoolState]):
             loaded = is_basis & ~_is_optimal(xp, data, solution)
             solution = xp.when(loaded, load, solution)
         data, state = self._simplex.begin(xp, data, solution)
-        return PoolData(data, pool), PoolState(state, form.s_of(z), knows_y, loaded)
+        return PoolData(data, pool, incumbent), PoolState(state, form.s_of(z), knows_y, loaded, no)
 
     def iterate(
         self, xp: Ops, data: PoolData, state: PoolState, limit: Array
     ) -> tuple[PoolState, Array]:
-        own, steps = self._simplex.iterate(xp, data.simplex, state.simplex, limit)
-        is_feasible = own.violation.excess == 0.0
-        is_new = either(state.loaded, steps > 0.0)
-        stale = is_new | ~(state.knows_y & is_feasible)
-        y = xp.when(stale, lambda _: self._simplex.duals(xp, data.simplex, own), state.y)
-
-        def remember(factor: SparseFactor) -> SparseFactor:
-            score = data.pool.score(xp, own.solution, y, data.simplex.working.dual)
-            return factor.remembering(own.solution.nonbasics.sides(xp), score)
-
-        factor = xp.when(phases.is_optimal(own) & is_new, remember, own.solution.basis.lu)
-        return state._replace(simplex=own.with_factor(factor), y=y), steps
+        working, cost = data.simplex.working, data.simplex.form.cost
+        is_met = partial(data.incumbent.is_met, xp, data.simplex)
+        own = phases.run(xp, working, cost, state.simplex, limit, self.to_vertex, is_met)
+        is_new, is_cut_off = (
+            state.is_new | (own.steps > 0.0),
+            phases.needs_dual(own) & (own.steps < limit),
+        )
+        return state._replace(simplex=own, is_new=is_new, is_cut_off=is_cut_off), own.steps
 
     def done(self, xp: Ops, data: PoolData, state: PoolState) -> Mask:
-        return self._simplex.done(xp, data.simplex, state.simplex)
+        return state.is_cut_off | phases.finished(state.simplex)
 
     def answer(self, xp: Ops, data: PoolData, state: PoolState) -> Answer:
-        return self._simplex.answer_with(xp, data.simplex, state.simplex, state.y)
+        """An optimal basis is also remembered."""
+        simplex, pool, incumbent = data
+        own, solution = state.simplex, state.simplex.solution
+        excess = xp.where(state.is_cut_off, 0.0, own.violation.excess)
+        priced = own._replace(violation=own.violation._replace(excess=excess))
+        stale = state.is_new | ~(state.knows_y & (excess == 0.0))
+        y = xp.when(stale, lambda _: self._simplex.duals(xp, simplex, priced), state.y)
+        answer = self._simplex.answer_with(xp, simplex, own, y)
+
+        def remember(factor: SparseFactor) -> SparseFactor:
+            score = pool.score(xp, solution, y, simplex.working.dual)
+            factor = factor.remembering(solution.nonbasics.sides(xp), score)
+            v = xp.concat([answer.x, simplex.form.s_of(solution.values(xp))])
+            return keeping(xp, pool, factor, v, True)
+
+        factor = xp.when(phases.is_optimal(own) & state.is_new, remember, solution.basis.lu)
+        # A trace leaves out whatever no result depends on.
+        answer = answer._replace(complete=both(answer.complete, factor.values >= 0.0))
+        return incumbent.in_place_of(xp, answer, state.is_cut_off)
 
     def snapshot(self, xp: Ops, data: PoolData, state: PoolState) -> Snapshot:
         return self._simplex.snapshot(xp, data.simplex, state.simplex)
@@ -138,6 +174,22 @@ class FromKnownBases(Algorithm[PoolData, PoolState]):
         judge: Judge[Verdict],
         failure: Verdict,
     ) -> tuple[Verdict, Array]:
+        """The refined point takes the place of the one that `answer` has kept."""
+
+        def with_point(answer: Answer) -> tuple[tuple[Verdict, Array, Mask], Mask]:
+            beyond = xp.max_norm(answer.x - own.lp.columns.clip(xp, answer.x)) > own.working.primal
+            answer = data.incumbent.in_place_of(xp, answer, state.is_cut_off & beyond)
+            verdict, fails = judge(answer)
+            return (verdict, answer.x, fails), fails
+
         # Refinement shifts bounds by its own account.
         own = data.simplex._replace(form=SlackForm.of(xp, data.simplex.lp))
-        return self._simplex.resume(xp, own, state.simplex, limit, judge, failure)
+        start = failure, data.incumbent.x, xp.full(1, True)
+        (verdict, x, fails), steps = self._simplex.resume(
+            xp, own, state.simplex, limit, with_point, start
+        )
+        is_optimal = ~fails & (state.is_cut_off | phases.is_optimal(state.simplex))
+        kept = keeping(
+            xp, data.pool, state.simplex.solution.basis.lu, own.form.stack(xp, x), is_optimal
+        )
+        return verdict, steps + 0.0 * kept.values

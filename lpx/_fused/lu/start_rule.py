@@ -1,0 +1,44 @@
+"""Whether a member starts from the basis with the best score, or from the last member's.
+
+Where the best is hundreds of pivots away, scores are no guide, and the last may be much nearer.
+"""
+
+from lpx._fused.language import Record
+
+# Members must average so many pivots before a trial of the other rule can pay.
+FAR = 200.0
+# A mean is of about so many members. That of the idle rule fades, so that it is tried again.
+REMEMBERED, FADING = 8.0, 0.99
+
+
+class Pace(Record):
+    members: float
+    pivots: float
+
+
+class StartRule(Record):
+    by_score: Pace
+    from_last: Pace
+    follows_last: bool
+
+
+def reset(rule: StartRule) -> None:
+    rule.by_score.members = rule.by_score.pivots = 0.0
+    rule.from_last.members = rule.from_last.pivots = 0.0
+    rule.follows_last = False
+
+
+def _count(used: Pace, idle: Pace, pivots: int) -> None:
+    used.members = min(used.members + 1.0, REMEMBERED)
+    used.pivots += (float(pivots) - used.pivots) / used.members
+    idle.pivots *= FADING
+
+
+def observe(rule: StartRule, pivots: int) -> None:
+    """What the last member took."""
+    if rule.follows_last:
+        _count(rule.from_last, rule.by_score, pivots)
+    else:
+        _count(rule.by_score, rule.from_last, pivots)
+    is_dearer = rule.by_score.pivots > max(FAR, rule.from_last.pivots)
+    rule.follows_last = is_dearer and rule.by_score.members > 1.0

@@ -1,0 +1,72 @@
+"""An earlier member's point that meets this member's bounds gives dual steps an objective cutoff.
+
+Once the dual objective reaches that point's cost, the duals prove it optimal. In a degenerate model
+that is long before their own basis is feasible.
+"""
+
+import math
+from typing import NamedTuple
+
+from lpx._core.kept_bases import SparseFactor
+from lpx._core.primitives import Array, Mask, Ops, both
+from lpx._lp.model import BASIC, Answer
+from lpx._methods.simplex import primal
+from lpx._methods.simplex.answers import SimplexData
+from lpx._methods.simplex.pool import BOUNDS, Pool
+from lpx._methods.simplex.state import SimplexState
+
+
+def keeping(xp: Ops, pool: Pool, factor: SparseFactor, v: Array, is_optimal: Mask) -> SparseFactor:
+    """Others compare only their own changes with it, so it must meet the reference's bounds."""
+    v, own = pool.per_bound * xp.clip(v, pool.form.lower, pool.form.upper), pool.reference
+    is_usable = both(is_optimal, pool.kind == BOUNDS) & xp.every(
+        (v >= own.lower) & (v <= own.upper)
+    )
+    return factor.keeping(v, xp.where(is_usable, xp.dot(own.cost, v), math.inf))
+
+
+class Incumbent(NamedTuple):
+    x: Array
+    # Infinite if there is none.
+    cost: Array
+
+    @classmethod
+    def of(
+        cls, xp: Ops, pool: Pool, factor: SparseFactor, noise: Array, wanted: Mask
+    ) -> "Incumbent":
+        form = pool.form
+        none = cls(xp.full(form.A.shape[1], 0.0), xp.full(1, math.inf))
+        if wanted is False:
+            return none
+
+        def fetched(_: Incumbent) -> Incumbent:
+            x = factor.point(number) / pool.per_bound
+            return cls(x, xp.dot(form.x_of(form.cost), x))
+
+        number = factor.incumbent(form.lower, form.upper, pool.per_bound, pool.per_bound * noise)
+        return xp.when(wanted & (number > 0.0), fetched, none)
+
+    def is_met(self, xp: Ops, data: SimplexData, state: SimplexState) -> Mask:
+        """By the true costs, since dual steps shift them."""
+        (basis, nonbasics, basics, _), cost = state.solution, data.form.cost
+
+        def is_dual_feasible(_: Mask) -> Mask:
+            z = basis.reduced_costs(xp, cost)
+            return ~xp.some(primal.dual_infeasible(xp, nonbasics, z, data.working.dual))
+
+        def has_no_gap(no: Mask) -> Mask:
+            of_nonbasics, of_basics = basis.split(xp, cost)
+            bound = xp.dot(of_nonbasics, nonbasics.value) + xp.dot(of_basics, basics.value)
+            size = xp.abs(self.cost) + data.tolerances.objective_floor
+            return xp.when(
+                self.cost - bound <= 0.01 * data.tolerances.tol * size, is_dual_feasible, no
+            )
+
+        is_asked = (self.cost < math.inf) & (state.violation.excess != 0.0)
+        return xp.when(is_asked, has_no_gap, xp.full(1, False))
+
+    def in_place_of(self, xp: Ops, answer: Answer, wanted: Mask) -> Answer:
+        """It then has no basis."""
+        x, basis = xp.where(wanted, self.x, answer.x), xp.where(wanted, BASIC, answer.basis)
+        low = None if answer.x_low is None else xp.where(wanted, 0.0, answer.x_low)
+        return answer._replace(x=x, x_low=low, basis=basis)
