@@ -1,7 +1,8 @@
 """The bases that one thread knows, and the one that it works on.
 
-A known basis has a linear function, its score, by which it is chosen. The first is the reference,
-which is never forgotten. Each is factorised when it is first needed again.
+A known basis has a linear function, its score, by which it is chosen. The reference's and the
+pilot's are pinned, and the others last until their block ends. Each is factorised when it is first
+needed again.
 """
 
 from lpx._fused.language import Floats, Ints, Record, floats, ints, records, wide_range
@@ -18,8 +19,11 @@ from lpx._fused.lu.basis import (
     factorise,
 )
 
-MOST_KNOWN, MOST_KNOWN_ENTRIES = 32, 1_000_000
+# For the pilot, and again for a block.
+MOST_KNOWN, MOST_KNOWN_ENTRIES = 31, 750_000
 NONE, UNTRIED = -1, 1e300
+# Beside the blocks' numbers.
+NO_BLOCK, PILOT = -2, -1
 # A query is searched for changes in pieces of this length.
 RUN = 16
 
@@ -44,19 +48,24 @@ class Known(Record):
     # For the member at hand.
     score: float
     is_candidate: bool
+    # As the pilot left them.
+    used_in_pilot: int
+    had_factors: bool
 
 
 class Pool(Record):
     basis: Basis
     known: list[Known]
+    # The first are pinned, which no member changes. There is room for so many after those.
     count: int
+    pinned: int
     room: int
     clock: int
     # The known basis that was last the working one, and the latter's version at that time.
     current: int
     version: int
-    # Where the factors of all but the reference begin, and what one more may take.
-    after_reference: int
+    # Where the factors of the unpinned ones begin, and what one more may take.
+    after_pinned: int
     factor_bytes: int
     # The start and the end of each run of places where the member at hand differs.
     changed: Ints
@@ -65,18 +74,19 @@ class Pool(Record):
     best: int
     least_miss: float
     rule: start_rule.StartRule
+    pilots_rule: start_rule.StartRule
     # The version that it began with, and the number of its block.
     began: int
     block: int
 
 
 def _room(m: int, n: int) -> int:
-    return max(2, min(MOST_KNOWN, MOST_KNOWN_ENTRIES // (n + m)))
+    return max(1, min(MOST_KNOWN, MOST_KNOWN_ENTRIES // (n + m)))
 
 
 def pool_bytes(m: int, n: int, entries: int) -> int:
-    known = _room(m, n) * (28 * (n + m) + 512)
-    return 4096 + basis_bytes(m, n, entries) + 4 * (n + m) + known + 3 * factor_bytes(m, entries)
+    known = (1 + 2 * _room(m, n)) * (28 * (n + m) + 512)
+    return 4096 + basis_bytes(m, n, entries) + 4 * (n + m) + known + 4 * factor_bytes(m, entries)
 
 
 def create(
@@ -94,12 +104,12 @@ def create(
     basis, arena = pool.basis, pool.basis.arena
     arena.top, arena.end = start + 2048, start + pool_bytes(m, n, count)
     pool.room, pool.count, pool.clock, pool.current = _room(m, n), 0, 0, NONE
-    pool.known, pool.changed = records(arena, pool.room, Known), ints(arena, n + m + 1)
-    for k in range(pool.room):
+    pool.known, pool.changed = records(arena, 1 + 2 * pool.room, Known), ints(arena, n + m + 1)
+    for k in range(1 + 2 * pool.room):
         known = pool.known[k]
         known.order, known.sides = ints(arena, n + m), floats(arena, n)
         known.gradient, known.point = floats(arena, n + m), floats(arena, n + m)
-    create_basis(basis, 1 + pool.room, m, n, count, row, column, value)
+    create_basis(basis, 2 + 2 * pool.room, m, n, count, row, column, value)
     basis.factors_start, pool.factor_bytes = arena.top, factor_bytes(m, count)
     failed[0] = 0.0
 
@@ -139,9 +149,10 @@ def choose_reference(
         known.sides[place] = sides[basis.order[place]]
     for j in wide_range(basis.K.n + basis.K.m):
         known.gradient[j] = gradient[j]
-    pool.after_reference = basis.factors_start = basis.arena.top
-    known.has_factors, known.kind = True, 0.0
-    pool.count, pool.began, failed[0] = 1, NONE, 0.0
+    pool.after_pinned = basis.factors_start = basis.arena.top
+    known.has_factors, known.kind, known.cost = True, 0.0, UNTRIED
+    pool.count, pool.pinned, pool.block, failed[0] = 1, 1, NO_BLOCK, 0.0
+    start_rule.reset(pool.rule)
     _note(pool, 0)
 
 
@@ -159,10 +170,10 @@ def remember(
         columns += j * (j + 1031) ^ 40503 * j
     for other in range(1, pool.count):
         if pool.known[other].columns == columns:
-            k, credit = other, credit + pool.known[other].credit
-    if k == pool.room:
-        k = 1
-        for other in range(2, pool.room):
+            k, credit = other if other >= pool.pinned else k, credit + pool.known[other].credit
+    if k == pool.pinned + pool.room:
+        k = pool.pinned
+        for other in range(pool.pinned + 1, pool.count):
             k = other if pool.known[other].last_used < pool.known[k].last_used else k
     pool.count, known = max(pool.count, k + 1), pool.known[k]
     known.kind, known.constant, known.has_factors = kind[0], constant[0], False
@@ -220,10 +231,12 @@ def _next_candidate(pool: Pool) -> int:
 
 def _keep_factors(pool: Pool, k: int) -> bool:
     basis = pool.basis
-    if basis.arena.end - basis.factors_start < 2 * pool.factor_bytes:
-        basis.factors_start = pool.after_reference
+    # The pilot leaves room for one more.
+    if basis.arena.end - basis.factors_start < (2 + int(pool.block == PILOT)) * pool.factor_bytes:
+        basis.factors_start = pool.after_pinned
         for other in range(1, pool.count):
-            pool.known[other].has_factors = False
+            known = pool.known[other]
+            known.has_factors = other < pool.pinned and known.had_factors
     pool.known[k].has_factors = factorise(basis, 1 + k)
     if pool.known[k].has_factors:
         basis.factors_start = basis.arena.top
@@ -244,6 +257,22 @@ def _return_to(pool: Pool, k: int) -> bool:
         return False
     _note(pool, k)
     return True
+
+
+def _begin_block(pool: Pool, block: int) -> None:
+    """With what the pilot has found, and nothing of any other block."""
+    if pool.block < 0:
+        pool.pinned, pool.after_pinned = pool.count, pool.basis.factors_start
+        start_rule.copy(pool.pilots_rule, pool.rule)
+        for k in range(pool.pinned):
+            known = pool.known[k]
+            known.used_in_pilot, known.had_factors = known.last_used, known.has_factors
+    pool.block, pool.count, pool.basis.factors_start = block, pool.pinned, pool.after_pinned
+    start_rule.copy(pool.rule, pool.pilots_rule)
+    for k in range(pool.pinned):
+        known = pool.known[k]
+        known.last_used, known.has_factors = known.used_in_pilot, known.had_factors
+    pool.current, pool.version = pool.pinned - 1, NONE
 
 
 def _keep_ties(pool: Pool, of_reference: float, margin: float) -> None:
@@ -267,17 +296,13 @@ def recall(
     block: int,
 ) -> None:
     """Work on the basis that scores highest. An entry of its gradient multiplies, by its sign,
-    that of one of the two vectors. Each block of members starts with the reference alone.
+    that of one of the two vectors. The pilot's members have negative positions.
     """
-    if pool.began == NONE or (block > 0 and position // block != pool.block):
-        pool.count, pool.basis.factors_start, pool.block = (
-            1,
-            pool.after_reference,
-            position // max(block, 1),
-        )
-        start_rule.reset(pool.rule)
-    else:
+    if pool.block != NO_BLOCK:
         start_rule.observe(pool.rule, pool.basis.version - pool.began)
+    number = PILOT if position < 0 else position // block if block > 0 else 0
+    if number != pool.block:
+        _begin_block(pool, number)
     _score(pool, kind[0], if_positive, if_negative)
     _keep_ties(pool, of_reference[0], margin[0])
     follows = pool.rule.follows_last and pool.known[pool.current].kind == kind[0]
@@ -292,7 +317,7 @@ def recall(
 
 def _return_or_forget(pool: Pool, k: int) -> None:
     if not _return_to(pool, k):
-        pool.count, pool.current, pool.best = 1, NONE, 0
+        pool.count, pool.current, pool.best = pool.pinned, NONE, 0
         _return_to(pool, 0)
 
 
@@ -315,8 +340,10 @@ def has_another(pool: Pool, out: Floats, miss: Floats) -> None:
 
 
 def keep_point(pool: Pool, failed: Floats, point: Floats, cost: Floats) -> None:
-    known = pool.known[pool.current]
-    known.cost, failed[0] = cost[0], float(pool.basis.has_failed)
+    known, failed[0] = pool.known[pool.current], float(pool.basis.has_failed)
+    if pool.current < pool.pinned:
+        return
+    known.cost = cost[0]
     for j in wide_range(pool.basis.K.n + pool.basis.K.m if cost[0] < UNTRIED else 0):
         known.point[j] = point[j]
 

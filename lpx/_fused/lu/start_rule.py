@@ -24,8 +24,15 @@ class StartRule(Record):
 
 def reset(rule: StartRule) -> None:
     rule.by_score.members = rule.by_score.pivots = 0.0
-    rule.from_last.members = rule.from_last.pivots = 0.0
+    # With these on credit, one hard member does not end its trial.
+    rule.from_last.members, rule.from_last.pivots = 2.0, 0.0
     rule.follows_last = False
+
+
+def copy(rule: StartRule, other: StartRule) -> None:
+    rule.by_score.members, rule.by_score.pivots = other.by_score.members, other.by_score.pivots
+    rule.from_last.members, rule.from_last.pivots = other.from_last.members, other.from_last.pivots
+    rule.follows_last = other.follows_last
 
 
 def _count(used: Pace, idle: Pace, pivots: int) -> None:

@@ -21,6 +21,8 @@ from lpx._fused.trace.pattern import Pattern
 _BLOCKS, _LEAST_BLOCK = 8, 16
 # A pool of tableaus is slower to fill than one of sparse bases, and its members are quicker.
 _MOST_BLOCK = {"lu": 256, "tableau pool": 2048}
+# The pilot is one member in so many.
+_PILOT_SPACING, _MOST_IN_PILOT = 32, 64
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,8 @@ def symbol_values(
     sizes["listed"] = int(isinstance(batch.arrays["A"], CooMatrix))
     if pattern and "lu" in names:
         sizes["pool"] = pool_bytes(*pattern.shape, pattern.count) // 8 + 1
+    pilot = min(batch.count // _PILOT_SPACING, _MOST_IN_PILOT) if block else 0
+    sizes |= {"pilot": pilot, "pilot's spacing": batch.count // max(pilot, 1)}
     sizes |= {"block": block, "known tableaus": room_for(*batch.matrix_shape)}
     for library in routines.LIBRARIES.keys() & names:
         sizes[library] = routines.addresses(library, batch.dtype.name)

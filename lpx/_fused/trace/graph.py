@@ -51,6 +51,8 @@ class Graph:
     shared: Region = field(default_factory=lambda: Region(0))
     group: Region = field(default_factory=lambda: Region(1))
     outputs: list[Node] = field(default_factory=list)
+    # Whether members learn from a sample of the batch, which each thread solves first.
+    has_pilot: bool = False
     _known: dict[Hashable, Node] = field(default_factory=dict)
     _branches: list[Region] = field(default_factory=list)
     _serials: count[int] = field(default_factory=count)

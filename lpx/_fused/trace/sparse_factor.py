@@ -86,6 +86,7 @@ class TracedFactor(OnBlock, SparseFactor):
         return self._changed(pool.keep_point, point, cost)
 
     def recalling(self, query: Query) -> TracedFactor:
+        self.block.space.graph.has_pilot = True
         return self._changed(pool.recall, *query, words=(Word.POSITION, Size.named("block")))
 
     def trying_another(self, miss: Array) -> TracedFactor:

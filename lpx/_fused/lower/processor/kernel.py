@@ -7,7 +7,7 @@ from lpx._core.sizes import Length, Size
 from lpx._fused.lower import members
 from lpx._fused.lower.ir import Buffer, Function, Index, Module, Value
 from lpx._fused.lower.kernel import Lowering
-from lpx._fused.lower.launch import CANCELLED
+from lpx._fused.lower.launch import CANCELLED, MEMBERS
 from lpx._fused.lower.processor import prefetch
 from lpx._fused.lower.processor.workspace import COORDINATES, PREPARED, Workspace
 from lpx._fused.lower.schedule import Pass, Step
@@ -42,16 +42,41 @@ class OnProcessor(Lowering):
         self._f = f = Function(module, ["ptr", "ptr", "i64", "i64"])
         _, self._base, start, stop = f.parameters
         prepared = f.offset(self._base, PREPARED)
-        with f.branch(f.value(f"icmp eq i64 {f.word(0, prepared)}, 0")):
+        with f.branch(is_new := f.value(f"icmp eq i64 {f.word(0, prepared)}, 0")):
             f.do(f"store i64 1, ptr {prepared}")
             self._workspace.fill_table(f, self._base)
             self._run(self._order.once)
-        with f.loop(start, stop, group) as first:
-            self._position = first.index
-            f.call(members.locate, (group,), self._coordinates, first.index, stop)
+        pilot = self._pilot_size(is_new)
+        with f.loop(f.minus(start, pilot), stop, group) as trip:
+            first, self._position = self._member(trip.index, start)
+            end = f.plus(first, 1) if graph.has_pilot else stop
+            f.call(members.locate, (group,), self._coordinates, first, end)
             self._prefetch(group)
             self._run(self._order.per_group)
         f.finish("void @kernel")
+
+    def _pilot_size(self, is_new: Value) -> Index:
+        f = self._f
+        if not self._graph.has_pilot:
+            return 0
+        takes_all = f.value(f"icmp eq i64 {f.word(MEMBERS)}, 0")
+        return f.either(f.value(f"and i1 {is_new}, {takes_all}"), f.size(Size.named("pilot")), 0)
+
+    def _member(self, trip: Index, start: Index) -> tuple[Index, Index]:
+        """Its number and its position. Trips before `start` are the pilot's, evenly spaced."""
+        if not self._graph.has_pilot:
+            return trip, trip
+        f, spacing = self._f, self._f.size(Size.named("pilot's spacing"))
+        in_pilot, position = f.before(trip, start), f.minus(trip, start)
+        sampled = f.plus(f.times(f.minus(-1, position), spacing), f.quotient(spacing, 2))
+        return f.either(in_pilot, sampled, trip), f.either(in_pilot, position, trip)
+
+    def _call(self, node: Node) -> None:
+        if node.op != Op.OUTPUT or not self._graph.has_pilot:
+            return super()._call(node)
+        # The pilot's members are solved again in their own blocks.
+        with self._f.branch(self._f.before(-1, self._position)):
+            return super()._call(node)
 
     @abstractmethod
     def _held(self, node: Node, pointer: Value = "") -> Buffer: ...
