@@ -1,5 +1,6 @@
 """What every matrix routine does with a single entry."""
 
+from itertools import cycle
 from typing import NamedTuple
 
 from lpx._core.primitives import DIAGONAL_SHIFT
@@ -17,14 +18,15 @@ class Product(NamedTuple):
 
     @classmethod
     def each(cls, storages: tuple[Storage, ...], buffers: tuple[Buffer, ...]) -> list["Product"]:
-        return list(map(cls, storages, buffers[::2], buffers[1::2]))
+        """From their results, and then their vectors, which may be one for all."""
+        return list(map(cls, storages, buffers[: len(storages)], cycle(buffers[len(storages) :])))
 
 
 def entry(f: Function, storage: Storage, matrix: Buffer, at: Index) -> Value:
     value, constant = f.load(matrix, at), f.module.constant
     if storage.reading == "nonzero":
         return f.select(f.compare("une", value, constant(0.0)), constant(1.0), constant(0.0))
-    return f.intrinsic("fabs", value) if storage.reading == "abs" else value
+    return f.intrinsic("fabs", value) if storage.reading in ("abs", "terms") else value
 
 
 def shifted(f: Function, diagonal: Value) -> Value:

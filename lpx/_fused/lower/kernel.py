@@ -82,7 +82,8 @@ class Lowering(ABC):
             if isinstance(step, While):
                 self._while(step)
             elif isinstance(step, Products):
-                buffers = [self._buffer(n) for node in step.nodes for n in (node, node.args[1])]
+                vectors = dict.fromkeys(node.args[1] for node in step.nodes)
+                buffers = map(self._buffer, (*step.nodes, *vectors))
                 storages, matrix = tuple(n.detail for n in step.nodes), step.node.args[0]
                 self._routine(step.node, (storages,), self._buffer(matrix), *buffers)
             elif not isinstance(step, Pass):

@@ -53,6 +53,8 @@ def _sum_products(f: Function, kind: str, left: Buffer, each: list[Product]) -> 
                 for k, own in enumerate(each):
                     first = entry(f, own.storage, _named(f, left, row, 1 + 2 * term), 0)
                     second = f.load(_named(f, own.vector, row, 2 + 2 * term))
+                    if own.storage.reading == "terms":
+                        second = f.intrinsic("fabs", second)
                     totals[k] = f.add_product(totals[k], first, second)
             for target, total in zip(targets, totals, strict=True):
                 f.store(target, 0, f.real("fadd", f.load(target), total) if later else total)

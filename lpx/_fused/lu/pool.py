@@ -30,6 +30,7 @@ RUN = 16
 
 class Known(Record):
     order: Ints
+    place: Ints
     # Whatever the caller keeps for each nonbasic column.
     sides: Floats
     # Only those of a query's own kind are scored.
@@ -85,7 +86,7 @@ def _room(m: int, n: int) -> int:
 
 
 def pool_bytes(m: int, n: int, entries: int) -> int:
-    known = (1 + 2 * _room(m, n)) * (28 * (n + m) + 512)
+    known = (1 + 2 * _room(m, n)) * (32 * (n + m) + 512)
     return 4096 + basis_bytes(m, n, entries) + 4 * (n + m) + known + 4 * factor_bytes(m, entries)
 
 
@@ -107,7 +108,8 @@ def create(
     pool.known, pool.changed = records(arena, 1 + 2 * pool.room, Known), ints(arena, n + m + 1)
     for k in range(1 + 2 * pool.room):
         known = pool.known[k]
-        known.order, known.sides = ints(arena, n + m), floats(arena, n)
+        known.order, known.place = ints(arena, n + m), ints(arena, n + m)
+        known.sides = floats(arena, n)
         known.gradient, known.point = floats(arena, n + m), floats(arena, n + m)
     create_basis(basis, 2 + 2 * pool.room, m, n, count, row, column, value)
     basis.factors_start, pool.factor_bytes = arena.top, factor_bytes(m, count)
@@ -134,8 +136,8 @@ def _note(pool: Pool, k: int) -> None:
 
 
 def _copy_order(pool: Pool, known: Known) -> None:
-    for place in wide_range(pool.basis.K.n + pool.basis.K.m):
-        known.order[place] = pool.basis.order[place]
+    for k in wide_range(pool.basis.K.n + pool.basis.K.m):
+        known.order[k], known.place[k] = pool.basis.order[k], pool.basis.place[k]
 
 
 def choose_reference(
@@ -247,8 +249,8 @@ def _return_to(pool: Pool, k: int) -> bool:
     basis, known = pool.basis, pool.known[k]
     is_current = pool.current == k and pool.version == basis.version and not basis.has_failed
     if not is_current:
-        for place in range(basis.K.n + basis.K.m):
-            basis.order[place], basis.place[known.order[place]] = known.order[place], place
+        for j in wide_range(basis.K.n + basis.K.m):
+            basis.order[j], basis.place[j] = known.order[j], known.place[j]
         basis.version, basis.slices.is_complete = basis.version + 1, False
     if known.has_factors:
         basis.in_use, basis.has_failed = 1 + k, False

@@ -46,7 +46,13 @@ class TracedMatrix(Matrix):
         return space.call(op, [self.values, *operands], size, self.storage)
 
     def __matmul__(self, vector: Array) -> Array:
-        return self._call(Op.PRODUCT, self.shape[0], (vector, self.shape[1]))
+        matrix, (m, n), space = self, self.shape, self.values.space
+        node = space.traced(vector).node
+        if self.storage.sparse and self.storage.reading == "abs" and node.op == Op.ABS:
+            # Beside A x, it then needs no load of its own.
+            matrix = TracedMatrix(self.values, replace(self.storage, reading="terms"))
+            vector = Traced(space, node.args[0])
+        return matrix._call(Op.PRODUCT, m, (vector, n))
 
     def _entrywise(self, op: Op, rows: Array, columns: Array) -> Matrix:
         m, n = self.shape

@@ -20,7 +20,8 @@ class Storage:
     stored_shape: tuple[Length, Length]
     sparse: bool = False
     flipped: bool = False
-    reading: Literal["plain", "abs", "nonzero"] = "plain"
+    # With "terms", a product also takes the magnitudes of its vector.
+    reading: Literal["plain", "abs", "terms", "nonzero"] = "plain"
     # Where vectors lie along a member's axes: the multiple that each line is padded to.
     padding: int = 0
     # Where it is general: whether the problem has more rows than columns.
