@@ -103,8 +103,9 @@ class Pool(NamedTuple):
 
     def score(self, xp: Ops, optimum: BasicSolution, y: Array, tolerance: Array) -> Score:
         kind, together = self.kind, self._changes(xp)[-1]
-        z = optimum.basis.joined(xp, xp.where(xp.abs(optimum.z) > tolerance, optimum.z, 0.0), 0.0)
-        z = self.per_cost * xp.concat([self.form.x_of(z), y])
+        # Others take z for their costs, so it is found afresh, and errors do not add up.
+        z = self.form.x_of(self.form.cost) - self.form.A.T @ y
+        z = self.per_cost * xp.concat([xp.where(xp.abs(z) > tolerance, z, 0.0), y])
         v = self.per_bound * optimum.values(xp)
 
         def by_kind(of_bounds: Array, of_costs: Array, of_both: Array) -> Array:

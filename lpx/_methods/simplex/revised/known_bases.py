@@ -28,6 +28,9 @@ class PoolData(NamedTuple):
     simplex: SimplexData
     pool: Pool
     incumbent: Incumbent
+    # The known basis's reduced costs serve as costs, and are zero on most of any near basis.
+    # Pricing with them then takes less, and errs only in what has changed.
+    cost: Array
 
 
 class PoolState(NamedTuple):
@@ -124,12 +127,12 @@ class FromKnownBases(Algorithm[PoolData, PoolState]):
             loaded = is_basis & ~_is_optimal(xp, data, solution)
             solution = xp.when(loaded, load, solution)
         data, state = self._simplex.begin(xp, data, solution)
-        return PoolData(data, pool, incumbent), PoolState(state, form.s_of(z), knows_y, loaded, no)
+        return PoolData(data, pool, incumbent, xp.where(knows_y, z, form.cost)), PoolState(state, form.s_of(z), knows_y, loaded, no)
 
     def iterate(
         self, xp: Ops, data: PoolData, state: PoolState, limit: Array
     ) -> tuple[PoolState, Array]:
-        working, cost = data.simplex.working, data.simplex.form.cost
+        working, cost = data.simplex.working, data.cost
         is_met = partial(data.incumbent.is_met, xp, data.simplex)
         own = phases.run(xp, working, cost, state.simplex, limit, self.to_vertex, is_met)
         is_new, is_cut_off = (
@@ -143,7 +146,7 @@ class FromKnownBases(Algorithm[PoolData, PoolState]):
 
     def answer(self, xp: Ops, data: PoolData, state: PoolState) -> Answer:
         """An optimal basis is also remembered."""
-        simplex, pool, incumbent = data
+        simplex, pool, incumbent, _ = data
         own, solution = state.simplex, state.simplex.solution
         excess = xp.where(state.is_cut_off, 0.0, own.violation.excess)
         priced = own._replace(violation=own.violation._replace(excess=excess))
