@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 from lpx._fused.language import words_in
-from lpx._fused.lu import basis, pool, updates
+from lpx._fused.lu import basis, pool, recalling, start_rule, updates
 from lpx._fused.run.sparse import routines
 from lpx._fused.trace.sparse_factor import ROUTINES
 
@@ -28,7 +28,7 @@ class Factor:
         operands = [v if type(v) is int else np.atleast_1d(v).copy() for v in given]
         if not self.compiled:
             out = [None] * size
-            own = self.pool if inspect.getmodule(routine) is pool else self.pool.basis
+            own = self.pool.basis if inspect.getmodule(routine) is basis else self.pool
             routine(own, out, *(v if type(v) is int else v.tolist() for v in operands))
             return np.array(out, float)
         out, kind = (
@@ -173,23 +173,48 @@ def test_a_solve_skips_zeros():
         assert lu.pool.basis.by_step.count <= 3
 
 
-def test_the_pool_recalls_the_best_basis_until_its_block_ends(compiled):
+def test_pricing_leaves_out_the_basic_columns():
+    rng = np.random.default_rng(0)
+    lu = Factor(rng.normal(size=(30, 40)), compiled=False)
+    lu.choose(range(30))
+    for _ in range(20):
+        lu.assert_solves(rng)
+    slices = lu.pool.basis.slices
+    assert slices.late_count == 0 and slices.start[slices.count] == 12 * 30
+
+
+def test_the_pool_recalls_a_blocks_bases_until_it_ends_and_the_pilots_for_ever(compiled):
     rng = np.random.default_rng(2)
     lu, size, known = Factor(rng.normal(size=(8, 20)), compiled), 28, []
     lu.call(pool.choose_reference, 1, (np.arange(size) >= 20) * 1.0, np.zeros(size), np.zeros(size))
+    reference = set(range(20, 28)), 0
 
-    def recall(k, position=1):
+    def recall(k, position):
         query = np.eye(size)[k]
-        lu.call(pool.recall, 1, 1.0, query, query, 0.5, 0.0, position, 16)
+        lu.call(recalling.recall, 1, 1.0, query, query, 0.5, 0.0, position, 16)
         lu.assert_solves(rng)
-        return set(lu.order()[0]), lu.call(pool.recalled_sides, 20)[0]
+        return set(lu.order()[0]), lu.call(recalling.recalled_sides, 20)[0]
 
     for k in range(size):
+        assert recall(k, position=-1 if k < 10 else 1) == reference
         for _ in range(pool.FACTORISATION):
             lu.pivot(*rng.choice(np.argwhere((T := abs(lu.tableau())) > 0.3 * T.max())))
         lu.call(pool.remember, 1, np.full(20, k + 1.0), 1.0, np.eye(size)[k], 0.0)
         known.append((set(lu.order()[0]), k + 1))
     for k in rng.integers(size, size=100):
-        assert recall(k)[0] == known[k][0]
-    assert recall(5) == known[5] and recall(5, position=32) == (set(range(20, 28)), 0)
+        assert recall(k, position=15) == known[k]
+    # A block's first member need not come to the pool at all.
+    assert [recall(k, position=35) for k in (5, 15)] == [known[5], reference]
     assert 8 * words_in(pool.Pool) <= 2048
+
+
+@pytest.mark.parametrize(
+    ("by_score", "from_last", "share"), [(1000, 500, 0.9), (1000, 3000, 0.1), (100, 10, 0)]
+)
+def test_the_last_basis_is_followed_where_scores_are_dear_and_it_is_not(by_score, from_last, share):
+    rule, followed = start_rule.StartRule(), []
+    start_rule.reset(rule)
+    for _ in range(400):
+        followed.append(rule.follows_last)
+        start_rule.observe(rule, from_last if rule.follows_last else by_score)
+    assert np.mean(followed) == pytest.approx(share, abs=0.1 * (share > 0))

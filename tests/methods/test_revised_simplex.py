@@ -9,6 +9,7 @@ from scipy import sparse
 
 import lpx
 from bench import job_workloads, workloads
+from lpx._fused.run import launch
 from lpx._pipeline.set_up.reference import typical_vector
 from tests.methods.test_dual_simplex import VARIED, scenarios
 from tests.support import inherited
@@ -62,15 +63,18 @@ def test_from_known_bases(varied, maximize):
 
 
 @pytest.mark.parametrize("varied", VARIED)
-def test_a_basis_that_an_earlier_member_found_needs_no_pivot(varied):
+def test_a_basis_that_an_earlier_member_found_needs_no_pivot(varied, monkeypatch):
     """Five far members take turns, in blocks of 100."""
     five = lpx.random_problem(40, 90, 5, family="standard", shared_matrix=True)
     c = np.random.default_rng(0).random((5, 90))
     changes = {k: np.tile(getattr(five, k), (160, 1)) for k in VARIED[varied] if "row" in k}
     changes |= {"c": np.tile(c, (160, 1))} if "c" in VARIED[varied] else {}
-    solution = alone(replace(five[0], **changes))
-    steps = solution.iterations.reshape(8, 100)
+    piloted = alone(problem := replace(five[0], **changes))
+    monkeypatch.setattr(launch, "_MOST_IN_PILOT", 0)
+    steps = (solution := alone(problem)).iterations.reshape(8, 100)
     assert solution.success.all() and steps[:, :5].mean() > 10 and steps[:, 25:].max() == 0
+    assert piloted.success.all() and not piloted.iterations.any()
+    np.testing.assert_allclose(piloted.objective, solution.objective)
 
 
 def test_the_references_answer_is_taken_only_where_it_holds():
@@ -100,6 +104,57 @@ def test_of_bases_that_tie_the_feasible_one_is_found(data):
             lpx.Problem(**job_workloads.media(job_workloads.E_COLI, 2048)), keep=()
         )
     assert solution.success.all() and (solution.iterations == 0).mean() > 0.8
+
+
+@pytest.mark.parametrize("maximize", [False, True])
+def test_a_cost_whose_variables_the_reference_has_at_their_bounds_needs_no_duals(maximize):
+    one, sign = (
+        replace(lpx.random_problem(9, 20, family="standard"), upper=9.0),
+        -1 if maximize else 1,
+    )
+    c, x = np.r_[np.eye(20), -np.eye(20)], alone(replace(one, c=np.zeros(20))).x
+    solution = alone(replace(one, c=sign * c, offset=sign * 100.0, maximize=maximize))
+    assert_agrees(replace(solution, objective=sign * solution.objective - 100), replace(one, c=c))
+    filtered = np.r_[x == one.lower, x == one.upper]
+    assert filtered.sum() > 2 and not solution.row_dual[filtered].any()
+    np.testing.assert_array_equal(solution.reduced_cost[filtered], sign * c[filtered])
+    assert (solution.x[filtered] == x).all() and {*solution.gap[filtered]} == {2.0**-51}
+
+
+def test_a_sum_of_bounds_that_cancels_is_not_taken_for_exact():
+    c, lower = np.r_[np.zeros((9, 4)), [[1, 1, 1, 0]]], [1e17, 1, -1e17, 0]
+    problem = lpx.Problem(c, [[0, 0, 0, 1]], 1, lower=lower, upper=[*lower[:3], 9])
+    solution = alone(problem, method="dual-simplex")
+    assert not solution.success[-1] or solution.objective[-1] == 1
+
+
+def test_a_known_point_cuts_dual_steps_off(data):
+    """A lethal deletion is proved in a pivot or two, and a vertex then takes a dozen more."""
+    problem = lpx.Problem(**job_workloads.deletions(job_workloads.E_COLI, 2583))
+    with first_stage_alone():
+        solution, vertex = (lpx.solve(problem, vertex=own) for own in (False, True))
+    np.testing.assert_array_equal(solution.status, vertex.status)
+    np.testing.assert_allclose(solution.objective, vertex.objective, atol=1e-8)
+    lethal = abs(vertex.objective) < 1e-8
+    assert 4 * solution.iterations[lethal].sum() < vertex.iterations[lethal].sum()
+    x = solution.x[lethal]
+    assert (x >= problem.lower[lethal]).all() and (x <= problem.upper[lethal]).all()
+    assert abs(problem.A @ x.T).max() < 1e-9
+
+
+def test_far_members_follow_each_other(data):
+    problem = lpx.Problem(**job_workloads.least_adjustment(job_workloads.E_COLI, 64))
+    with first_stage_alone():
+        solution, lone = lpx.solve(problem), [lpx.solve(problem[k : k + 2]) for k in (0, 20, 40)]
+    assert solution.success.all()
+    assert solution.iterations.mean() < 0.75 * np.mean([own.iterations for own in lone])
+
+
+def test_threads_change_no_answer_where_most_members_take_the_references(data):
+    problem = lpx.Problem(**job_workloads.deletions(job_workloads.E_COLI, 1000))
+    one, four = (lpx.solve(problem, threads=threads) for threads in (1, 4))
+    np.testing.assert_array_equal(one.iterations, four.iterations)
+    np.testing.assert_array_equal(one.x, four.x)
 
 
 def test_threads_change_no_answer():

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from lpx._core.kept_bases import Query, Score, SparseFactor
 from lpx._core.primitives import Array, Mask, Ops
 from lpx._core.sizes import Length, Size
-from lpx._fused.lu import basis, pool
+from lpx._fused.lu import basis, incumbents, pool, recalling
 from lpx._fused.trace.calls import Function, OnBlock, Word
 from lpx._fused.trace.operations import Op
 from lpx._fused.trace.storage import ENTRIES
@@ -16,16 +16,10 @@ from lpx._fused.trace.vectors import Traced
 
 ROUTINES: tuple[Function, ...] = (
     *(basis.ftran, basis.btran, basis.row, basis.column, basis.update, basis.basic, basis.nonbasic),
-    *(
-        pool.create,
-        pool.choose_columns,
-        pool.load_columns,
-        pool.choose_reference,
-        pool.remember,
-        pool.recall,
-    ),
-    *(pool.try_another, pool.has_another, pool.recalled_sides, pool.recalled_gradient),
-    *(pool.keep_point, pool.find_incumbent, pool.known_point),
+    *(pool.create, pool.choose_columns, pool.load_columns, pool.choose_reference, pool.remember),
+    *(recalling.recall, recalling.try_another, recalling.has_another),
+    *(recalling.recalled_sides, recalling.recalled_gradient),
+    *(incumbents.keep_point, incumbents.find_incumbent, incumbents.known_point),
     *(basis.limit_fill, basis.overfull),
 )
 
@@ -83,26 +77,26 @@ class TracedFactor(OnBlock, SparseFactor):
         return self._changed(pool.remember, sides, *score)
 
     def keeping(self, point: Array, cost: Array) -> TracedFactor:
-        return self._changed(pool.keep_point, point, cost)
+        return self._changed(incumbents.keep_point, point, cost)
 
     def recalling(self, query: Query) -> TracedFactor:
         self.block.space.graph.has_pilot = True
-        return self._changed(pool.recall, *query, words=(Word.POSITION, Size.named("block")))
+        return self._changed(recalling.recall, *query, words=(Word.POSITION, Size.named("block")))
 
     def trying_another(self, miss: Array) -> TracedFactor:
-        return self._changed(pool.try_another, miss)
+        return self._changed(recalling.try_another, miss)
 
     def has_another(self, miss: Array) -> Mask:
-        return self._read(pool.has_another, 1, miss) > 0.0
+        return self._read(recalling.has_another, 1, miss) > 0.0
 
     def incumbent(self, lower: Array, upper: Array, unit: Array, margin: Array) -> Array:
-        return self._read(pool.find_incumbent, 1, lower, upper, unit, margin)
+        return self._read(incumbents.find_incumbent, 1, lower, upper, unit, margin)
 
     def point(self, number: Array) -> Array:
-        return self._read(pool.known_point, self.shape[1], number)
+        return self._read(incumbents.known_point, self.shape[1], number)
 
     def sides(self) -> Array:
-        return self._read(pool.recalled_sides, self.shape[1])
+        return self._read(recalling.recalled_sides, self.shape[1])
 
     def gradient(self) -> Array:
-        return self._read(pool.recalled_gradient, sum(self.shape))
+        return self._read(recalling.recalled_gradient, sum(self.shape))

@@ -15,13 +15,15 @@ from lpx._methods.simplex.answers import SimplexData
 from lpx._methods.simplex.pool import BOUNDS, Pool
 from lpx._methods.simplex.state import SimplexState
 
+# Of the gap that a proof allows. The rest is left for rounding.
+_GAP_SHARE = 0.01
+
 
 def keeping(xp: Ops, pool: Pool, factor: SparseFactor, v: Array, is_optimal: Mask) -> SparseFactor:
     """Others compare only their own changes with it, so it must meet the reference's bounds."""
     v, own = pool.per_bound * xp.clip(v, pool.form.lower, pool.form.upper), pool.reference
-    is_usable = both(is_optimal, pool.kind == BOUNDS) & xp.every(
-        (v >= own.lower) & (v <= own.upper)
-    )
+    is_within = xp.every((v >= own.lower) & (v <= own.upper))
+    is_usable = both(is_optimal, pool.kind == BOUNDS) & is_within
     return factor.keeping(v, xp.where(is_usable, xp.dot(own.cost, v), math.inf))
 
 
@@ -31,24 +33,27 @@ class Incumbent(NamedTuple):
     cost: Array
 
     @classmethod
+    def none(cls, xp: Ops, pool: Pool) -> "Incumbent":
+        return cls(xp.full(pool.form.A.shape[1], 0.0), xp.full(1, math.inf))
+
+    @classmethod
     def of(
-        cls, xp: Ops, pool: Pool, factor: SparseFactor, noise: Array, wanted: Mask
+        cls, xp: Ops, data: SimplexData, pool: Pool, factor: SparseFactor, wanted: Mask
     ) -> "Incumbent":
-        form = pool.form
-        none = cls(xp.full(form.A.shape[1], 0.0), xp.full(1, math.inf))
-        if wanted is False:
-            return none
+        # A degenerate variable lies on its bound only to within this.
+        form, noise = pool.form, xp.eps * data.tolerances.bounds.small
 
         def fetched(_: Incumbent) -> Incumbent:
             x = factor.point(number) / pool.per_bound
             return cls(x, xp.dot(form.x_of(form.cost), x))
 
         number = factor.incumbent(form.lower, form.upper, pool.per_bound, pool.per_bound * noise)
-        return xp.when(wanted & (number > 0.0), fetched, none)
+        return xp.when(wanted & (number > 0.0), fetched, cls.none(xp, pool))
 
     def is_met(self, xp: Ops, data: SimplexData, state: SimplexState) -> Mask:
         """By the true costs, since dual steps shift them."""
-        (basis, nonbasics, basics, _), cost = state.solution, data.form.cost
+        basis, nonbasics, basics, _ = state.solution
+        cost, tolerances = data.form.cost, data.tolerances
 
         def is_dual_feasible(_: Mask) -> Mask:
             z = basis.reduced_costs(xp, cost)
@@ -57,10 +62,8 @@ class Incumbent(NamedTuple):
         def has_no_gap(no: Mask) -> Mask:
             of_nonbasics, of_basics = basis.split(xp, cost)
             bound = xp.dot(of_nonbasics, nonbasics.value) + xp.dot(of_basics, basics.value)
-            size = xp.abs(self.cost) + data.tolerances.objective_floor
-            return xp.when(
-                self.cost - bound <= 0.01 * data.tolerances.tol * size, is_dual_feasible, no
-            )
+            most = _GAP_SHARE * tolerances.tol * (xp.abs(self.cost) + tolerances.objective_floor)
+            return xp.when(self.cost - bound <= most, is_dual_feasible, no)
 
         is_asked = (self.cost < math.inf) & (state.violation.excess != 0.0)
         return xp.when(is_asked, has_no_gap, xp.full(1, False))

@@ -101,14 +101,9 @@ class FromKnownBases(Algorithm[PoolData, PoolState]):
         factor = form.A.sparse_factor().with_reference(xp.as_float(codes == BASIC), codes, pool.z)
         factor, same_costs = factor.recalling(pool.query(xp)), pool.kind == BOUNDS
         solution, sides, miss = _most_feasible(xp, data, factor, same_costs, self.to_vertex)
-        basis = solution.basis
-        incumbent = Incumbent.of(
-            xp,
-            pool,
-            basis.lu,
-            xp.eps * data.tolerances.bounds.small,
-            both(not self.to_vertex, same_costs & (miss > 0.0)),
-        )
+        basis, incumbent = solution.basis, Incumbent.none(xp, pool)
+        if not self.to_vertex:
+            incumbent = Incumbent.of(xp, data, pool, basis.lu, same_costs & (miss > 0.0))
         # With the same costs, a known basis's gradient is its reduced costs.
         z = basis.lu.gradient()
         knows_y = same_costs & xp.some(z != 0.0)
@@ -116,18 +111,22 @@ class FromKnownBases(Algorithm[PoolData, PoolState]):
         own = xp.when(~knows_y, lambda _: basis.reduced_costs(xp, form.cost), own)
         solution = flipped_if_infeasible(xp, data, solution._replace(z=own), sides, self.to_vertex)
         loaded = no = xp.full(1, False)
-        if (given := scaled.start.basis) is not None:
-
-            def load(known: BasicSolution) -> BasicSolution:
-                basis = Basis.of(known.basis.lu.loading(xp.as_float(given == BASIC)))
-                sides = xp.take(given, basis.nonbasic)
-                return warm_solution(xp, data, basis, sides, self.to_vertex)
-
-            is_basis = xp.total(xp.as_float(given == BASIC)) == xp.number(form.A.shape[0])
-            loaded = is_basis & ~_is_optimal(xp, data, solution)
-            solution = xp.when(loaded, load, solution)
+        if scaled.start.basis is not None:
+            solution, loaded = self._given_unless_optimal(xp, data, solution, scaled.start.basis)
         data, state = self._simplex.begin(xp, data, solution)
-        return PoolData(data, pool, incumbent, xp.where(knows_y, z, form.cost)), PoolState(state, form.s_of(z), knows_y, loaded, no)
+        own_data = PoolData(data, pool, incumbent, xp.where(knows_y, z, form.cost))
+        return own_data, PoolState(state, form.s_of(z), knows_y, loaded, no)
+
+    def _given_unless_optimal(
+        self, xp: Ops, data: SimplexData, known: BasicSolution, codes: Array
+    ) -> tuple[BasicSolution, Mask]:
+        def load(known: BasicSolution) -> BasicSolution:
+            basis = Basis.of(known.basis.lu.loading(xp.as_float(codes == BASIC)))
+            return warm_solution(xp, data, basis, xp.take(codes, basis.nonbasic), self.to_vertex)
+
+        is_basis = xp.total(xp.as_float(codes == BASIC)) == xp.number(data.form.A.shape[0])
+        wanted = is_basis & ~_is_optimal(xp, data, known)
+        return xp.when(wanted, load, known), wanted
 
     def iterate(
         self, xp: Ops, data: PoolData, state: PoolState, limit: Array
@@ -135,10 +134,8 @@ class FromKnownBases(Algorithm[PoolData, PoolState]):
         working, cost = data.simplex.working, data.cost
         is_met = partial(data.incumbent.is_met, xp, data.simplex)
         own = phases.run(xp, working, cost, state.simplex, limit, self.to_vertex, is_met)
-        is_new, is_cut_off = (
-            state.is_new | (own.steps > 0.0),
-            phases.needs_dual(own) & (own.steps < limit),
-        )
+        is_new = state.is_new | (own.steps > 0.0)
+        is_cut_off = phases.needs_dual(own) & (own.steps < limit)
         return state._replace(simplex=own, is_new=is_new, is_cut_off=is_cut_off), own.steps
 
     def done(self, xp: Ops, data: PoolData, state: PoolState) -> Mask:
@@ -178,21 +175,18 @@ class FromKnownBases(Algorithm[PoolData, PoolState]):
         failure: Verdict,
     ) -> tuple[Verdict, Array]:
         """The refined point takes the place of the one that `answer` has kept."""
+        # Refinement shifts bounds by its own account.
+        own, last = data.simplex._replace(form=SlackForm.of(xp, data.simplex.lp)), state.simplex
 
         def with_point(answer: Answer) -> tuple[tuple[Verdict, Array, Mask], Mask]:
+            # Refined duals may prove the incumbent, while their own point is still infeasible.
             beyond = xp.max_norm(answer.x - own.lp.columns.clip(xp, answer.x)) > own.working.primal
             answer = data.incumbent.in_place_of(xp, answer, state.is_cut_off & beyond)
             verdict, fails = judge(answer)
             return (verdict, answer.x, fails), fails
 
-        # Refinement shifts bounds by its own account.
-        own = data.simplex._replace(form=SlackForm.of(xp, data.simplex.lp))
         start = failure, data.incumbent.x, xp.full(1, True)
-        (verdict, x, fails), steps = self._simplex.resume(
-            xp, own, state.simplex, limit, with_point, start
-        )
-        is_optimal = ~fails & (state.is_cut_off | phases.is_optimal(state.simplex))
-        kept = keeping(
-            xp, data.pool, state.simplex.solution.basis.lu, own.form.stack(xp, x), is_optimal
-        )
+        (verdict, x, fails), steps = self._simplex.resume(xp, own, last, limit, with_point, start)
+        is_optimal = ~fails & (state.is_cut_off | phases.is_optimal(last))
+        kept = keeping(xp, data.pool, last.solution.basis.lu, own.form.stack(xp, x), is_optimal)
         return verdict, steps + 0.0 * kept.values
