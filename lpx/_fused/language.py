@@ -3,6 +3,7 @@
 Nothing is freed, and new memory holds anything. As Python it holds None, so reading it fails.
 """
 
+import ctypes
 import os
 from functools import cache
 from typing import Any, Protocol, TypeVar, get_type_hints
@@ -46,10 +47,20 @@ def words_in(kind: Any) -> int:
     return sum(map(words_in, get_type_hints(kind).values())) if is_record(kind) else 1
 
 
+def as_word(value: Any) -> int:
+    """An array's address, or an integer."""
+    if not isinstance(value, np.ndarray):
+        return value
+    # NumPy's own way takes five times as long, and a small solve asks a hundred times.
+    if value.size and value.flags.carray:
+        return ctypes.addressof(ctypes.c_char.from_buffer(value))
+    return value.ctypes.data
+
+
 def as_words(record: Record) -> Any:
     """As machine code reads it. Its fields are integers, and NumPy's arrays that it must keep."""
     fields = (getattr(record, name) for name in type(record).__annotations__)
-    return np.array([v.ctypes.data if isinstance(v, np.ndarray) else v for v in fields], np.int64)
+    return np.array([*map(as_word, fields)], np.int64)
 
 
 class Arena(Record):

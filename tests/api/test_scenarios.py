@@ -10,8 +10,9 @@ from scipy import sparse
 
 import lpx
 from bench import workloads
-from lpx._backends.portable import recycling, stages
+from lpx._backends.portable import stages
 from lpx._cli.main import main
+from lpx._core import recycling
 from tests.support.checks import assert_agrees, peak_bytes
 from tests.support.needs import need
 from tests.support.runners import on_host

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lpx._backends.portable import recycling
-from lpx._core import report
+from lpx._core import recycling, report
 from lpx._core.primitives import Array, Mask, either
 from lpx._core.program import Batch, EngineOptions, Plan, Program, Results, all_outputs, own_axes
 

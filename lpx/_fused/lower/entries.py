@@ -23,10 +23,19 @@ class Product(NamedTuple):
 
 
 def entry(f: Function, storage: Storage, matrix: Buffer, at: Index) -> Value:
-    value, constant = f.load(matrix, at), f.module.constant
+    return as_read(f, storage, f.load(matrix, at))
+
+
+def as_read(f: Function, storage: Storage, value: Value) -> Value:
+    constant = f.module.constant
     if storage.reading == "nonzero":
         return f.select(f.compare("une", value, constant(0.0)), constant(1.0), constant(0.0))
     return f.intrinsic("fabs", value) if storage.reading in ("abs", "terms") else value
+
+
+def operand(f: Function, storage: Storage, value: Value) -> Value:
+    """An entry of a product's vector."""
+    return f.intrinsic("fabs", value) if storage.reading == "terms" else value
 
 
 def shifted(f: Function, diagonal: Value) -> Value:

@@ -6,7 +6,7 @@ The launch gives their index tables, so their code depends on no pattern.
 from dataclasses import replace
 
 from lpx._core.sizes import Length, Size
-from lpx._fused.lower.entries import ENTRYWISE, Product, entry, inverse_pivot, shifted
+from lpx._fused.lower.entries import ENTRYWISE, Product, entry, inverse_pivot, operand, shifted
 from lpx._fused.lower.ir import Buffer, Function, Index, Value
 from lpx._fused.lower.members import CallersArray
 from lpx._fused.trace.operations import Op
@@ -53,9 +53,7 @@ def _sum_products(f: Function, kind: str, left: Buffer, each: list[Product]) -> 
                 for k, own in enumerate(each):
                     first = entry(f, own.storage, _named(f, left, row, 1 + 2 * term), 0)
                     second = f.load(_named(f, own.vector, row, 2 + 2 * term))
-                    if own.storage.reading == "terms":
-                        second = f.intrinsic("fabs", second)
-                    totals[k] = f.add_product(totals[k], first, second)
+                    totals[k] = f.add_product(totals[k], first, operand(f, own.storage, second))
             for target, total in zip(targets, totals, strict=True):
                 f.store(target, 0, f.real("fadd", f.load(target), total) if later else total)
 
@@ -106,7 +104,13 @@ def patch(
 
 
 def products(f: Function, storages: tuple[Storage, ...], matrix: Buffer, *buffers: Buffer) -> None:
-    _sum_products(f, "product", matrix, Product.each(storages, buffers))
+    """Along axes, `runs.py` has the rest."""
+    _sum_products(
+        f,
+        "scattered" if storages[0].padding else "product",
+        matrix,
+        Product.each(storages, buffers),
+    )
 
 
 def expand(f: Function, storage: Storage, out: Buffer, matrix: Buffer) -> None:

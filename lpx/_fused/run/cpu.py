@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lpx._core import recycling
 from lpx._core.primitives import Array
 from lpx._core.program import Batch, Results
 from lpx._fused.lower.launch import CANCELLED
@@ -24,11 +25,12 @@ _SECONDS_PER_CALL = 0.02
 
 def new_workspace(needed: int, kernel: cache.Kernel, symbols: list[Any]) -> tuple[Array, int]:
     """Its memory, and its aligned address."""
-    if "pool" in kernel.symbols:
-        room = np.empty(needed + CACHE_LINE, np.uint8)
-        room[: -8 * symbols[kernel.symbols.index("pool")]] = 0
-    else:
-        room = np.zeros(needed + CACHE_LINE, np.uint8)
+    size = needed + CACHE_LINE
+    in_pool = 8 * symbols[kernel.symbols.index("pool")] if "pool" in kernel.symbols else 0
+    # Fresh zeros cost nothing until they are touched, and much of a huge workspace never is.
+    is_huge = size > recycling.MOST_BYTES
+    room = np.zeros(size, np.uint8) if is_huge else recycling.empty((size,), np.dtype(np.uint8))
+    room[: 0 if is_huge else size - in_pool] = 0
     return room, -(-address(room) // CACHE_LINE) * CACHE_LINE
 
 

@@ -11,6 +11,7 @@ from lpx._core.coo import CooMatrix
 from lpx._core.primitives import Array
 from lpx._core.program import Batch, Program, Results, own_axes
 from lpx._core.sizes import shortened
+from lpx._fused.language import as_word
 from lpx._fused.lower.launch import ARRAY_HEADER, SHAPE, SYMBOLS
 from lpx._fused.lu.pool import pool_bytes
 from lpx._fused.run.sparse import routines
@@ -51,7 +52,7 @@ class View(NamedTuple):
 
 
 def address(array: Array) -> Any:
-    return array.address if isinstance(array, View) else array.__array_interface__["data"][0]
+    return array.address if isinstance(array, View) else as_word(array)
 
 
 def block_size(names: Sequence[str], count: int) -> int:

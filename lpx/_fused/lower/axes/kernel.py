@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 from lpx._core.sizes import Length, Size
 from lpx._fused.lower import elementwise
-from lpx._fused.lower.axes import changes, dense, factor, transfer
+from lpx._fused.lower.axes import changes, dense, factor, runs, transfer
 from lpx._fused.lower.axes.vectors import across, elements
 from lpx._fused.lower.entries import ENTRYWISE
 from lpx._fused.lower.ir import Buffer, Index, Module, Value
@@ -160,6 +160,11 @@ class AlongAxes(OnProcessor):
         pointers = (f"ptr {own}" for own in arrays)
         routine = f.pointer(f.word(number, f.table(library)))
         f.do(f"call void {routine}({', '.join([*pointers, *map(word, words)])})")
+
+    def _routine(self, node: Node, fixed: tuple[Any, ...], *args: Buffer) -> None:
+        super()._routine(node, fixed, *args)
+        if node.op == Op.PRODUCT and node.detail.sparse:
+            self._f.call(runs.add_products, fixed, *args)
 
     def _call_sparse(
         self, routine: Callable[..., None], fixed: tuple[Any, ...], *args: Any

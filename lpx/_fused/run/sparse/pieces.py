@@ -9,6 +9,7 @@ from lpx._fused.language import Ints, Record, fill
 from lpx._fused.trace.storage import PIECES
 
 _KINDS, _MOST = len(PIECES), PIECES[-1]
+LEAST_RUN = 8
 
 
 class Sums(Record):
@@ -78,3 +79,22 @@ def list_pieces(sums: Sums, table: Ints) -> None:
         if left > 0 and left % _MOST == 0:
             _begin_piece(sums, table, i, _KINDS - 1 + sums.rank[i])
             sums.rank[i] += 1
+
+
+def list_runs(entries: int, row: Ints, column: Ints, runs: Ints, scattered: Ints) -> int:
+    """`runs` begins with its end. Each has its row, first entry, first column and length.
+
+    It gives the number of the other entries.
+    """
+    end, count, length = 1, 0, 0
+    for e in range(entries):
+        scattered[count], count, length = e, count + 1, length + 1
+        later = min(e + 1, entries - 1)
+        goes_on = int(row[later] == row[e]) * int(column[later] == column[e] + 1)
+        if length * (1 - goes_on) >= LEAST_RUN:
+            runs[end], runs[end + 1] = row[e], e + 1 - length
+            runs[end + 2], runs[end + 3] = column[e] + 1 - length, length
+            end, count = end + 4, count - length
+        length *= goes_on
+    runs[0] = end
+    return count

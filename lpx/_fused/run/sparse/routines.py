@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from lpx._core.primitives import Array
-from lpx._fused.language import Record, as_words, has_source
+from lpx._fused.language import Record, as_word, as_words, has_source
 from lpx._fused.ldl.minimum_degree import first_elements, minimum_degree
 from lpx._fused.ldl.structure import find_slots, list_entries, sort_columns
-from lpx._fused.run.sparse.pieces import list_pieces
+from lpx._fused.run.sparse.pieces import list_pieces, list_runs
 from lpx._fused.trace import sparse_factor, sparse_ldl
 from lpx._fused.trace.tableau_pool import TracedPool
 
@@ -19,7 +19,7 @@ LIBRARIES: dict[str, Any] = {
     "ldl": sparse_ldl.ROUTINES,
     TracedPool.library: TracedPool.routines,
     "analysis": (first_elements, minimum_degree, list_entries, sort_columns, find_slots),
-    "pieces": (list_pieces,),
+    "pieces": (list_pieces, list_runs),
 }
 
 
@@ -62,6 +62,6 @@ def call(routine: Any, *arguments: Any) -> int:
         return routine(*arguments)
     name = next(name for name, routines in LIBRARIES.items() if routine in routines)
     held = [as_words(own) if isinstance(own, Record) else own for own in arguments]
-    words = [own.ctypes.data if isinstance(own, np.ndarray) else own for own in held]
+    words = [as_word(own) for own in held]
     kind = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * len(words))
     return kind(int(addresses(name)[LIBRARIES[name].index(routine)]))(*words)

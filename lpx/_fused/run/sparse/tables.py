@@ -46,9 +46,13 @@ def _build(pattern: Pattern, kind: str, flipped: bool) -> Any:
             return pattern.count
         case "row of" | "column of":
             return rows if kind == "row of" else columns
-        case "product":
+        case "runs":
+            return _runs_of(pattern)[0]
+        case "product" | "scattered":
             targets, operands = pattern.narrow_positions[:: -1 if flipped else 1]
             entries = np.arange(pattern.count, dtype=np.int32)
+            if kind == "scattered" and len(left := _runs_of(pattern)[1]) < pattern.count:
+                targets, entries, operands = targets.take(left), left, operands.take(left)
             return _Sums((targets, entries, operands), pattern.shape[flipped])
         case "structure" | "factor":
             if not (analysis := analysis_of(pattern)).fits:
@@ -73,6 +77,17 @@ def _build(pattern: Pattern, kind: str, flipped: bool) -> Any:
         ),
     }
     return builders[kind]()
+
+
+def _runs_of(pattern: Pattern) -> tuple[Indices, Indices]:
+    """Their table, and the entries that are in none."""
+    if "runs and others" not in pattern.tables:
+        runs, left = blank(1 + 4 * (pattern.count // pieces.LEAST_RUN)), blank(pattern.count)
+        count = routines.call(
+            pieces.list_runs, pattern.count, *pattern.narrow_positions, runs, left
+        )
+        pattern.tables["runs and others"] = runs[: runs[0]], left[:count]
+    return pattern.tables["runs and others"]
 
 
 def _in_pieces(sums: _Sums, widths: list[int]) -> Indices:

@@ -1,4 +1,4 @@
-"""Large result arrays, in memory that earlier results have given back.
+"""Large results and workspaces, in memory that earlier ones have given back.
 
 Touching fresh pages can take as long as solving does, and `malloc` returns large blocks to the
 system at once.
@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 _LEAST_BYTES, MOST_SPARE_BYTES = 1 << 18, 1 << 27
+MOST_BYTES = MOST_SPARE_BYTES // 2
 # Recent blocks, in use or not. A thread owns one from taking it out until it has made its view.
 _blocks: deque[Any] = deque()
 
@@ -41,7 +42,7 @@ def _unused(size: int) -> Any:
 
 def empty(shape: tuple[int, ...], dtype: Any) -> Any:
     size = math.prod(shape) * dtype.itemsize
-    if not _LEAST_BYTES <= size <= MOST_SPARE_BYTES // 2:
+    if not _LEAST_BYTES <= size <= MOST_BYTES:
         return np.empty(shape, dtype)
     block = _unused(size)
     array = block.view(dtype).reshape(shape)
