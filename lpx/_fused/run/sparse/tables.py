@@ -33,14 +33,14 @@ def look_up(pattern: Pattern, name: str) -> Any:
             value = _in_pieces(value, [*map(int, widths)])
         elif isinstance(value, Record):
             value = as_words(value)
-        elif isinstance(value, np.ndarray):
+        elif isinstance(value, np.ndarray) and (widths or value.itemsize != 4):
             value = np.ascontiguousarray(value * np.array(widths or 1, int), np.uint32)
         pattern.tables[name] = value
     return pattern.tables[name]
 
 
 def _build(pattern: Pattern, kind: str, flipped: bool) -> Any:
-    rows, columns = pattern.positions(flipped)
+    rows, columns = pattern.narrow_positions[:: -1 if flipped else 1]
     match kind:
         case "entries":
             return pattern.count
@@ -49,11 +49,10 @@ def _build(pattern: Pattern, kind: str, flipped: bool) -> Any:
         case "runs":
             return _runs_of(pattern)[0]
         case "product" | "scattered":
-            targets, operands = pattern.narrow_positions[:: -1 if flipped else 1]
             entries = np.arange(pattern.count, dtype=np.int32)
             if kind == "scattered" and len(left := _runs_of(pattern)[1]) < pattern.count:
-                targets, entries, operands = targets.take(left), left, operands.take(left)
-            return _Sums((targets, entries, operands), pattern.shape[flipped])
+                rows, entries, columns = rows.take(left), left, columns.take(left)
+            return _Sums((rows, entries, columns), pattern.shape[flipped])
         case "structure" | "factor":
             if not (analysis := analysis_of(pattern)).fits:
                 reason = "its factor fills in beyond the size limit"
