@@ -34,6 +34,8 @@ class Batch:
     in_gpu_kernel: bool = False
     # NumPy's originals of arrays that have been copied to a device.
     originals: Mapping[str, Array] = field(default_factory=dict, repr=False)
+    # Arrays whose values a plan may not assume, since derivatives are taken by them.
+    hidden: tuple[str, ...] = ()
     # Whether its programs may use a sparse LU, which only a processor's kernels have.
     may_use_lu: bool = False
     # Where they may also use a sparse LDLᵀ, how large it would be.
@@ -78,6 +80,8 @@ class Batch:
     def values_of(self, name: str) -> Array | None:
         """An array in a form that a plan may read now, if there is one."""
         array = self.arrays[name]
+        if name in self.hidden:
+            return None
         if isinstance(array, CooMatrix) or not self.in_gpu_kernel:
             return readable(array)
         return array if library_of(array) == "numpy" else self.originals.get(name)
@@ -215,6 +219,10 @@ class Differentiable(Plan, Protocol):
     @property
     def differentiable(self) -> tuple[str, ...]:
         """The results that have one."""
+
+    @property
+    def read_by_derivatives(self) -> tuple[str, ...]:
+        """The results that `linearised` takes, as far as there are any such."""
 
     def with_every_result(self) -> Plan:
         """The same plan, for a caller who may yet ask for a derivative."""

@@ -4,54 +4,70 @@ Each function returns a linear map with no data-dependent loop, which a library 
 Second derivatives differentiate it, so even a branch that `where` rejects must stay finite.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import cache, partial
+from typing import Any
 
-from lpx._core.patching import PATCH
+from lpx._core.patching import PATCH, PATCH_VALUES
 from lpx._core.primitives import Array, Ops
 from lpx._core.program import Derivative, Results
 from lpx._lp.model import AT_LOWER, BETWEEN
 from lpx._lp.scaling import scale
 from lpx._methods.algebra.projection import Projection
 from lpx._methods.algebra.slack_form import LeastSquares, SlackForm
-from lpx._methods.papers.entropy import entropy_at, pinned_where_free, respond
+from lpx._methods.papers.entropy import OneSided, Response, entropy_at, pinned_where_free
 from lpx._pipeline.active_set import UNDECIDED
-from lpx._pipeline.statement import Statement, matrix_in
+from lpx._pipeline.statement import matrix_in, minimisation
 from lpx._pipeline.structure import Structure
 
 DIFFERENTIABLE = ("x", "objective", "row_dual", "reduced_cost")
 
 
-class _Change(NamedTuple):
-    """A change in the data, and what it does at once, with x and y held still."""
+class _Change:
+    """A change in the data, and what it does at once, with x and y held still.
 
-    lower: Array
-    upper: Array
-    # In the reduced costs, in Ax − s, and in the Lagrangian but for its bounds.
-    price: Array
-    imbalance: Array
-    lagrangian: Array
+    Inputs that do not change may be left out, and then cost nothing.
+    """
+
+    def __init__(
+        self, xp: Ops, sign: float, inputs: Results, results: Results, changes: Results
+    ) -> None:
+        self._xp, self._changes, self._x = xp, changes, results["x"]
+        self._y, self._c = sign * results["row_dual"], sign * changes.get("c", 0.0)
+        (m, n), of_x = inputs["A"].shape, self._c
+        # In Ax.
+        self._moved = None
+        if changes.keys() & {"A", PATCH_VALUES}:
+            still = {"A": inputs["A"].with_values(0.0 * inputs["A"].values)}
+            if PATCH_VALUES in inputs:
+                still |= {name: inputs[name] for name in PATCH[:2]} | {
+                    PATCH_VALUES: 0.0 * inputs[PATCH_VALUES]
+                }
+            dA = matrix_in(still | {k: changes[k] for k in ("A", PATCH_VALUES) if k in changes})
+            self._moved, of_x = dA @ self._x, of_x - dA.T @ self._y
+        # In the reduced costs.
+        self.price = xp.concat([xp.spread(of_x, n), xp.full(m, 0.0)])
+        self.bounds = None
+        if changes.keys() & {"lower", "upper", "row_lower", "row_upper"}:
+            self.bounds = [
+                xp.concat(
+                    [xp.spread(changes.get(p + side, 0.0), k) for p, k in (("", n), ("row_", m))]
+                )
+                for side in ("lower", "upper")
+            ]
+
+    def less_imbalance(self, dv: Array) -> Array:
+        """That of Ax − s."""
+        return dv if self._moved is None else dv - self._xp.concat([0.0 * self._x, self._moved])
+
+    def objective(self, sign: float, other_terms: Array) -> Array:
+        """In the caller's sense. The other terms are the Lagrangian's but for c and A."""
+        total = other_terms + self._xp.dot(self._c, self._x)
+        total = total if self._moved is None else total - self._xp.dot(self._y, self._moved)
+        return sign * total + self._changes.get("offset", 0.0)
 
 
-def _read(
-    xp: Ops, structure: Structure, inputs: dict[str, Any], results: Results
-) -> tuple[Statement, Array, Array, Callable[[dict[str, Any]], _Change]]:
-    """The problem as a minimisation, its x and reduced costs, and a reader of changes."""
-    statement = Statement.read(xp, structure, inputs)
-    sign, x = statement.sign, results["x"]
-    y = sign * results["row_dual"]
-
-    def read_change(changes: dict[str, Any]) -> _Change:
-        sides = [
-            xp.concat([changes[p + side] for p in ("", "row_")]) for side in ("lower", "upper")
-        ]
-        dA = matrix_in(changes | {name: inputs[name] for name in PATCH[:2] if name in inputs})
-        dc, moved = sign * changes["c"], dA @ x
-        price = xp.concat([dc - dA.T @ y, 0.0 * y])
-        imbalance = xp.concat([0.0 * x, moved])
-        return _Change(sides[0], sides[1], price, imbalance, xp.dot(dc, x) - xp.dot(y, moved))
-
-    return statement, x, xp.concat([sign * results["reduced_cost"], y]), read_change
+def _reduced_costs(xp: Ops, sign: float, results: Results) -> Array:
+    return sign * xp.concat([results["reduced_cost"], results["row_dual"]])
 
 
 def _as_results(form: SlackForm, sign: float, dv: Array, dz: Array) -> Results:
@@ -63,11 +79,12 @@ def linearise_optimum(
     xp: Ops, structure: Structure, inputs: dict[str, Any], results: Results
 ) -> Derivative:
     """Active constraints stay active, and the other reduced costs stay zero."""
-    statement, x, z, read_change = _read(xp, structure, inputs, results)
-    units = scale(xp, xp.frozen(statement.lp), xp.full(1, 1.0)).units
+    lp, sign = minimisation(xp, structure, inputs)[0], structure.sign
+    x, z = results["x"], _reduced_costs(xp, sign, results)
+    units = scale(xp, xp.frozen(lp), xp.full(1, 1.0)).units
     unit = xp.concat([units.x, units.rows])
     per_cost = units.objective / unit
-    own = SlackForm.of(xp, statement.lp)
+    own = SlackForm.of(xp, lp)
     form, v = own._replace(A=own.A.scaled(units.rows, 1.0 / units.x)), own.stack(xp, x)
     at_lower = xp.where(own.lower == own.upper, z >= 0.0, v - own.lower <= own.upper - v)
     # The rounding of x alone may take a row off its limit.
@@ -81,12 +98,13 @@ def linearise_optimum(
     face = Projection(xp, form, active)
 
     def derivative(changes: Results, _wanted: tuple[str, ...]) -> Results:
-        change = read_change(changes)
-        bound = xp.where(active, xp.where(at_lower, change.lower, change.upper), 0.0)
-        dv = face.move(xp, (bound - change.imbalance) * unit) / unit
+        change = _Change(xp, sign, inputs, results, changes)
+        bound = xp.where(active, xp.where(at_lower, *(change.bounds or (0.0, 0.0))), 0.0)
+        dv = face.move(xp, change.less_imbalance(bound) * unit) / unit
         dz = face.multipliers(xp, change.price * per_cost) / per_cost
-        objective = statement.sign * (change.lagrangian + xp.dot(z, bound)) + changes["offset"]
-        return _as_results(form, statement.sign, dv, dz) | {"objective": objective}
+        return _as_results(form, sign, dv, dz) | {
+            "objective": change.objective(sign, xp.dot(z, bound))
+        }
 
     return derivative
 
@@ -95,32 +113,37 @@ def linearise_smoothed(
     xp: Ops, structure: Structure, inputs: dict[str, Any], results: Results
 ) -> Derivative:
     """The point that the reduced costs select stays feasible."""
-    statement, _, z, read_change = _read(xp, structure, inputs, results)
-    lp, mu = statement.lp, inputs["mu"]
+    lp, sign = minimisation(xp, structure, inputs)[0], structure.sign
+    z, mu = _reduced_costs(xp, sign, results), inputs["mu"]
     # A itself keeps its free rows, so that members go on sharing it.
     form = SlackForm.of(xp, lp._replace(rows=pinned_where_free(xp, lp.rows)))
-    exponent = -z / mu
-    response = respond(xp, form, 1.0, exponent)
-    weights = response.slope / mu
+    exponent = z / -mu
+    response, one_sided = (
+        cache(partial(Response, xp, form, 1.0, exponent)),
+        OneSided.of(xp, lp, form, 1.0),
+    )
+    weights = (one_sided.respond(xp, exponent)[1] if one_sided else response().slope) / mu
     hessian = LeastSquares(xp, form, weights, ignored=lp.rows.is_free)
 
-    def in_objective(change: _Change, dmu: Array) -> Array:
-        entropy = entropy_at(xp, form, exponent)
+    def by_entropy(change: _Change, dmu: Array) -> Array:
+        entropy, (lower, upper) = entropy_at(xp, form, exponent), change.bounds or (0.0, 0.0)
         # Equal bounds move together, and the sign of z says which of them is pressed on.
         pressed = xp.where(form.lower == form.upper, z, 0.0)
         by_lower = mu * entropy.by_lower + xp.where(pressed >= 0.0, pressed, 0.0)
         by_upper = mu * entropy.by_upper + xp.where(pressed >= 0.0, 0.0, pressed)
-        by_bounds = xp.dot(by_lower, change.lower) + xp.dot(by_upper, change.upper)
-        return statement.sign * (change.lagrangian + entropy.total * dmu + by_bounds)
+        return entropy.total * dmu + xp.dot(by_lower, lower) + xp.dot(by_upper, upper)
 
     def derivative(changes: Results, wanted: tuple[str, ...]) -> Results:
-        change = read_change(changes)
-        direct = response.by_lower * change.lower + response.by_upper * change.upper
-        direct = direct - weights * (change.price + exponent * changes["mu"])
-        dv, prices = hessian.balance(direct - change.imbalance)
-        changed = _as_results(form, statement.sign, dv, change.price - prices)
+        change = _Change(xp, sign, inputs, results, changes)
+        price = change.price + exponent * changes["mu"] if "mu" in changes else change.price
+        direct = -weights * price
+        direct = direct + response().moved_by(*change.bounds) if change.bounds else direct
+        dv, prices = hessian.balance(change.less_imbalance(direct))
+        changed = _as_results(form, sign, dv, change.price - prices)
         if "objective" in wanted:
-            changed["objective"] = in_objective(change, changes["mu"]) + changes["offset"]
+            changed["objective"] = change.objective(
+                sign, by_entropy(change, changes.get("mu", 0.0))
+            )
         return changed
 
     return derivative

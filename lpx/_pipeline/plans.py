@@ -153,6 +153,10 @@ class Solve:
         return (*self.dropped, "stalled", *(() if self.vertex else ("pivoted", "basis")))
 
     @property
+    def read_by_derivatives(self) -> tuple[str, ...]:
+        return "x", "row_dual", "reduced_cost", "active", *("basis", "pivoted") * self.vertex
+
+    @property
     def _names_simplex(self) -> bool:
         return self.algorithms == DualSimplex()._algorithms()
 

@@ -12,7 +12,7 @@ from lpx._lp.scaling import Scaled
 from lpx._lp.status import Status
 from lpx._methods.algebra.slack_form import SlackForm
 from lpx._methods.papers.entropic import Entropic, Smoothing
-from lpx._methods.papers.entropy import balance_error, entropy_at, respond, without_free_rows
+from lpx._methods.papers.entropy import Response, balance_error, entropy_at, without_free_rows
 from lpx._methods.simplex.method import Simplex
 from lpx._methods.simplex.start import Crash
 from lpx._pipeline.attempts import Attempt, Ending, Members
@@ -36,7 +36,7 @@ class SmoothedAttempt(Attempt):
         form = SlackForm.of(xp, lp)
         z = ending.state.z * xp.concat([units.x, units.rows]) * (1.0 / units.objective)
         exponent = -z / scaled.mu
-        v, y = respond(xp, form, 1.0, exponent).v, form.s_of(z)
+        v, y = Response(xp, form, 1.0, exponent).v, form.s_of(z)
         error = xp.abs(form.x_of(form.cost - form.prices(xp, y) - z))
         error = error + xp.eps * (abs(lp.A).T @ xp.abs(y))
         objective = xp.dot(form.cost, v) + scaled.mu * entropy_at(xp, form, exponent).total
@@ -53,7 +53,7 @@ class SmoothedAttempt(Attempt):
             bound=gap,
             size=size,
         )
-        # A point at the limit that `respond` sets on its exponentials is not the one z selects.
+        # A point at the limit that `Response` sets on its exponentials is not the one z selects.
         answer = Answer(form.x_of(v), y, complete=xp.max_norm(v) < 0.1 * xp.huge)
         return award(xp, statement, tolerances, answer, found, ending.out_of_steps)
 
@@ -81,6 +81,7 @@ class SolveSmoothed:
 
     unreported = ()
     differentiable = DIFFERENTIABLE
+    read_by_derivatives = "x", "row_dual", "reduced_cost"
 
     def specialised(self, batch: Batch) -> "SolveSmoothed":
         return replace(self, structure=Structure.of(batch, self.maximize))
@@ -112,4 +113,4 @@ class SolveSmoothed:
         return is_optimal(results["status"])
 
     def linearised(self, xp: Ops, inputs: Results, results: Results) -> Derivative:
-        return linearise_smoothed(xp, Structure(self.maximize), inputs, results)
+        return linearise_smoothed(xp, self.structure or Structure(self.maximize), inputs, results)

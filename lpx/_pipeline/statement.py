@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from lpx._core.patching import PATCH
-from lpx._core.primitives import Array, Mask, Matrix, Ops, either
+from lpx._core.primitives import Array, Mask, Matrix, Ops, Pair, either
 from lpx._lp.model import INFINITE_BOUND, LP, Bounds, Form
 from lpx._lp.tolerances import data_rounding, noise_level
 from lpx._pipeline.structure import Structure
@@ -12,6 +12,24 @@ from lpx._pipeline.structure import Structure
 
 def matrix_in(inputs: Mapping[str, Any]) -> Matrix:
     return inputs["A"].patched(*map(inputs.get, PATCH)) if PATCH[0] in inputs else inputs["A"]
+
+
+def _pairs(structure: Structure, inputs: Mapping[str, Any]) -> list[tuple[Array, Array, Form]]:
+    return [
+        (inputs[prefix + "lower"], inputs[prefix + ("lower" if form.fixed else "upper")], form)
+        for prefix, form in (("", structure.columns), ("row_", structure.rows))
+    ]
+
+
+def minimisation(xp: Ops, structure: Structure, inputs: Mapping[str, Any]) -> tuple[LP, list[Pair]]:
+    """Unchecked, and with the bounds of its columns and rows before huge ones became infinite."""
+    pairs, sign = _pairs(structure, inputs), structure.sign
+    sides = [
+        _mended(xp, *own, pairs, inputs.get("atol", 0.0)) if own[2].fixed is None else own[:2]
+        for own in pairs
+    ]
+    columns, rows = (Bounds.of(xp, *own, pair[2]) for own, pair in zip(sides, pairs, strict=True))
+    return LP(sign * inputs["c"], matrix_in(inputs), columns, rows, sign * inputs["offset"]), sides
 
 
 class Statement(NamedTuple):
@@ -24,24 +42,16 @@ class Statement(NamedTuple):
 
     @classmethod
     def read(cls, xp: Ops, structure: Structure, inputs: Mapping[str, Any]) -> "Statement":
-        c, A, offset = inputs["c"], matrix_in(inputs), inputs["offset"]
-        finite_rows = xp.isfinite(abs(A) @ xp.full(A.shape[1], 1.0))
-        invalid = ~(xp.every(xp.isfinite(c)) & xp.every(finite_rows) & xp.isfinite(offset))
-        pairs = [
-            (inputs[prefix + "lower"], inputs[prefix + ("lower" if form.fixed else "upper")], form)
-            for prefix, form in (("", structure.columns), ("row_", structure.rows))
-        ]
+        lp, sides = minimisation(xp, structure, inputs)
+        finite_rows = xp.isfinite(abs(lp.A) @ xp.full(lp.A.shape[1], 1.0))
+        is_finite = xp.every(xp.isfinite(inputs["c"])) & xp.isfinite(inputs["offset"])
+        invalid: Mask = ~(is_finite & xp.every(finite_rows))
         crossed: Mask = False
-        limits = []
-        for lower, upper, form in pairs:
+        for (lower, upper, _), (least, most) in zip(_pairs(structure, inputs), sides, strict=True):
             invalid = invalid | xp.some((lower != lower) | (upper != upper))
-            if form.fixed is None:
-                lower, upper = _mended(xp, lower, upper, form, pairs, inputs.get("atol", 0.0))
-            limits.append(Bounds.of(xp, lower, upper, form))
-            empty = (lower > upper) | (lower >= INFINITE_BOUND) | (upper <= -INFINITE_BOUND)
+            empty = (least > most) | (least >= INFINITE_BOUND) | (most <= -INFINITE_BOUND)
             crossed = either(crossed, xp.some(empty))
-        sign = -1.0 if structure.maximize else 1.0
-        return cls(LP(sign * c, A, limits[0], limits[1], sign * offset), sign, invalid, crossed)
+        return cls(lp, structure.sign, invalid, crossed)
 
     def as_stated(self, value: Array) -> Array:
         """An objective or a dual of the minimisation, with the caller's sign."""

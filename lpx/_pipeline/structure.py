@@ -48,6 +48,10 @@ class Structure(NamedTuple):
     # Whether the values are float32's, whatever the arithmetic is.
     single_data: bool = False
 
+    @property
+    def sign(self) -> float:
+        return -1.0 if self.maximize else 1.0
+
     @classmethod
     def of(cls, batch: Batch, maximize: bool) -> "Structure":
         columns, rows = (_form(batch, p + "lower", p + "upper") for p in ("", "row_"))

@@ -37,7 +37,10 @@ def changes_in_results(
     changes: Results,
     wanted: tuple[str, ...],
 ) -> Results:
-    """Zero for a member that has no derivative, whose data is kept from the others'."""
+    """Zero for a member that has no derivative, whose data is kept from the others'.
+
+    `changes` may leave out the inputs that have none.
+    """
 
     def flat(name: str, array: Array) -> Array:
         own = tuple(array.shape[-own_axes(name) :])
@@ -60,14 +63,13 @@ def changes_in_results(
         is_shared_bound = len(array) == 1 and name.endswith(("lower", "upper"))
         return xp.where(any_solved if is_shared_bound else solved, array, 1.0)
 
-    results = {name: values for name, values in results.items() if name not in plan.unreported}
-    inputs, found = (
-        {k: harmless(k, v) for k, v in part.items()} for part in (batch.arrays, results)
-    )
-    derivative = plan.linearised(xp, inputs, found)
-    is_listed = isinstance(A := changes["A"], Matrix)
-    changes = {name: flat(name, change) for name, change in changes.items() if name != "A"}
-    changed = derivative(changes | {"A": A if is_listed else DenseMatrix(flat("A", A), xp)}, wanted)
+    read = (k for k in results if k in plan.read_by_derivatives)
+    inputs = {name: harmless(name, array) for name, array in batch.arrays.items()}
+    derivative = plan.linearised(xp, inputs, {name: harmless(name, results[name]) for name in read})
+    changes = {k: v if isinstance(v, Matrix) else flat(k, v) for k, v in changes.items()}
+    if "A" in changes and not isinstance(changes["A"], Matrix):
+        changes["A"] = DenseMatrix(changes["A"], xp)
+    changed = derivative(changes, wanted)
     return {
         name: xp.namespace.reshape(xp.where(solved, changed[name], 0.0), results[name].shape)
         for name in wanted

@@ -89,9 +89,10 @@ class TorchBackend(BridgedBackend, CudaBackend):
             # A compiled graph may be run again on another matrix.
             originals = {} if is_fake(given["A"]) else batch.originals
         fixed = {name: tensor.detach() for name, tensor in given.items()}
-        varied = any(map(is_varied, given.values()))
+        varied = tuple(name for name, tensor in given.items() if is_varied(tensor))
         plan = plan.for_derivatives() if varied and isinstance(plan, Differentiable) else plan
-        names, outputs = tuple(fixed), reported_outputs(plan, batch)
+        of_constants = plan.specialised(replace(batch, hidden=varied))
+        names, outputs = tuple(fixed), reported_outputs(of_constants, batch)
 
         def solve(*tensors: Array) -> tuple[Array, ...]:
             own = Batch.of(dict(zip(names, tensors, strict=True)), numbers)
@@ -108,8 +109,8 @@ class TorchBackend(BridgedBackend, CudaBackend):
         results = dict(
             zip(outputs, called(solve, sketch, identity, list(fixed.values())), strict=True)
         )
-        if varied and batch.count and isinstance(plan, Differentiable):
-            return _with_derivatives(plan, given, results)
+        if varied and batch.count and isinstance(of_constants, Differentiable):
+            return _with_derivatives(of_constants, given, results)
         return results
 
 
@@ -124,7 +125,9 @@ def _with_derivatives(plan: Differentiable, given: Results, results: Results) ->
         known, found, changes = (dict(zip(*pair, strict=True)) for pair in named)
         batch = Batch.of({name: known.pop(name) for name in given}, {})
         changes = {
-            k: torch.where(torch.isfinite(v), changes[k], 0.0) for k, v in batch.arrays.items()
+            name: torch.where(torch.isfinite(values), changes[name], 0.0)
+            for name, values in batch.arrays.items()
+            if changes[name] is not None
         }
         xp = DerivativeOps(namespace, batch.dtype, device := batch.arrays["A"].device)
         with _without_autocast(device):

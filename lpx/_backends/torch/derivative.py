@@ -9,6 +9,7 @@ from torch.autograd import forward_ad
 from lpx._core.primitives import Array
 
 # From the inputs, the results, and changes in the inputs, to the changes in the numbered results.
+# An input that does not change has None.
 LinearMap = Callable[[Sequence[int], Sequence[Sequence[Array]]], tuple[Array, ...]]
 
 
@@ -39,13 +40,13 @@ class WithDerivative(torch.autograd.Function):  # type: ignore[misc]
         used = {k: gradient for k, gradient in enumerate(gradients) if gradient is not None}
         if not used:
             return (None,) * (2 + len(saved))
-        zeros = [torch.zeros_like(tensor) for tensor in saved[:count]]
+        zeros = {k: torch.zeros_like(saved[k]) for k in wanted}
 
         def linear(changes: dict[int, Array]) -> tuple[Array, ...]:
-            everything = [changes.get(k, zero) for k, zero in enumerate(zeros)]
+            everything = list(map(changes.get, range(count)))
             return context.linear_map(list(used), (saved[:count], saved[count:], everything))
 
-        (found,) = torch.func.vjp(linear, {k: zeros[k] for k in wanted})[1](tuple(used.values()))
+        (found,) = torch.func.vjp(linear, zeros)[1](tuple(used.values()))
         return None, None, *map(found.get, range(len(saved)))
 
     @staticmethod
@@ -54,8 +55,6 @@ class WithDerivative(torch.autograd.Function):  # type: ignore[misc]
         with forward_ad._set_fwd_grad_enabled(True):
             saved = [forward_ad.unpack_dual(tensor).primal for tensor in context.saved_tensors]
             inputs, results = saved[: context.count], saved[context.count :]
-            everything = [
-                torch.zeros_like(tensor) if change is None else change
-                for tensor, change in zip(inputs, changes, strict=False)
-            ]
-            return context.linear_map(range(len(results)), (inputs, results, everything))
+            return context.linear_map(
+                range(len(results)), (inputs, results, changes[: len(inputs)])
+            )

@@ -8,7 +8,7 @@ import torch
 from lpx._backends.portable.cholesky import CholeskyOps
 from lpx._backends.portable.differentiation import TransposableOps
 from lpx._backends.portable.eager import EagerOps
-from lpx._core.primitives import Array, Mask, State, map_arrays
+from lpx._core.primitives import DIAGONAL_SHIFT, Array, Mask, State, map_arrays
 
 _SWEEPS = 8
 
@@ -21,6 +21,8 @@ def _rounds_products(tensor: Array) -> bool:
 
 
 class TorchOps(CholeskyOps, EagerOps):
+    """On a processor, `torch.where` takes several times as long as a sum, so matrices avoid it."""
+
     def matmul(self, first: Array, second: Array) -> Array:
         # The setting is global, so it is not lpx's to change. This also serves the backward pass.
         if _rounds_products(first):
@@ -29,7 +31,11 @@ class TorchOps(CholeskyOps, EagerOps):
 
     def cholesky(self, matrix: Array) -> Array:
         lower, failure = torch.linalg.cholesky_ex(matrix)
-        return torch.where(failure[:, None, None] == 0, lower, math.nan)
+        return lower + torch.where(failure == 0, 0.0, math.nan).to(lower.dtype)[:, None, None]
+
+    def with_diagonal(self, gram: Array, diagonal: Array, shift: float = DIAGONAL_SHIFT) -> Array:
+        share = shift * self.eps
+        return gram + torch.diag_embed(diagonal + share * (diagonal + self.diagonal(gram)))
 
     def solve_cholesky(self, lower: Array, rhs: Array) -> Array:
         half = torch.linalg.solve_triangular(lower, rhs, upper=False)

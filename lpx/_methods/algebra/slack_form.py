@@ -84,14 +84,14 @@ class LeastSquares:
         ys = [self.solve(form.s_of(v) - form.A @ x) for v, x in zip(points, xs, strict=True)]
         return [form.prices(self._xp, y) for y in ys]
 
-    def balance(self, v: Array, origin: Array | float = 0.0) -> tuple[Array, Array]:
+    def balance(self, v: Array, origin: Array | None = None) -> tuple[Array, Array]:
         """v + W Kᵀ y and Kᵀ y, which ends with −y, after a step of refinement.
 
         v is counted from `origin`, whose size then costs it no digits.
         """
 
         def improve(pair: tuple[Array, Array]) -> tuple[Array, Array]:
-            (prices,) = self.prices_for(origin + pair[0])
+            (prices,) = self.prices_for(pair[0] if origin is None else origin + pair[0])
             return pair[0] + self._weights * prices, pair[1] + prices
 
         return self._xp.repeat(2, improve, (v, 0.0 * self._weights))

@@ -14,7 +14,7 @@ from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled
 from lpx._methods.algebra.slack_form import LeastSquares, SlackForm
 from lpx._methods.base import AnyAlgorithm, Options, Snapshot, Stepwise
-from lpx._methods.papers.entropy import OneSided, balance_error, respond, without_free_rows
+from lpx._methods.papers.entropy import OneSided, Response, balance_error, without_free_rows
 from lpx._methods.papers.finishing import Best, Reviewed, shows_a_vertex
 
 _CENTRED = 0.05
@@ -102,7 +102,8 @@ class EntropicData(NamedTuple):
     def respond(self, xp: Ops, z: Array, per_z: Array) -> tuple[Array, Array]:
         """(7): v, and its slope by the exponent."""
         if self.one_sided is None:
-            return respond(xp, self.form, self.unit, -z * per_z)[:2]
+            response = Response(xp, self.form, self.unit, -z * per_z)
+            return response.v, response.slope
         return self.one_sided.respond(xp, -z * per_z)
 
 

@@ -35,14 +35,6 @@ def balance_error(xp: Ops, form: SlackForm, tolerances: Tolerances, v: Array) ->
     return measure_point(xp, lp, tolerances._replace(level=tolerances.tol), form.x_of(v)).residual
 
 
-class Response(NamedTuple):
-    v: Array
-    # The derivative of v by the exponent, and by the lower and upper bounds.
-    slope: Array
-    by_lower: Array
-    by_upper: Array
-
-
 def _sides(xp: Ops, form: SlackForm) -> tuple[Mask, Mask, Mask]:
     has_lower, has_upper = form.lower > -math.inf, form.upper < math.inf
     return has_lower, has_upper, has_lower & has_upper
@@ -57,44 +49,53 @@ def _capped_exp(xp: Ops, power: Array) -> Array:
     return xp.exp(xp.clip(power, -math.log(xp.huge), math.log(xp.huge)))
 
 
-def respond(xp: Ops, form: SlackForm, unit: Array | float, exponent: Array) -> Response:
+class Response:
     """(7), where the exponent is −z / μ and distances are counted in `unit`."""
-    has_lower, has_upper, boxed = _sides(xp, form)
-    # One exponential serves every kind of bound, and is kept from overflowing.
-    rising, size = exponent > 0.0, _magnitude(xp, exponent)
-    size = xp.where(boxed, -size, size)
-    power = xp.where(
-        boxed | ~(has_lower | has_upper), size, xp.where(has_lower, exponent, -exponent)
-    )
-    e = _capped_exp(xp, power)
-    inverse = 1.0 / xp.where(boxed, 1.0 + e, e)
-    share, width = e * inverse, xp.where(boxed, form.upper - form.lower, 0.0)
-    distance, opposite = (unit / math.e) * e, (unit / math.e) * inverse
 
-    sigmoid = xp.where(rising, form.upper - width * share, form.lower + width * share)
-    split = xp.where(rising, distance - opposite, opposite - distance)
-    v = xp.where(
-        has_lower, form.lower + distance, xp.where(has_upper, form.upper - distance, split)
-    )
-    slope = xp.where(has_lower | has_upper, distance, distance + opposite)
-    by_upper = xp.where(boxed, xp.where(rising, inverse, share), xp.as_float(has_upper))
-    return Response(
-        xp.where(boxed, sigmoid, v),
-        xp.where(boxed, width * share * inverse, slope),
-        xp.where(has_lower, 1.0 - by_upper, 0.0),
-        by_upper,
-    )
+    def __init__(self, xp: Ops, form: SlackForm, unit: Array | float, exponent: Array) -> None:
+        has_lower, has_upper, boxed = self._sides = _sides(xp, form)
+        # One exponential serves every kind of bound, and is kept from overflowing.
+        by_size = xp.where(boxed, -1.0, 1.0) * _magnitude(xp, exponent)
+        by_sign = xp.where(has_lower, 1.0, -1.0) * exponent
+        e = _capped_exp(xp, xp.where(boxed | ~(has_lower | has_upper), by_size, by_sign))
+        self._xp, self._form, self._rising = xp, form, exponent > 0.0
+        self._inverse = inverse = 1.0 / (xp.as_float(boxed) + e)
+        self._share, self._width = e * inverse, xp.where(boxed, form.upper - form.lower, 0.0)
+        self._distance, self._opposite = (unit / math.e) * e, (unit / math.e) * inverse
+
+    @property
+    def v(self) -> Array:
+        xp, (has_lower, has_upper, boxed), (_, _, lower, upper) = self._xp, self._sides, self._form
+        inside, distance, opposite = self._width * self._share, self._distance, self._opposite
+        sigmoid = xp.where(self._rising, upper - inside, lower + inside)
+        split = xp.where(self._rising, distance - opposite, opposite - distance)
+        v = xp.where(has_lower, lower + distance, xp.where(has_upper, upper - distance, split))
+        return xp.where(boxed, sigmoid, v)
+
+    @property
+    def slope(self) -> Array:
+        """The derivative of v by the exponent."""
+        xp, (has_lower, has_upper, boxed) = self._xp, self._sides
+        unboxed = self._distance + xp.as_float(~(has_lower | has_upper)) * self._opposite
+        return xp.where(boxed, self._width * self._share * self._inverse, unboxed)
+
+    def moved_by(self, lower: Array, upper: Array) -> Array:
+        """The change in v, for these changes in the bounds."""
+        xp, (has_lower, has_upper, boxed) = self._xp, self._sides
+        share = xp.where(self._rising, self._inverse, self._share)
+        by_upper = xp.where(boxed, share, xp.as_float(has_upper))
+        return xp.where(has_lower, 1.0 - by_upper, 0.0) * lower + by_upper * upper
 
 
 class OneSided(NamedTuple):
-    """A cheaper `respond`, where each entry is known to be fixed or to have one bound."""
+    """A cheaper `Response`, where each entry is known to be fixed or to have one bound."""
 
     bound: Array
     sign: Array
     scale: Array
 
     @classmethod
-    def of(cls, xp: Ops, lp: LP, form: SlackForm, unit: Array) -> "OneSided | None":
+    def of(cls, xp: Ops, lp: LP, form: SlackForm, unit: Array | float) -> "OneSided | None":
         for bounds in (lp.columns, lp.rows):
             known = {side for side in (bounds.has_lower, bounds.has_upper) if type(side) is bool}
             if bounds.fixed is not True and known != {True, False}:
@@ -118,7 +119,7 @@ class Entropy(NamedTuple):
 
 
 def entropy_at(xp: Ops, form: SlackForm, exponent: Array) -> Entropy:
-    """Of the point that `respond` gives for a unit of one. Logarithms come from the exponent."""
+    """Of the point that `Response` gives for a unit of one. Logarithms come from the exponent."""
     has_lower, has_upper, boxed = _sides(xp, form)
     softplus = xp.where(exponent > 0.0, exponent, 0.0) + xp.log(
         1.0 + xp.exp(-_magnitude(xp, exponent))
