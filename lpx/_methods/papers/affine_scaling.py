@@ -12,6 +12,7 @@ from lpx._core.effort import Effort
 from lpx._core.primitives import Array, Mask, Ops
 from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled
+from lpx._lp.tolerances import rounding
 from lpx._methods.algebra.breakpoints import minimising_breakpoint
 from lpx._methods.algebra.slack_form import LeastSquares, SlackForm
 from lpx._methods.base import AnyAlgorithm, Options, Snapshot
@@ -23,8 +24,10 @@ _REACH = 100.0
 # Below the first θ, the iterate may show an optimal vertex. Below the second, it is trusted to
 # show any optimal face, and the box's part in it.
 _WORTH_FINISHING, _SETTLED = 0.1, 1e-5
-# A sound step has a length near one.
-_JAMMED = 1e-6
+# The weight of slackness in θ, beside that of infeasibility.
+_SLACKNESS = 1.5
+# As a power of eps, a residual's floor beside θ times the largest one.
+_FLOOR = 0.42
 
 
 @dataclass(frozen=True)
@@ -128,7 +131,8 @@ class ColemanLi(Reviewed[ColemanLiData, ColemanLiState]):
         r = point.half * point.z
         slackness, excess = xp.abs(r) + r * point.mu, xp.maximum(xp.abs(point.mu) - 1.0, 0.0)
         if self.options.theta == "max":
-            distance = xp.max_norm(slackness) / point.first_size + xp.largest(excess)
+            worst = _SLACKNESS * xp.max_norm(slackness) / point.first_size
+            distance = xp.maximum(worst, xp.largest(excess))
         else:
             distance = xp.sqrt(xp.dot(slackness, slackness)) / point.first_size + xp.total(excess)
         return distance / (self.options.rho + distance)
@@ -136,7 +140,8 @@ class ColemanLi(Reviewed[ColemanLiData, ColemanLiState]):
     def step(self, xp: Ops, data: ColemanLiData, state: ColemanLiState) -> ColemanLiState:
         form, (radius, centre, half, z, mu, _) = data.form, state.point
         r, sign = half * xp.abs(z), xp.where(z >= 0.0, 1.0, -1.0)
-        floor = xp.eps * xp.largest(r) + 1.0 / xp.huge
+        # Residuals that fell further would outweigh the others too far for the normal equations.
+        floor = (xp.eps + xp.eps**_FLOOR * state.theta) * xp.largest(r) + 1.0 / xp.huge
 
         # Steps 1 and 2, with the scaling (16).
         theta = state.theta
@@ -146,14 +151,12 @@ class ColemanLi(Reviewed[ColemanLiData, ColemanLiState]):
         dz, mu = -prices, xp.where(half > 0.0, offset / half, 0.0)
 
         # Step 3: stop just short of the best breakpoint, (17).
-        at = xp.where((sign * dz < 0.0) & (half > 0.0), -z / dz, math.inf)
+        at = xp.where(sign * dz < 0.0, xp.maximum(r, floor) / (half * xp.abs(dz)), math.inf)
         slope = xp.dot(centre + to_corner, prices)
         best, bounded = minimising_breakpoint(xp, at, 2.0 * half * xp.abs(dz), slope)
         before = xp.largest(xp.where(at < best, at, 0.0))
         alpha = before + xp.maximum(self.options.tau, 1.0 - theta) * (best - before)
-        # A residual far below the floor puts a breakpoint at the start, and would jam every step.
-        jams = (alpha < _JAMMED) & (half > 0.0) & (r < floor)
-        z = xp.where(jams, sign * floor / half, z + xp.where(best < math.inf, alpha, 0.0) * dz)
+        z = z + xp.where(best < math.inf, alpha, 0.0) * dz
         point = state.point._replace(z=z, mu=mu)
 
         theta = self._theta(xp, point)
@@ -183,7 +186,7 @@ class ColemanLi(Reviewed[ColemanLiData, ColemanLiState]):
 
     def done(self, xp: Ops, data: ColemanLiData, state: ColemanLiState) -> Mask:
         # Once θ is at rounding level, polishing does more for a near miss than steps can.
-        least = xp.where(state.best.is_near, xp.eps, xp.eps**2)
+        least = xp.where(state.best.is_near, rounding(xp), xp.eps**2)
         workable = (state.point.radius < xp.eps**-0.5) & (state.theta > least)
         return state.best.suffices(data.scaled) | (~workable & (state.best.error < math.inf))
 

@@ -17,7 +17,8 @@ from lpx._methods.base import AnyAlgorithm, Options, Snapshot, Stepwise
 from lpx._methods.papers.entropy import OneSided, Response, balance_error, without_free_rows
 from lpx._methods.papers.finishing import Best, Reviewed, shows_a_vertex
 
-_CENTRED = 0.05
+# μ falls once no row's imbalance exceeds this share of what its entries could take up.
+_CENTRED = 0.15
 # Below the first μ, a centred iterate may show an optimal vertex, and below the second any face.
 _WORTH_FINISHING, _SETTLED = 0.02, 2e-4
 # A search ends when the slope has fallen to this share of its first value.
