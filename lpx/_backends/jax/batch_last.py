@@ -22,6 +22,8 @@ from lpx._core.program import Batch, Program, Results
 
 _MOST_ENTRIES = 400
 _MOST_UNROLLED_COLUMNS = 32
+# XLA compiles two kernels for a longer reduction.
+_MOST_IN_ONE_KERNEL = 32
 
 
 def suits_batch_last(batch: Batch) -> bool:
@@ -73,8 +75,21 @@ for _name in (
     setattr(BatchLast, f"__{_name}__", _lifted(getattr(operator, f"__{_name}__")))
 
 
-def _reduction(name: str) -> Callable[..., BatchLast]:
-    return lambda vector, **_: BatchLast(getattr(jnp, name)(vector.array, axis=0, keepdims=True))
+def _reduction(combine: Any, name: str) -> Callable[..., BatchLast]:
+    def reduced(vector: BatchLast, **_: Any) -> BatchLast:
+        array = vector.array
+        if _MOST_IN_ONE_KERNEL < len(array) <= 2 * _MOST_IN_ONE_KERNEL:
+            half = -(-len(array) // 2)
+            # Of an odd number, the middle one is taken twice, which only a sum minds.
+            last = (
+                array[-half:]
+                if name != "sum"
+                else jnp.pad(array[half:], ((0, len(array) % 2), (0, 0)))
+            )
+            array = combine(array[:half], last)
+        return BatchLast(getattr(jnp, name)(array, axis=0, keepdims=True))
+
+    return reduced
 
 
 def _broadcast_to(vector: BatchLast, shape: tuple[int]) -> BatchLast:
@@ -82,10 +97,12 @@ def _broadcast_to(vector: BatchLast, shape: tuple[int]) -> BatchLast:
 
 
 _ELEMENTWISE = ("abs", "sqrt", "exp", "log", "isfinite", "where", "maximum", "minimum")
+_COMBINING = {"sum": jnp.add, "max": jnp.maximum, "min": jnp.minimum}
+_COMBINING |= {"any": jnp.logical_or, "all": jnp.logical_and}
 _NAMESPACE = SimpleNamespace(
     broadcast_to=_broadcast_to,
     **{name: _lifted(getattr(jnp, name)) for name in _ELEMENTWISE},
-    **{name: _reduction(name) for name in ("sum", "max", "min", "any", "all")},
+    **{name: _reduction(combine, name) for name, combine in _COMBINING.items()},
 )
 
 
