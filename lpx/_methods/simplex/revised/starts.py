@@ -22,6 +22,9 @@ from lpx._methods.simplex.start import (
 _LEAST_CRASH_PIVOT, _LEAST_CROSSOVER_PIVOT = 1e-2, 1e-6
 # With more entries than this, thousands of pivots take longer than a few dense factorisations.
 _FREE_FILL = 20_000.0
+# So few variables do not start on their cheaper bounds. A far one, such as a flux's, violates
+# hundreds of others, and primal steps get it to its place in under half the pivots.
+_FEW_FLIPS = 4.0
 
 
 def _unreachable_row(xp: Ops, data: SimplexData) -> tuple[Array, Mask]:
@@ -67,7 +70,9 @@ class ColdStart(FirstBasis):
         basis = Basis.of(factor.with_fill_limit(_FREE_FILL) if self.gives_way else factor)
         c, lower, upper = (xp.take(v, basis.nonbasic) for v in (form.cost, form.lower, form.upper))
         sides = cheaper_sides(xp, c, data.working.dual, BASIC)
-        value = resting_values(xp, lower, upper, sides, to_vertex)
+        value, at_rest = (resting_values(xp, lower, upper, s, to_vertex) for s in (sides, BASIC))
+        is_few = xp.total(xp.as_float(value != at_rest)) <= _FEW_FLIPS
+        value = xp.where(is_few, at_rest, value)
         solution = basic_solution(xp, data, basis, value)
         # With the other rows set free, the first ratio test finds that this one cannot be mended.
         basic, least, most = solution.basics
