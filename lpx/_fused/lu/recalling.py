@@ -7,6 +7,8 @@ from lpx._fused.lu.pool import HUGE, NO_BLOCK, NONE, PILOT, Pool, begin_block, r
 
 # A query is searched for changes in pieces of this length.
 RUN = 16
+# About one tied basis in so many is the right one, and only that repays its factorisation.
+TIE_ODDS = 3
 
 
 def _list_runs(pool: Pool, first: Floats, second: Floats) -> int:
@@ -90,10 +92,10 @@ def recall(
     _keep_ties(pool, of_reference[0], margin[0])
     follows = pool.rule.follows_last and pool.known[pool.current].kind == kind[0]
     pool.best, pool.least_miss = pool.current if follows else max(_next_candidate(pool), 0), HUGE
-    # A tie is not worth a factorisation.
     for k in range(pool.count):
         known = pool.known[k]
-        known.is_candidate = known.is_candidate and known.has_factors and not follows
+        is_worth = known.has_factors or known.credit >= TIE_ODDS * FACTORISATION
+        known.is_candidate = known.is_candidate and is_worth and not follows
     _return_or_forget(pool, pool.best)
     pool.began, failed[0] = pool.basis.version, 0.0
 
