@@ -41,6 +41,8 @@ class Known(Record):
     # until those have cost as much as its factorisation will.
     columns: int
     credit: int
+    # How often it has served again with its updates, which are slower and less exact than factors.
+    reuses: int
     last_used: int
     has_factors: bool
     # For the member at hand.
@@ -178,6 +180,7 @@ def remember(
     pool.count, known = max(pool.count, k + 1), pool.known[k]
     known.kind, known.constant, known.has_factors = kind[0], constant[0], False
     known.columns, known.credit, known.cost = columns, credit, HUGE
+    known.reuses = 0
     _copy_order(pool, known)
     for place in wide_range(basis.K.n):
         known.sides[place] = sides[place]
@@ -210,7 +213,9 @@ def return_to(pool: Pool, k: int) -> bool:
     if known.has_factors:
         basis.in_use, basis.has_failed = 1 + k, False
         updates.forget_etas(basis.etas)
-    elif not is_current and not _keep_factors(pool, k):
+    elif is_current and known.reuses < FACTORISATION:
+        known.reuses += 1
+    elif not _keep_factors(pool, k):
         return False
     _note(pool, k)
     return True
