@@ -53,7 +53,7 @@ def as_word(value: Any) -> int:
         return value
     # NumPy's own way takes five times as long, and a small solve asks a hundred times.
     if value.size and value.flags.carray:
-        return ctypes.addressof(ctypes.c_char.from_buffer(value))
+        return ctypes.addressof(ctypes.c_char.from_buffer(value))  # type: ignore[arg-type]
     return value.ctypes.data
 
 

@@ -12,7 +12,7 @@ import lpx
 from bench import workloads
 from lpx._backends.portable import stages
 from lpx._cli.main import main
-from lpx._core import recycling
+from lpx._fused.run import recycling
 from tests.support.checks import assert_agrees, peak_bytes
 from tests.support.needs import need
 from tests.support.runners import on_host

@@ -62,6 +62,19 @@ def test_a_free_row_and_a_failed_lp_leave_smoothed_gradients_alone(library, size
     np.testing.assert_allclose(by_bounds, plain_bounds, atol=1e-7)
 
 
+def test_a_bound_that_is_zero_is_not_taken_for_a_constant():
+    torch = need("torch")
+    c = torch.tensor([0.3, -0.2, 0.7], dtype=torch.float64, requires_grad=True)
+
+    def slope(lower):
+        solution = lpx.solve_smoothed(lpx.Problem(c, [[1, 1, 1]], 1, 1, lower, 0.8), 0.5, tol=1e-13)
+        return torch.autograd.grad(solution.x[0], c, create_graph=True)[0][0]
+
+    lower, step = torch.zeros_like(c, requires_grad=True), 1e-4 * torch.eye(3, dtype=c.dtype)
+    expected = [(slope(own) - slope(-own)).item() / 2e-4 for own in step]
+    np.testing.assert_allclose(torch.autograd.grad(slope(lower), lower)[0], expected, atol=1e-6)
+
+
 def test_a_gradient_penalty_by_autograd():
     torch = need("torch")
     c = torch.tensor([0.3, -0.2, 0.7], dtype=torch.float64, requires_grad=True)

@@ -208,6 +208,21 @@ def test_the_pool_recalls_a_blocks_bases_until_it_ends_and_the_pilots_for_ever(c
     assert 8 * words_in(pool.Pool) <= 2048
 
 
+def test_a_basis_that_serves_again_and_again_loses_its_updates():
+    rng = np.random.default_rng(0)
+    lu, zeros = Factor(rng.normal(size=(8, 20)), compiled=False), np.zeros(28)
+    lu.call(pool.choose_reference, 1, (np.arange(28) >= 20) * 1.0, zeros, zeros)
+    lu.call(recalling.recall, 1, 1.0, zeros, zeros, 0.0, 0.0, 0, 0)
+    lu.pivot(0, 0)
+    lu.call(pool.remember, 1, zeros, 1.0, zeros, 1.0)
+    updates_left = []
+    for _ in range(pool.FACTORISATION + 1):
+        lu.call(recalling.recall, 1, 1.0, zeros, zeros, 0.0, 0.0, 0, 0)
+        updates_left.append(lu.pool.basis.etas.count)
+    assert updates_left == [1] * pool.FACTORISATION + [0] and (lu.order()[0] < 20).sum() == 1
+    lu.assert_solves(rng)
+
+
 @pytest.mark.parametrize(
     ("by_score", "from_last", "share"), [(1000, 500, 0.9), (1000, 3000, 0.1), (100, 10, 0)]
 )

@@ -21,6 +21,7 @@ from lpx._fused.trace.pattern import Pattern
 from lpx._fused.trace.tracer import TracingOps
 from lpx._fused.trace.vectors import TraceError
 from tests.support.layouts import signature_for
+from tests.support.needs import need
 
 SPECIAL = [0.0, -0.0, 1.0, -1.0, 0.3, -2.5, 2.0, 80.0, -700.0, 1e-30, 1e30, np.inf, -np.inf, np.nan]
 
@@ -174,6 +175,42 @@ def _products_in_pairs(xp, A, a, b):
 def test_products_that_read_a_matrix_together(m, storage, layout):
     program = Function(_products_in_pairs, (ROWS,) * 5)
     assert_matrix_operations(m, 7, storage, layout, program=program)
+
+
+def _products_both_ways(xp, A, a, b):
+    return [A @ b, abs(A) @ xp.abs(b), A.nonzero() @ b, A.T @ a, abs(A).T @ xp.abs(a)]
+
+
+@pytest.mark.parametrize(("dtype", "vector_bytes"), [("f8", 16), ("f8", 64), ("f4", 64)])
+def test_products_with_runs_of_every_length(dtype, vector_bytes):
+    rng, (length, column) = np.random.default_rng(0), np.ogrid[:40, :50]
+    start = rng.integers(0, 51 - length)
+    mask = ((start <= column) & (column < start + length)) | (rng.random((40, 50)) < 0.1)
+    shapes = {"A": (3, 40, 50), "a": (3, 40), "b": (3, 50)}
+    arrays = {name: rng.standard_normal(shape).astype(dtype) for name, shape in shapes.items()}
+    batch, pattern = Batch.of(arrays | {"A": arrays["A"] * mask}, {}), Pattern.of(mask)
+    program = Function(_products_both_ways, (ROWS,) * 3 + (COLUMNS,) * 2)
+    assert_compiles_to_numpy(program, batch, "general", pattern, 20, vector_bytes)
+    assert pattern.tables["runs"][4::4].sum() > 0.8 * pattern.count
+
+
+def _reductions(xp, A, a, b):
+    counts = (xp.as_float(test(b > 2.0)) for test in (xp.some, lambda mask: xp.every(~mask)))
+    return [xp.total(b), xp.largest(b), xp.smallest(b), *counts]
+
+
+@pytest.mark.parametrize("n", [33, 40, 63])
+def test_xlas_folded_reductions_count_each_entry_once(n):
+    need("jax")
+    from lpx._backends.jax.batch_last import BatchLastOps
+    from lpx._backends.jax.ops import JaxOps
+
+    b = np.r_[1 + 2 * np.eye(n), 1 - 2 * np.eye(n)]
+    batch = Batch.of({"A": np.ones((1, 1, n)), "a": np.ones((1, 1)), "b": b}, {})
+    program = Function(_reductions, (1,) * 5)
+    found = BatchLastOps(JaxOps(batch.dtype), on_cpu=True).run_on(program, batch, 2 * n)
+    for name, expected in NumpyOps(batch.dtype).run_on(program, batch, 2 * n).items():
+        np.testing.assert_array_equal(found[name], expected)
 
 
 def _matrix_operations(xp, A, a, b):

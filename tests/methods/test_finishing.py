@@ -9,6 +9,7 @@ import lpx
 from bench import workloads
 from lpx._methods.papers import active_set, entropic, finishing
 from tests.support.disguises import disguised
+from tests.support.stages import logged
 
 INTERIOR = ["affine-scaling", "primal-affine", "entropic"]
 
@@ -46,6 +47,14 @@ def test_bounds_that_nearly_meet(method):
 def test_no_method_gives_up_on_plain_lps(method):
     problem = lpx.Problem(**workloads.random_standard(10, 30, 100_000))
     assert lpx.solve(problem, method=method, keep=()).success.all()
+
+
+def test_residuals_keep_within_the_range_of_the_normal_equations():
+    """In float32 that range is so narrow that most of these would go on to float64."""
+    fields = {k: np.float32(v) for k, v in workloads.random_standard(25, 100, 64).items()}
+    with logged() as stages:
+        assert lpx.solve(lpx.Problem(**fields), method="affine-scaling").success.all()
+    assert stages[0].members_left < 8
 
 
 def counted(module, name):

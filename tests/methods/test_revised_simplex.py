@@ -142,6 +142,13 @@ def test_a_known_point_cuts_dual_steps_off(data):
     assert abs(problem.A @ x.T).max() < 1e-9
 
 
+def test_growth_is_reached_by_primal_steps_and_not_from_its_far_bound(data):
+    problem = lpx.Problem(**job_workloads.media(job_workloads.E_COLI, 1))[0]
+    with first_stage_alone():
+        solution = lpx.solve(problem, method="dual-simplex")
+    assert solution.success and solution.iterations < 1.5 * np.count_nonzero(solution.x)
+
+
 def test_far_members_follow_each_other(data):
     problem = lpx.Problem(**job_workloads.least_adjustment(job_workloads.E_COLI, 64))
     with first_stage_alone():

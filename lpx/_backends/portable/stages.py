@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from lpx._core import recycling, report
+from lpx._core import report
 from lpx._core.primitives import Array, Mask, either
 from lpx._core.program import Batch, EngineOptions, Plan, Program, Results, all_outputs, own_axes
+from lpx._fused.run import recycling
 
 # Writes the results of the listed members, or of all, as far as there are arrays for them.
 # It returns a name for its engine.

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from lpx._core import recycling
 from lpx._core.primitives import Array
 from lpx._core.program import Batch, Results
 from lpx._fused.lower.launch import CANCELLED
-from lpx._fused.run import cache
+from lpx._fused.run import cache, recycling
 from lpx._fused.run.launch import address, block_size, launch_words, symbol_values
 from lpx._fused.run.signature import Signature
 from lpx._fused.run.threads import Work, share

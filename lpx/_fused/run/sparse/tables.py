@@ -49,7 +49,7 @@ def _build(pattern: Pattern, kind: str, flipped: bool) -> Any:
         case "runs":
             return _runs_of(pattern)[0]
         case "product" | "scattered":
-            entries = np.arange(pattern.count, dtype=np.int32)
+            entries: Any = np.arange(pattern.count, dtype=np.int32)
             if kind == "scattered" and len(left := _runs_of(pattern)[1]) < pattern.count:
                 rows, entries, columns = rows.take(left), left, columns.take(left)
             return _Sums((rows, entries, columns), pattern.shape[flipped])
