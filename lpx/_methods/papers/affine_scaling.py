@@ -28,6 +28,8 @@ _WORTH_FINISHING, _SETTLED = 0.1, 1e-5
 _SLACKNESS = 1.5
 # As a power of eps, a residual's floor beside θ times the largest one.
 _FLOOR = 0.42
+# The search takes a smaller one for so many floors, or its breakpoint would jam every step.
+_BELOW_THE_FLOOR = 100.0
 
 
 @dataclass(frozen=True)
@@ -151,7 +153,8 @@ class ColemanLi(Reviewed[ColemanLiData, ColemanLiState]):
         dz, mu = -prices, xp.where(half > 0.0, offset / half, 0.0)
 
         # Step 3: stop just short of the best breakpoint, (17).
-        at = xp.where(sign * dz < 0.0, xp.maximum(r, floor) / (half * xp.abs(dz)), math.inf)
+        size = xp.where(r < floor, _BELOW_THE_FLOOR * floor, r)
+        at = xp.where(sign * dz < 0.0, size / (half * xp.abs(dz)), math.inf)
         slope = xp.dot(centre + to_corner, prices)
         best, bounded = minimising_breakpoint(xp, at, 2.0 * half * xp.abs(dz), slope)
         before = xp.largest(xp.where(at < best, at, 0.0))
