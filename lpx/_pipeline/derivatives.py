@@ -7,8 +7,8 @@ Second derivatives differentiate it, so even a branch that `where` rejects must 
 from functools import cache, partial
 from typing import Any
 
-from lpx._core.patching import PATCH, PATCH_VALUES
-from lpx._core.primitives import Array, Ops
+from lpx._core.patching import PATCH_VALUES
+from lpx._core.primitives import Array, Matrix, Ops
 from lpx._core.program import Derivative, Results
 from lpx._lp.model import AT_LOWER, BETWEEN
 from lpx._lp.scaling import scale
@@ -20,6 +20,14 @@ from lpx._pipeline.statement import matrix_in, minimisation
 from lpx._pipeline.structure import Structure
 
 DIFFERENTIABLE = ("x", "objective", "row_dual", "reduced_cost")
+
+
+def _change_in_matrix(inputs: Results, changes: Results) -> Matrix:
+    dA = changes["A"] if "A" in changes else inputs["A"].with_values(0.0 * inputs["A"].values)
+    if PATCH_VALUES not in inputs:
+        return dA
+    values = changes.get(PATCH_VALUES, 0.0 * inputs[PATCH_VALUES])
+    return matrix_in(inputs | {"A": dA, PATCH_VALUES: values})
 
 
 class _Change:
@@ -37,23 +45,17 @@ class _Change:
         # In Ax.
         self._moved = None
         if changes.keys() & {"A", PATCH_VALUES}:
-            still = {"A": inputs["A"].with_values(0.0 * inputs["A"].values)}
-            if PATCH_VALUES in inputs:
-                still |= {name: inputs[name] for name in PATCH[:2]} | {
-                    PATCH_VALUES: 0.0 * inputs[PATCH_VALUES]
-                }
-            dA = matrix_in(still | {k: changes[k] for k in ("A", PATCH_VALUES) if k in changes})
+            dA = _change_in_matrix(inputs, changes)
             self._moved, of_x = dA @ self._x, of_x - dA.T @ self._y
         # In the reduced costs.
         self.price = xp.concat([xp.spread(of_x, n), xp.full(m, 0.0)])
         self.bounds = None
         if changes.keys() & {"lower", "upper", "row_lower", "row_upper"}:
-            self.bounds = [
-                xp.concat(
-                    [xp.spread(changes.get(p + side, 0.0), k) for p, k in (("", n), ("row_", m))]
-                )
-                for side in ("lower", "upper")
-            ]
+            self.bounds = [self._stacked(side, m, n) for side in ("lower", "upper")]
+
+    def _stacked(self, side: str, m: int, n: int) -> Array:
+        of_x, of_s = (self._changes.get(prefix + side, 0.0) for prefix in ("", "row_"))
+        return self._xp.concat([self._xp.spread(of_x, n), self._xp.spread(of_s, m)])
 
     def less_imbalance(self, dv: Array) -> Array:
         """That of Ax − s."""
@@ -102,9 +104,8 @@ def linearise_optimum(
         bound = xp.where(active, xp.where(at_lower, *(change.bounds or (0.0, 0.0))), 0.0)
         dv = face.move(xp, change.less_imbalance(bound) * unit) / unit
         dz = face.multipliers(xp, change.price * per_cost) / per_cost
-        return _as_results(form, sign, dv, dz) | {
-            "objective": change.objective(sign, xp.dot(z, bound))
-        }
+        objective = change.objective(sign, xp.dot(z, bound))
+        return _as_results(form, sign, dv, dz) | {"objective": objective}
 
     return derivative
 
@@ -118,10 +119,8 @@ def linearise_smoothed(
     # A itself keeps its free rows, so that members go on sharing it.
     form = SlackForm.of(xp, lp._replace(rows=pinned_where_free(xp, lp.rows)))
     exponent = z / -mu
-    response, one_sided = (
-        cache(partial(Response, xp, form, 1.0, exponent)),
-        OneSided.of(xp, lp, form, 1.0),
-    )
+    response = cache(partial(Response, xp, form, 1.0, exponent))
+    one_sided = OneSided.of(xp, lp, form, 1.0)
     weights = (one_sided.respond(xp, exponent)[1] if one_sided else response().slope) / mu
     hessian = LeastSquares(xp, form, weights, ignored=lp.rows.is_free)
 
@@ -141,9 +140,8 @@ def linearise_smoothed(
         dv, prices = hessian.balance(change.less_imbalance(direct))
         changed = _as_results(form, sign, dv, change.price - prices)
         if "objective" in wanted:
-            changed["objective"] = change.objective(
-                sign, by_entropy(change, changes.get("mu", 0.0))
-            )
+            entropy = by_entropy(change, changes.get("mu", 0.0))
+            changed["objective"] = change.objective(sign, entropy)
         return changed
 
     return derivative

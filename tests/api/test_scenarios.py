@@ -169,12 +169,20 @@ def test_problem_A_gives_what_it_always_gave(tmp_path):
     assert lpx.solve(read).objective == pytest.approx(20)
 
 
+def test_workspaces_of_ever_new_sizes_do_not_pile_up():
+    def grow():
+        for k in range(100):
+            recycling.workspaces.empty((2**20 + k,), np.dtype(np.uint8))
+
+    assert peak_bytes(grow)[1] < 4 * 2**20
+
+
 def test_memory_is_recycled_only_when_its_last_view_is_gone():
     shape, dtype = (123, 456), np.dtype(float)
-    first = recycling.empty(shape, dtype)
+    first = recycling.results.empty(shape, dtype)
     address, view = first.ctypes.data, first[5:].T
     del first
-    second = recycling.empty(shape, dtype)
+    second = recycling.results.empty(shape, dtype)
     assert second.ctypes.data != address
     del view
-    assert recycling.empty(shape, dtype).ctypes.data == address
+    assert recycling.results.empty(shape, dtype).ctypes.data == address

@@ -62,6 +62,25 @@ def test_a_free_row_and_a_failed_lp_leave_smoothed_gradients_alone(library, size
     np.testing.assert_allclose(by_bounds, plain_bounds, atol=1e-7)
 
 
+@pytest.mark.parametrize("mu", [0, 0.5])
+def test_a_gradient_by_one_input_is_the_same_as_among_all(mu):
+    torch, problem = need("torch"), lpx.random_problem(3, 6, 2, family="boxed", shared_matrix=True)
+    data = {k: getattr(problem, k) for k in ("c", "A", "row_lower", "row_upper", "lower", "upper")}
+    data |= {"offset": 1.0, "patch": problem.A[0, :2] + [[0], [0.01]]} | ({"mu": mu} if mu else {})
+
+    def gradients(names):
+        given = {k: torch.tensor(np.array(v), requires_grad=k in names) for k, v in data.items()}
+        own = dict(given)
+        own["A"] = lpx.Patched(own["A"], [0, 0], [0, 1], own.pop("patch"))
+        solve = partial(lpx.solve_smoothed, mu=own.pop("mu")) if mu else lpx.solve
+        solution = solve(lpx.Problem(**own))
+        loss = (solution.x**2).sum() + solution.objective.sum() + solution.row_dual.sum()
+        return torch.autograd.grad(loss, [given[name] for name in names])
+
+    for name, expected in zip(data, gradients([*data]), strict=True):
+        np.testing.assert_allclose(gradients([name])[0], expected, atol=1e-10, err_msg=name)
+
+
 def test_a_bound_that_is_zero_is_not_taken_for_a_constant():
     torch = need("torch")
     c = torch.tensor([0.3, -0.2, 0.7], dtype=torch.float64, requires_grad=True)

@@ -79,14 +79,10 @@ def _reduction(combine: Any, name: str) -> Callable[..., BatchLast]:
     def reduced(vector: BatchLast, **_: Any) -> BatchLast:
         array = vector.array
         if _MOST_IN_ONE_KERNEL < len(array) <= 2 * _MOST_IN_ONE_KERNEL:
-            half = -(-len(array) // 2)
+            half, odd = divmod(len(array), 2)
             # Of an odd number, the middle one is taken twice, which only a sum minds.
-            last = (
-                array[-half:]
-                if name != "sum"
-                else jnp.pad(array[half:], ((0, len(array) % 2), (0, 0)))
-            )
-            array = combine(array[:half], last)
+            last = jnp.pad(array[-half:], ((odd, 0), (0, 0))) if name == "sum" else array[half:]
+            array = combine(array[: half + odd], last)
         return BatchLast(getattr(jnp, name)(array, axis=0, keepdims=True))
 
     return reduced

@@ -77,8 +77,9 @@ def _values_of(batch: Batch, name: str, members: Array) -> Array:
 
 def _zeros(sizes: dict[str, int], written: Container[str], batch: Batch) -> Results:
     """Those that are about to be written are left as they come."""
+    empty = recycling.results.empty
     return {
-        name: (recycling.empty if name in written else np.zeros)((*batch.shape, size), batch.dtype)
+        name: (empty if name in written else np.zeros)((*batch.shape, size), batch.dtype)
         for name, size in sizes.items()
     }
 

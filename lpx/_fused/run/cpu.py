@@ -28,7 +28,7 @@ def new_workspace(needed: int, kernel: cache.Kernel, symbols: list[Any]) -> tupl
     in_pool = 8 * symbols[kernel.symbols.index("pool")] if "pool" in kernel.symbols else 0
     # Fresh zeros cost nothing until they are touched, and much of a huge workspace never is.
     is_huge = size > recycling.MOST_BYTES
-    room = np.zeros(size, np.uint8) if is_huge else recycling.empty((size,), np.dtype(np.uint8))
+    room = (np.zeros if is_huge else recycling.workspaces.empty)((size,), np.dtype(np.uint8))
     room[: 0 if is_huge else size - in_pool] = 0
     return room, -(-address(room) // CACHE_LINE) * CACHE_LINE
 

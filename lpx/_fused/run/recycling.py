@@ -14,8 +14,6 @@ import numpy as np
 
 _LEAST_BYTES, MOST_SPARE_BYTES = 1 << 18, 1 << 27
 MOST_BYTES = MOST_SPARE_BYTES // 2
-# Recent blocks, in use or not. A thread owns one from taking it out until it has made its view.
-_blocks: deque[Any] = deque()
 
 
 def _taken(blocks: deque[Any]) -> tuple[Any, int]:
@@ -30,24 +28,33 @@ def _taken(blocks: deque[Any]) -> tuple[Any, int]:
 _WITH_NO_VIEW = _taken(deque([np.empty(1)]))[1]
 
 
-def _unused(size: int) -> Any:
-    with suppress(IndexError):
-        for _ in range(len(_blocks)):
-            block, references = _taken(_blocks)
-            if len(block) == size and references == _WITH_NO_VIEW:
-                return block
-            _blocks.append(block)
-    return np.empty(size, np.uint8)
+class _Recycler:
+    def __init__(self, most_blocks: int | None) -> None:
+        # Recent ones, in use or not. A thread owns one from taking it out until it has its view.
+        self._blocks: deque[Any] = deque(maxlen=most_blocks)
+
+    def _unused(self, size: int) -> Any:
+        with suppress(IndexError):
+            for _ in range(len(self._blocks)):
+                block, references = _taken(self._blocks)
+                if len(block) == size and references == _WITH_NO_VIEW:
+                    return block
+                self._blocks.append(block)
+        return np.empty(size, np.uint8)
+
+    def empty(self, shape: tuple[int, ...], dtype: Any) -> Any:
+        size = math.prod(shape) * dtype.itemsize
+        if not _LEAST_BYTES <= size <= MOST_BYTES:
+            return np.empty(shape, dtype)
+        block = self._unused(size)
+        array = block.view(dtype).reshape(shape)
+        self._blocks.append(block)
+        with suppress(IndexError):
+            while sum(map(len, list(self._blocks))) > MOST_SPARE_BYTES:
+                self._blocks.popleft()
+        return array
 
 
-def empty(shape: tuple[int, ...], dtype: Any) -> Any:
-    size = math.prod(shape) * dtype.itemsize
-    if not _LEAST_BYTES <= size <= MOST_BYTES:
-        return np.empty(shape, dtype)
-    block = _unused(size)
-    array = block.view(dtype).reshape(shape)
-    _blocks.append(block)
-    with suppress(IndexError):
-        while sum(map(len, list(_blocks))) > MOST_SPARE_BYTES:
-            _blocks.popleft()
-    return array
+# A call has one workspace for its set-up and one for its members. A loop that changes the model's
+# size must not leave more behind.
+results, workspaces = _Recycler(None), _Recycler(2)

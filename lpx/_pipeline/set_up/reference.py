@@ -111,7 +111,7 @@ class AttemptUnlessKnown(Attempt):
             return {name: xp.array(results[name]) for name in known}
 
         holds = xp.every(inputs["c"] == own["c"]) & (inputs["offset"] == own["offset"])
-        if self.algorithm != FromKnownBases(to_vertex=False):
+        if self.algorithm == FromKnownBases(to_vertex=True):
             # A free variable that rests at zero may have gained a bound.
             holds = holds & xp.every(own["basis"] != BETWEEN)
         else:
