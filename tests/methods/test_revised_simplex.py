@@ -121,11 +121,13 @@ def test_a_cost_whose_variables_the_reference_has_at_their_bounds_needs_no_duals
     assert (solution.x[filtered] == x).all() and {*solution.gap[filtered]} == {2.0**-51}
 
 
-def test_a_sum_of_bounds_that_cancels_is_not_taken_for_exact():
-    c, lower = np.r_[np.zeros((9, 4)), [[1, 1, 1, 0]]], [1e17, 1, -1e17, 0]
-    problem = lpx.Problem(c, [[0, 0, 0, 1]], 1, lower=lower, upper=[*lower[:3], 9])
+@pytest.mark.parametrize("place", range(3))
+def test_a_sum_of_bounds_that_cancels_is_not_taken_for_exact(place):
+    """Whatever the order of the sum, the small term is rounded in some place."""
+    c, fixed = np.r_[np.zeros((9, 4)), [[1, 1, 1, 0]]], np.roll([0.1, 1e12, -1e12], place)
+    problem = lpx.Problem(c, [[0, 0, 0, 1]], 1, lower=[*fixed, 0], upper=[*fixed, 9])
     solution = alone(problem, method="dual-simplex")
-    assert not solution.success[-1] or solution.objective[-1] == 1
+    assert solution.success.all() and solution.objective[-1] == pytest.approx(0.1, rel=1e-12)
 
 
 def test_a_known_point_cuts_dual_steps_off(data):
