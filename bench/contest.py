@@ -29,7 +29,7 @@ _PREPARING_SECONDS = 120.0
 _MOST_SAMPLED, _LEAST_SAMPLED, _SAMPLED_ENTRIES = 256, 16, 30_000
 # A peer is stopped past this multiple of the best time so far.
 _NEAR = 1.4
-_MOST_TURNS, _SECONDS_FOR_TURNS = 10, 6.0
+_MOST_TURNS, _SECONDS_FOR_TURNS = 40, 6.0
 # A peer counts unless more than this share of its objectives is wrong or missing.
 _MOST_ASTRAY = 0.05
 
