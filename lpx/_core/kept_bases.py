@@ -77,6 +77,10 @@ class SparseFactor(Wrapped, ABC):
         """Whether that is why it failed."""
 
     @abstractmethod
+    def nucleus_side(self) -> Array:
+        """How many rows of B were not triangular when it was last factorised."""
+
+    @abstractmethod
     def order(self) -> tuple[Array, Array]:
         """The numbers of B's columns, and of N's."""
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 import lpx
-from bench import job_workloads, workloads
+from bench import job_workloads, textbook_models, workloads
 from lpx._fused.run import launch
 from lpx._pipeline.set_up.reference import typical_vector
 from tests.methods.test_dual_simplex import VARIED, scenarios
@@ -213,6 +213,17 @@ def test_ranges_are_those_of_the_tableau():
     assert "sparse" in stages[0].engine
     for own, expected in zip(found, lpx.ranging(problem, solution), strict=True):
         np.testing.assert_allclose(own, expected, rtol=1e-8, atol=1e-10)
+
+
+@pytest.mark.parametrize("items", [600, pytest.param(3000, marks=pytest.mark.slow)])
+def test_costs_guide_dual_steps_to_the_end_where_bases_are_dense(items):
+    solution = alone(lpx.Problem(**textbook_models.set_cover(items)))
+    assert solution.success and items < solution.iterations < 3.5 * items
+
+
+def test_primal_steps_cut_across_a_long_path_of_trees():
+    solution = alone(lpx.Problem(**job_workloads.bell_transport(50, 32)))
+    assert solution.success.all() and solution.iterations.max() < 450
 
 
 def test_refinement_forgives_a_conflict_that_is_rounding():

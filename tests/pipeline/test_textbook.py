@@ -38,10 +38,16 @@ def test_a_cheap_factor_goes_first_and_proves_either_status(name):
     assert solution.status == 2 and methods == ["interior point", "homogeneous interior point"]
 
 
-def test_pivots_go_first_where_the_factor_is_dear_and_give_way_if_they_take_long():
+def test_pivots_go_first_where_the_factor_is_dear():
     assert solved(textbook_models.commodity_flows(20))[2] == ["sparse dual simplex"]
-    solution, _, methods = solved(textbook_models.set_cover(800))
-    assert methods == ["sparse dual simplex", "interior point"] and solution.iterations < 3000
+    assert solved(textbook_models.set_cover(800))[2] == ["sparse dual simplex"]
+
+
+def test_pivots_give_way_if_they_take_long(data):
+    with logged() as stages:
+        solution = lpx.solve(lpx.read_mps(data / "netlib" / "qap8.mps.gz"))
+    assert [stage.method for stage in stages] == ["sparse dual simplex", "interior point"]
+    assert solution.success and solution.iterations < 5000
 
 
 def test_dense_columns_beside_an_identity_need_no_tableau():

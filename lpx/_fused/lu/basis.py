@@ -353,6 +353,11 @@ def overfull(basis: Basis, out: Floats) -> None:
     out[0] = float(basis.has_failed and _is_overfull(basis))
 
 
+def nucleus_side(basis: Basis, out: Floats) -> None:
+    lu = basis.factors[basis.in_use]
+    out[0] = float(lu.back - lu.nucleus)
+
+
 def update(
     basis: Basis, failed: Floats, i: Floats, j: Floats, by_row: Floats, column: Floats
 ) -> None:

@@ -20,7 +20,7 @@ ROUTINES: tuple[Function, ...] = (
     *(recalling.recall, recalling.try_another, recalling.has_another),
     *(recalling.recalled_sides, recalling.recalled_gradient),
     *(incumbents.keep_point, incumbents.find_incumbent, incumbents.known_point),
-    *(basis.limit_fill, basis.overfull),
+    *(basis.limit_fill, basis.overfull, basis.nucleus_side),
 )
 
 
@@ -60,6 +60,9 @@ class TracedFactor(OnBlock, SparseFactor):
 
     def is_overfull(self) -> Mask:
         return self._read(basis.overfull, 1) > 0.0
+
+    def nucleus_side(self) -> Array:
+        return self._read(basis.nucleus_side, 1)
 
     def order(self) -> tuple[Array, Array]:
         return self._read(basis.basic, self.shape[0]), self._read(basis.nonbasic, self.shape[1])

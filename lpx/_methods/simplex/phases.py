@@ -19,9 +19,10 @@ def _perturbation(tolerances: WorkingTolerances) -> Array:
 
 
 def _dual_step(xp: Ops, tolerances: WorkingTolerances, state: SimplexState) -> SimplexState:
-    """After as many steps as there are rows, relaxed steps become a phase one.
+    """After as many steps as there are rows, those on a nearly triangular LU become a phase one.
 
     Dual feasible bases can lie on a path of m² steps, as in transport. Primal steps cut across.
+    Among denser bases, steps that no costs guide can wander for ever.
     """
     solution, perturbation = state.solution, _perturbation(tolerances)
 
@@ -30,7 +31,8 @@ def _dual_step(xp: Ops, tolerances: WorkingTolerances, state: SimplexState) -> S
         return dual.dual_feasible(xp, solution.nonbasics, z, perturbation), CycleCheck.fresh(xp)
 
     if tolerances.relaxation > 1.0:
-        is_due = state.steps == xp.number(solution.basics.value.shape[-1])
+        rows, nucleus = xp.number(solution.basics.value.shape[-1]), solution.basis.lu.nucleus_side()
+        is_due = (state.steps == rows) & (nucleus * nucleus <= rows)
         z, cycle = xp.when(is_due, shrink_costs, (solution.z, state.cycle))
         state = state._replace(solution=solution._replace(z=z), cycle=cycle)
     return dual.step(xp, tolerances, state)

@@ -54,7 +54,7 @@ class ColdStart(FirstBasis):
     title = "sparse dual simplex"
 
     def most_pivots(self, rows: Array, columns: Array) -> Array:
-        return 1000 + 2 * rows if self.gives_way else super().most_pivots(rows, columns)
+        return 1000 + 4 * rows if self.gives_way else super().most_pivots(rows, columns)
 
     def usual_pivots(self, rows: int, columns: int) -> float:
         return 2.0 * min(rows, columns)
