@@ -221,6 +221,14 @@ def test_costs_guide_dual_steps_to_the_end_where_bases_are_dense(items):
     assert solution.success and items < solution.iterations < 3.5 * items
 
 
+def test_primal_steps_do_not_stall_at_a_degenerate_vertex():
+    fields = textbook_models.set_cover(1000)
+    c = fields["c"] * np.random.default_rng(0).uniform(0.7, 1.3, (4, 5000))
+    solution = alone(problem := lpx.Problem(**fields | {"c": c}), vertex=True)
+    assert solution.success.all() and solution.iterations.max() < 8000
+    assert_agrees(solution, problem)
+
+
 def test_primal_steps_cut_across_a_long_path_of_trees():
     solution = alone(lpx.Problem(**job_workloads.bell_transport(50, 32)))
     assert solution.success.all() and solution.iterations.max() < 450

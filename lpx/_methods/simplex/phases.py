@@ -38,6 +38,21 @@ def _dual_step(xp: Ops, tolerances: WorkingTolerances, state: SimplexState) -> S
     return dual.step(xp, tolerances, state)
 
 
+def _primal_step(
+    xp: Ops, to_vertex: bool, tolerances: WorkingTolerances, state: SimplexState
+) -> SimplexState:
+    """On an LU, a perturbation ends a stall. Correcting the answer against A removes it."""
+    if tolerances.relaxation > 1.0:
+        solution, size = state.solution, tolerances.primal * tolerances.relaxation**1.5
+        value = xp.when(
+            state.cycle.has_stalled,
+            lambda _: primal.off_their_bounds(xp, solution.basics, size),
+            solution.basics.value,
+        )
+        state = state._replace(solution=solution.with_values(solution.nonbasics.value, value))
+    return primal.step(xp, to_vertex, tolerances, state)
+
+
 def begin(xp: Ops, tolerances: WorkingTolerances, solution: BasicSolution) -> SimplexState:
     _, nonbasics, basics, z = solution
     rows, columns = (xp.full(part.value.shape[-1], 1.0) for part in (basics, nonbasics))
@@ -110,4 +125,4 @@ def run(
         shifted=state.shifted & ~feasible,
         cycle=cycle,
     )
-    return phase(_needs_primal, partial(primal.step, xp, to_vertex), state)
+    return phase(_needs_primal, partial(_primal_step, xp, to_vertex), state)

@@ -20,6 +20,13 @@ def dual_infeasible(xp: Ops, nonbasics: Variables, z: Array, tolerance: Array) -
     return (xp.abs(z) > tolerance) & (xp.where(z > 0.0, lower, upper) != value)
 
 
+def off_their_bounds(xp: Ops, basics: Variables, size: Array) -> Array:
+    """Their values after a perturbation of the rows' limits, which breaks ties (Charnes, 1952)."""
+    m, (value, lower, upper) = basics.value.shape[-1], basics
+    margin = xp.minimum(size * (1.0 + xp.sqrt(xp.arange(m) / xp.number(m))), 0.25 * (upper - lower))
+    return xp.clip(value, lower + margin, upper - margin)
+
+
 def choose_column(
     xp: Ops, nonbasics: Variables, z: Array, weights: Array, tolerance: Array, to_vertex: bool
 ) -> Edge:

@@ -8,6 +8,9 @@ from lpx._methods.simplex.basic_solution import BasicSolution
 from lpx._methods.simplex.basis import Basis, BasisFactor
 from lpx._methods.simplex.tableau import Pivot
 
+# Shorter runs of degenerate steps are common, and end sooner than perturbed ones would.
+_STALL = 128.0
+
 
 def pivot_tolerance(xp: Ops) -> float:
     return float(xp.eps**0.6)
@@ -37,6 +40,11 @@ class CycleCheck(NamedTuple):
     @classmethod
     def fresh(cls, xp: Ops) -> "CycleCheck":
         return cls(xp.full(1, 0.0), xp.full(1, 0.0), xp.full(1, 2.0))
+
+    @property
+    def has_stalled(self) -> Mask:
+        """Whether a long run of steps without progress is about to be the longest so far."""
+        return (self.period >= _STALL) & (self.age + 1.0 == self.period)
 
     def after(
         self, xp: Ops, basis: Basis, pivot: Pivot, progress: Mask
