@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -172,9 +173,15 @@ def test_problem_A_gives_what_it_always_gave(tmp_path):
 def test_workspaces_of_ever_new_sizes_do_not_pile_up():
     def grow():
         for k in range(100):
-            recycling.workspaces.empty((2**20 + k,), np.dtype(np.uint8))
+            recycling.workspaces.empty((int(2**18 * 1.03**k),), np.dtype(np.uint8))
 
-    assert peak_bytes(grow)[1] < 4 * 2**20
+    assert peak_bytes(grow)[1] < 4 * 2**18 * 1.03**100
+
+
+def test_a_workspace_that_has_grown_a_little_is_recycled():
+    sizes = range(3_000_000, 3_000_900, 100)
+    blocks = [weakref.ref(recycling.workspaces.empty((k,), np.dtype("u1")).base) for k in sizes]
+    assert all(block() is blocks[-1]() for block in blocks)
 
 
 def test_memory_is_recycled_only_when_its_last_view_is_gone():

@@ -14,6 +14,7 @@ import numpy as np
 
 _LEAST_BYTES, MOST_SPARE_BYTES = 1 << 18, 1 << 27
 MOST_BYTES = MOST_SPARE_BYTES // 2
+_SIZE_CLASS_BITS = 5
 
 
 def _taken(blocks: deque[Any]) -> tuple[Any, int]:
@@ -46,8 +47,9 @@ class _Recycler:
         size = math.prod(shape) * dtype.itemsize
         if not _LEAST_BYTES <= size <= MOST_BYTES:
             return np.empty(shape, dtype)
-        block = self._unused(size)
-        array = block.view(dtype).reshape(shape)
+        # In size classes, so that a model which grows by a row finds its last block large enough.
+        block = self._unused(size + -size % (1 << (size.bit_length() - _SIZE_CLASS_BITS)))
+        array = block[:size].view(dtype).reshape(shape)
         self._blocks.append(block)
         with suppress(IndexError):
             while sum(map(len, list(self._blocks))) > MOST_SPARE_BYTES:
