@@ -200,7 +200,7 @@ def _reductions(xp, A, a, b):
 
 
 @pytest.mark.parametrize("n", [33, 40, 63])
-def test_xlas_folded_reductions_count_each_entry_once(n):
+def test_jaxs_folded_reductions_count_each_entry_once(n):
     need("jax")
     from lpx._backends.jax.batch_last import BatchLastOps
     from lpx._backends.jax.ops import JaxOps
