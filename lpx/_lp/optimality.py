@@ -77,6 +77,8 @@ class Optimality(NamedTuple):
     gap: Array
     bound: Array
     size: Array
+    # The dual residual beside the costs alone, where large duals cannot excuse it.
+    cost_change: Array = 0.0
 
     def error(self, xp: Ops, tolerances: Tolerances) -> Array:
         """At most `tol` if the answer meets the tolerances."""
@@ -140,6 +142,10 @@ def measure_optimality(
     slight = xp.abs(z) <= tolerances.level * (terms + xp.abs(lp.c))
     residual = (distance == math.inf) | (slight & (error <= tolerances.level) & (distance > reach))
     dual_residual = xp.largest(xp.where(residual, error, 0.0))
+    cost_change = 0.0
+    if low is not None:
+        costs = xp.abs(lp.c) + tolerances.costs.small / units.costs
+        cost_change = xp.largest(xp.where(residual, unexplained / costs, 0.0))
     charged = charged * xp.where(residual, reach, distance)
     gap = gap + xp.total(xp.where(residual | slight, 0.0, charged))
     worst = xp.largest(xp.where(residual | slight, charged, 0.0))
@@ -155,7 +161,7 @@ def measure_optimality(
     gap = (
         gap + (doubt if low is None else worst) * xp.minimum(tolerances.tol / VISIBLE, 1.0)
     ) / size
-    return Optimality(y, z, objective, point.residual, dual_residual, gap, bound, size)
+    return Optimality(y, z, objective, point.residual, dual_residual, gap, bound, size, cost_change)
 
 
 def error_of(xp: Ops, lp: LP, tolerances: Tolerances, x: Array, y: Array) -> Array:

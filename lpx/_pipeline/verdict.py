@@ -34,6 +34,8 @@ def judge(
     if answer.provisional is not False and answer.x_low is not None:
         most = xp.where(answer.provisional, visible_share(xp), _SETTLED_BOUND)
         resolved = found.bound <= xp.maximum(tolerances.tol, most)
+        # Nor if it rests on duals that cancel, as those of a singular basis do.
+        resolved = resolved & (found.cost_change <= tolerances.level)
     answer = answer._replace(x=point.x.high, complete=both(answer.complete, resolved))
     return award(xp, statement, tolerances, answer, found, out_of_steps)
 

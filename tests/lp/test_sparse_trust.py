@@ -33,6 +33,12 @@ def test_disguises(seed):
         assert given_up.mean() <= (0.1 if "shear" in name else 0.015), name
 
 
+def test_the_duals_of_a_singular_basis_excuse_no_reduced_cost():
+    """Two opposite rows become active by a pivot on rounding, with duals of 1e11."""
+    solution = lpx.solve(lpx.Problem(**in_disguise("both_shears", 6, 7, 6000, 4).fields)[3338])
+    assert solution.status in (1, 4) or solution.objective == pytest.approx(-41 / 3)
+
+
 @pytest.mark.parametrize("varied", [("c",), ("lower", "row_upper"), ("c", "upper")], ids="-".join)
 @pytest.mark.parametrize("size", [20, pytest.param(300, marks=pytest.mark.slow)])
 def test_disguises_from_other_members_bases(varied, size):
