@@ -9,7 +9,7 @@ from lpx._methods.simplex.basis import Basis, BasisFactor
 from lpx._methods.simplex.tableau import Pivot
 
 # Shorter runs of degenerate steps are common, and end sooner than perturbed ones would.
-_STALL = 128.0
+_STALL = 512.0
 
 
 def pivot_tolerance(xp: Ops) -> float:
