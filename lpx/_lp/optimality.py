@@ -77,7 +77,7 @@ class Optimality(NamedTuple):
     gap: Array
     bound: Array
     size: Array
-    # The dual residual beside the costs alone, where large duals cannot excuse it.
+    # Of a refined answer: the reduced costs that no bound pays for, beside the costs alone.
     cost_change: Array = 0.0
 
     def error(self, xp: Ops, tolerances: Tolerances) -> Array:
@@ -145,7 +145,7 @@ def measure_optimality(
     cost_change = 0.0
     if low is not None:
         costs = xp.abs(lp.c) + tolerances.costs.small / units.costs
-        cost_change = xp.largest(xp.where(residual, unexplained / costs, 0.0))
+        cost_change = xp.largest(xp.where(distance == math.inf, unexplained / costs, 0.0))
     charged = charged * xp.where(residual, reach, distance)
     gap = gap + xp.total(xp.where(residual | slight, 0.0, charged))
     worst = xp.largest(xp.where(residual | slight, charged, 0.0))
