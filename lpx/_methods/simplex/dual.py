@@ -8,7 +8,14 @@ from lpx._methods.algebra.breakpoints import minimising_breakpoint
 from lpx._methods.algebra.working_tolerances import WorkingTolerances
 from lpx._methods.simplex.basic_solution import BasicSolution, Update, Variables
 from lpx._methods.simplex.basis import Basis
-from lpx._methods.simplex.state import SimplexState, Violation, devex, noise_in, pivot_tolerance
+from lpx._methods.simplex.state import (
+    SimplexState,
+    Violation,
+    devex,
+    noise_in,
+    pivot_tolerance,
+    tie_breakers,
+)
 from lpx._methods.simplex.tableau import Pivot
 
 # Only a pivot so many times above noise mends a slight violation, since one on a rounded zero
@@ -22,7 +29,7 @@ _WRONG_WEIGHT = 1e8
 def dual_feasible(xp: Ops, nonbasics: Variables, z: Array, tolerance: Array) -> Array:
     """Cost shifting gives each z the sign that its bound needs. Cost perturbation breaks ties."""
     n, (value, lower, upper) = z.shape[-1], nonbasics
-    size = xp.abs(z) + tolerance * (1.0 + xp.sqrt(xp.arange(n) / xp.number(n)))
+    size = xp.abs(z) + tolerance * tie_breakers(xp, n)
     shifted = xp.where(value == lower, size, xp.where(value == upper, -size, 0.0))
     return xp.where(lower == upper, z, shifted)
 

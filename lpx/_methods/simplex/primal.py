@@ -11,7 +11,14 @@ from lpx._core.primitives import Array, Mask, Ops, either
 from lpx._methods.algebra.working_tolerances import WorkingTolerances
 from lpx._methods.simplex.basic_solution import BasicSolution, Update, Variables
 from lpx._methods.simplex.basis import Basis
-from lpx._methods.simplex.state import Edge, SimplexState, devex, noise_in, pivot_tolerance
+from lpx._methods.simplex.state import (
+    Edge,
+    SimplexState,
+    devex,
+    noise_in,
+    pivot_tolerance,
+    tie_breakers,
+)
 from lpx._methods.simplex.tableau import Pivot
 
 
@@ -21,9 +28,9 @@ def dual_infeasible(xp: Ops, nonbasics: Variables, z: Array, tolerance: Array) -
 
 
 def off_their_bounds(xp: Ops, basics: Variables, size: Array) -> Array:
-    """Their values after a perturbation of the rows' limits, which breaks ties (Charnes, 1952)."""
+    """Their values after a perturbation of the rows' limits, which breaks ties."""
     m, (value, lower, upper) = basics.value.shape[-1], basics
-    margin = xp.minimum(size * (1.0 + xp.sqrt(xp.arange(m) / xp.number(m))), 0.25 * (upper - lower))
+    margin = xp.minimum(size * tie_breakers(xp, m), 0.25 * (upper - lower))
     return xp.clip(value, lower + margin, upper - margin)
 
 

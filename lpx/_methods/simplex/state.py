@@ -21,6 +21,11 @@ def noise_in(xp: Ops, line: Array) -> Array:
     return xp.maximum(pivot_tolerance(xp), xp.eps**0.7 * xp.max_norm(line))
 
 
+def tie_breakers(xp: Ops, count: int) -> Array:
+    """Factors from 1 to 2 for a perturbation, all different."""
+    return 1.0 + xp.sqrt(xp.arange(count) / xp.number(count))
+
+
 def devex(xp: Ops, weights: Array, place: Array, line: Array, wanted: Mask) -> Array:
     """Harris's (1973) estimates of squared norms, after a pivot at this place of the line."""
     pivot = xp.take(line, place)
