@@ -8,6 +8,7 @@ A mask that is known before the data is may be a Python `bool`, and then costs n
 from __future__ import annotations
 
 import copy
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -234,6 +235,16 @@ class Ops(ABC):
     def when(self, condition: Mask, step: Callable[[State], State], state: State) -> State:
         """One step for the members that meet the condition. Free if none does."""
         return self.repeat(self.as_float(condition), step, state)
+
+    def skippable(
+        self, needed: Callable[[], Mask], step: Callable[[State], State], state: State
+    ) -> State:
+        """A step that changes nothing unless `needed`. It is skipped where branches are free."""
+        return step(state)
+
+    def unset(self, size: Length) -> Array:
+        """A vector that is replaced before it is read."""
+        return self.full(size, math.nan)
 
     @contextmanager
     def only(self, live: Mask) -> Iterator[None]:

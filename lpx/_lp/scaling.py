@@ -1,12 +1,14 @@
 """Choose units in which the matrix, the bounds and the costs are all of order one."""
 
 from enum import Enum, auto
+from functools import partial
 from typing import NamedTuple
 
 from lpx._core.doubled import power_of_two
-from lpx._core.primitives import Array, Mask, Matrix, Ops
-from lpx._lp.model import LP, Answer, Bounds, Start, Units
-from lpx._lp.tolerances import Magnitudes, Tolerances, data_noise_share, noise_level, same_order
+from lpx._core.primitives import Array, Mask, Matrix, Ops, both
+from lpx._lp.magnitudes import Measurer, are_same
+from lpx._lp.model import LP, Answer, Start, Units
+from lpx._lp.tolerances import Magnitudes, Tolerances, data_noise_share, noise_level
 
 _MOST_PASSES = 50.0
 # Equilibration stops when no row's scale would change by more than this factor.
@@ -27,6 +29,13 @@ class Style(Enum):
     CAREFUL = auto()
 
 
+class Same(NamedTuple):
+    """Which of a member's data is the reference's."""
+
+    costs: Mask = False
+    bounds: Mask = False
+
+
 class Scaled(NamedTuple):
     """A problem as a method gets it."""
 
@@ -43,6 +52,7 @@ class Scaled(NamedTuple):
     capped: Mask = False
     # A typical member, where all share the matrix.
     reference: "Scaled | None" = None
+    same: Same = Same()
 
     @property
     def in_callers_units(self) -> Tolerances:
@@ -116,41 +126,6 @@ def _equilibrate(xp: Ops, magnitudes: Matrix) -> tuple[Array, Array]:
     return rows, columns
 
 
-def _finite_size(xp: Ops, vector: Array) -> Array:
-    return xp.where(xp.isfinite(vector), xp.abs(vector), 0.0)
-
-
-def _magnitudes(xp: Ops, data: list[tuple[Array, Array]], forced: Array = None) -> Magnitudes:
-    """Of the caller's vectors, each with its scale. Loose bounds do not sway a harmonic mean.
-
-    Tiny ones would, so none counts as far below both the caller's unit and the `forced` size.
-    """
-    count = inverses = largest = stated = noise = xp.full(1, 0.0)
-    sizes = [(_finite_size(xp, vector), unit) for vector, unit in data]
-    for size, unit in sizes:
-        largest = xp.maximum(largest, xp.largest(size * unit))
-        stated = xp.maximum(stated, xp.largest(size))
-    for size, unit in sizes:
-        counted = (size > noise_level(xp, stated)) | (size * unit > noise_level(xp, largest, unit))
-        count = count + xp.total(xp.as_float(counted))
-        least = 0.0 if forced is None else xp.minimum(forced, unit) * (1.0 / same_order(xp))
-        inverse = 1.0 / xp.maximum(size * unit, least + 1.0 / xp.huge**2)
-        inverses = inverses + xp.total(xp.where(counted, inverse, 0.0))
-        noise = xp.maximum(noise, xp.largest(xp.where(counted, 0.0, size * unit)))
-    some = count > 0.0
-    small, largest = xp.where(some, count / inverses, 1.0), xp.where(some, largest, 1.0)
-    return Magnitudes(small, largest, xp.minimum(noise, data_noise_share(xp) * small), largest)
-
-
-def _limits(bounds: Bounds, unit: Array) -> list[tuple[Array, Array]]:
-    limits = [bounds.lower] if bounds.fixed is True else [bounds.lower, bounds.upper]
-    return [(limit, unit) for limit in limits if not isinstance(limit, float)]
-
-
-def _distance_from_origin(xp: Ops, bounds: Bounds) -> Array:
-    return xp.max_norm(bounds.clip(xp, xp.full(1, 0.0)))
-
-
 def _cost_ceiling(xp: Ops, stated: Array, c: Array, costs: Magnitudes) -> Array:
     ordinary = (xp.abs(stated) < _LEAST_PENALTY) | (xp.abs(c) <= _PENALTY_RATIO * costs.small)
     ceiling = _PENALTY_CAP * xp.maximum(xp.max_norm(xp.where(ordinary, c, 0.0)), costs.small)
@@ -193,26 +168,28 @@ def scale(
     rows, columns = (_factor(xp, style, scales) for scales in _equilibrate(xp, signal))
     noise = _matrix_noise(xp, lp.A, signal, (rows, columns) if style is Style.CAREFUL else None)
     matrix = _Balanced(lp.A.scaled(rows, columns), rows, columns, noise)
-    scaled = _with_vectors(xp, lp, matrix, tol, atol, style)
+    scaled = partial(_with_vectors, xp, matrix, Measurer(xp, rows, columns), tol, atol, style)
     if reference is None:
-        return scaled
-    return scaled._replace(reference=_with_vectors(xp, reference, matrix, tol, atol, style))
+        return scaled(lp)
+    typical = scaled(reference)
+    bounds = both(
+        are_same(xp, lp.columns, reference.columns), are_same(xp, lp.rows, reference.rows)
+    )
+    same = Same(are_same(xp, lp.c, reference.c), bounds)
+    return scaled(lp)._replace(reference=typical, same=same)
 
 
 def _with_vectors(
-    xp: Ops, lp: LP, matrix: _Balanced, tol: Array, atol: Array, style: Style
+    xp: Ops, matrix: _Balanced, measurer: Measurer, tol: Array, atol: Array, style: Style, lp: LP
 ) -> Scaled:
     A, row_scale, column_scale, matrix_noise = matrix
     per_x = 1.0 / column_scale
     c, columns, rows = lp.c * column_scale, lp.columns.times(per_x), lp.rows.times(row_scale)
-    forced = xp.maximum(_distance_from_origin(xp, columns), _distance_from_origin(xp, rows))
-    bounds = _magnitudes(xp, _limits(lp.columns, per_x) + _limits(lp.rows, row_scale), forced)
-    costs, capped = _magnitudes(xp, [(lp.c, column_scale)]), False
+    bounds, costs, capped = measurer.bounds(lp), measurer.costs(lp), False
     if style is Style.CAPPED:
         ceiling = _cost_ceiling(xp, lp.c, c, costs)
         c, capped = xp.clip(c, -ceiling, ceiling), xp.abs(c) > ceiling
         costs = costs._replace(largest=ceiling, natural=ceiling)
-    bounds = bounds._replace(natural=xp.maximum(forced, bounds.small))
     primal, dual = (_factor(xp, style, 1.0 / v) for v in (bounds.natural, costs.largest))
     units = Units(per_x * primal, row_scale * primal, primal * dual)
     bounds = Magnitudes(*(size * primal for size in bounds))

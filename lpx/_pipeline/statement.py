@@ -67,12 +67,16 @@ def _mended(
     atol: Array,
 ) -> tuple[Array, Array]:
     """Bounds that cross by rounding, by noise or by `atol` are made equal."""
-    largest = xp.full(1, 0.0)
-    for limit in (xp.abs(side) for pair in everything for side in pair[:2]):
-        largest = xp.maximum(largest, xp.largest(xp.where(limit < INFINITE_BOUND, limit, 0.0)))
-    size = xp.maximum(xp.abs(lower), xp.abs(upper))
-    slight = (lower - upper <= atol + data_rounding(xp) * size) | (size <= noise_level(xp, largest))
-    mend = (lower > upper) & slight & (size < INFINITE_BOUND)
-    if form.zero_upper:
-        return xp.where(mend, upper, lower), upper
-    return lower, xp.where(mend, lower, upper)
+    stays, moves = (upper, lower) if form.zero_upper else (lower, upper)
+
+    def mend(moves: Array) -> Array:
+        largest = xp.full(1, 0.0)
+        for limit in (xp.abs(side) for pair in everything for side in pair[:2]):
+            largest = xp.maximum(largest, xp.largest(xp.where(limit < INFINITE_BOUND, limit, 0.0)))
+        size = xp.maximum(xp.abs(lower), xp.abs(upper))
+        by_rounding = lower - upper <= atol + data_rounding(xp) * size
+        slight = by_rounding | (size <= noise_level(xp, largest))
+        return xp.where((lower > upper) & slight & (size < INFINITE_BOUND), stays, moves)
+
+    moved = xp.skippable(lambda: xp.some(lower > upper), mend, moves)
+    return (moved, upper) if form.zero_upper else (lower, moved)

@@ -1,7 +1,7 @@
 """The status that an answer earns, and the results that go with it."""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops, both, either, negated
 from lpx._core.program import Results
@@ -21,6 +21,12 @@ _SHOWN = 0.75
 # A sparse LU cannot tell which reduced costs the data's rounding explains. So even a settled
 # answer is not believed if that rounding could change its objective by more than this share.
 _SETTLED_BOUND = 1e-2
+_AT_POINT = ("x", "row_dual", "reduced_cost", "primal_residual", "dual_residual", "gap")
+
+
+class _Proof(NamedTuple):
+    vector: Array = math.nan
+    holds: Mask = False
 
 
 def judge(
@@ -49,54 +55,62 @@ def award(
     out_of_steps: Mask,
 ) -> Results:
     """A member's results, given the measurements of its answer."""
-    lp, sign = statement.lp, statement.sign
     sound = ~(statement.invalid | statement.crossed)
     optimal = both(sound & (found.error(xp, tolerances) <= tolerances.tol), answer.complete)
-
-    farkas: Any = math.nan
-    ray: Any = math.nan
-    infeasible: Mask = False
-    unbounded: Mask = False
-    if answer.farkas is not None and answer.ray is not None:
-        no, vector, direction = xp.full(1, False), answer.farkas, answer.ray
-        low, ended = (answer.farkas_low, None) if answer.y_low is None else (answer.y_low, answer.x)
-        (farkas, infeasible), (ray, unbounded) = xp.when(
-            sound & ~optimal,
-            lambda old: (
-                check_farkas(xp, lp, tolerances, old[0][0], low, ended, _SHOWN),
-                check_ray(xp, lp, tolerances, old[1][0], answer.ray_low),
-            ),
-            ((vector, no), (direction, no)),
-        )
-        unbounded = unbounded & (found.primal_residual <= tolerances.level) & ~infeasible
-    crossed = statement.crossed & ~statement.invalid
-    farkas = xp.where(infeasible, farkas, xp.where(crossed, 0.0, math.nan))
-
     status = xp.where(out_of_steps, _ITERATION_LIMIT, _NUMERICAL_ERROR)
-    status = xp.where(optimal, _OPTIMAL, status)
-    objective = statement.as_stated(found.objective)
-    has_point: Mask = True
-    for holds, outcome, value in (
-        (unbounded, Status.UNBOUNDED, -sign * math.inf),
-        (either(infeasible, crossed), Status.INFEASIBLE, sign * math.inf),
-        (statement.invalid, Status.INVALID, math.nan),
-    ):
-        status, objective = (
-            xp.where(holds, float(outcome), status),
-            xp.where(holds, value, objective),
-        )
-        has_point = both(has_point, negated(holds))
-    at_point = {
+    results = {
         "x": answer.x,
         "row_dual": statement.as_stated(found.y),
         "reduced_cost": statement.as_stated(found.reduced_cost),
         "primal_residual": found.primal_residual,
         "dual_residual": found.dual_residual,
         "gap": found.bound,
+        "objective": statement.as_stated(found.objective),
+        "status": xp.where(optimal, _OPTIMAL, status),
     }
-    results = {name: xp.where(has_point, value, math.nan) for name, value in at_point.items()}
-    ray = xp.where(unbounded, ray, math.nan)
-    return results | {"objective": objective, "status": status, "farkas": farkas, "ray": ray}
+    if answer.farkas is None or answer.ray is None:
+        return _without_optimum(xp, statement, results, _Proof(), _Proof())
+
+    def by_certificates(results: Results) -> Results:
+        lp, no = statement.lp, xp.full(1, False)
+        low, ended = (answer.farkas_low, None) if answer.y_low is None else (answer.y_low, answer.x)
+        farkas, ray = xp.when(
+            sound & ~optimal,
+            lambda old: (
+                _Proof(*check_farkas(xp, lp, tolerances, old[0].vector, low, ended, _SHOWN)),
+                _Proof(*check_ray(xp, lp, tolerances, old[1].vector, answer.ray_low)),
+            ),
+            (_Proof(answer.farkas, no), _Proof(answer.ray, no)),
+        )
+        is_unbounded = ray.holds & (found.primal_residual <= tolerances.level) & ~farkas.holds
+        return _without_optimum(xp, statement, results, farkas, ray._replace(holds=is_unbounded))
+
+    m, n = statement.lp.A.shape
+    results |= {"farkas": xp.full(m, math.nan), "ray": xp.full(n, math.nan)}
+    return xp.skippable(lambda: ~optimal, by_certificates, results)
+
+
+def _without_optimum(
+    xp: Ops, statement: Statement, results: Results, farkas: _Proof, ray: _Proof
+) -> Results:
+    """With the statuses that leave a member no point."""
+    status, objective, sign = results["status"], results["objective"], statement.sign
+    crossed = statement.crossed & ~statement.invalid
+    has_point: Mask = True
+    for holds, outcome, value in (
+        (ray.holds, Status.UNBOUNDED, -sign * math.inf),
+        (either(farkas.holds, crossed), Status.INFEASIBLE, sign * math.inf),
+        (statement.invalid, Status.INVALID, math.nan),
+    ):
+        status = xp.where(holds, float(outcome), status)
+        objective = xp.where(holds, value, objective)
+        has_point = both(has_point, negated(holds))
+    return {name: xp.where(has_point, results[name], math.nan) for name in _AT_POINT} | {
+        "objective": objective,
+        "status": status,
+        "farkas": xp.where(farkas.holds, farkas.vector, xp.where(crossed, 0.0, math.nan)),
+        "ray": xp.where(ray.holds, ray.vector, math.nan),
+    }
 
 
 def is_uncertified(status: Array) -> Mask:

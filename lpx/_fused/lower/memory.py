@@ -74,7 +74,8 @@ class Memory:
                     continue
                 (source,), (copied_at, copier) = copy.args, copiers[copy]
                 intact = overwritten.get(self.owner(source), -1) < copied_at
-                if not intact or source not in copier.reads or source.size != copy.size:
+                is_stored = source in copier.reads or source in copier.stored
+                if not (intact and is_stored and source.size == copy.size):
                     continue
                 later = {self.owner(n) for n in (*kept, *(n for s in steps[at:] for n in s.reads))}
                 # A test may run when the step does not, so it must leave what is carried alone.

@@ -7,6 +7,7 @@ from itertools import islice
 from typing import TypeAlias
 
 from lpx._core.sizes import Length
+from lpx._fused.lower.sinking import sink
 from lpx._fused.trace.graph import Graph, Node, Region, reachable, read_from_outside
 from lpx._fused.trace.operations import ELEMENTWISE, GENERATED, REDUCTIONS, Op
 
@@ -72,6 +73,7 @@ class Schedule:
 
 
 def schedule(graph: Graph) -> Schedule:
+    sink(graph)
     per_group = _Scheduler(graph.group, graph.outputs).steps_for(graph.outputs)
     shared = read_from_outside(graph.outputs, graph.group)
     return Schedule(_Scheduler(graph.shared, shared).steps_for(shared), per_group)

@@ -17,6 +17,8 @@ class Region:
     """Code that runs equally often: once a call, once a group of members, or in a loop."""
 
     depth: int
+    # Whether it is a loop that runs at most once.
+    is_branch: bool = False
 
 
 @dataclass(eq=False, repr=False)
@@ -78,7 +80,8 @@ class Graph:
 
     @contextmanager
     def branch(self, region: Region) -> Iterator[None]:
-        """A loop that runs at most once. Lifting work just out of it would only make it certain."""
+        """Lifting work just out of a branch would only make it certain."""
+        region.is_branch = True
         self._branches.append(region)
         # What it recomputes for itself need not be stored for it on every pass.
         cheap = {

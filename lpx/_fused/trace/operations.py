@@ -67,7 +67,7 @@ class Op(StrEnum):
     ONE_MORE_CHANGE = auto()
     CHANGED_PRODUCT = auto()
     CHANGED_ROW = auto()
-    # Memory that outlives a member, and a call of one of the plain loops' routines.
+    # Memory that is not initialised, and a call of one of the plain loops' routines.
     BLOCK = auto()
     CALL = auto()
 

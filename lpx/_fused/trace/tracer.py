@@ -118,6 +118,19 @@ class TracingOps(Ops):
 
         return super().when(condition, branch, state)
 
+    def skippable(
+        self, needed: Callable[[], Mask], step: Callable[[State], State], state: State
+    ) -> State:
+        is_free = self._layout is Layout.ALONG_AXES
+        return self.when(needed(), step, state) if is_free else step(state)
+
+    def unset(self, size: Length) -> Array:
+        if self._layout is not Layout.ALONG_AXES:
+            return super().unset(size)
+        return Traced(
+            self.namespace, self.graph.place(Op.BLOCK, [], size, False, self._regions[-1])
+        )
+
     def _rebuild(self, state: State, nodes: list[Node]) -> State:
         return with_arrays(state, (Traced(self.namespace, node) for node in nodes))
 

@@ -58,9 +58,14 @@ def begin(xp: Ops, tolerances: WorkingTolerances, solution: BasicSolution) -> Si
     rows, columns = (xp.full(part.value.shape[-1], 1.0) for part in (basics, nonbasics))
     violation = dual.choose_row(xp, basics, rows, tolerances.primal)
     infeasible, zero = violation.excess != 0.0, xp.full(1, 0.0)
+
+    def perturbed(z: Array) -> Array:
+        own = dual.dual_feasible(xp, nonbasics, z, _perturbation(tolerances))
+        return xp.where(infeasible, own, z)
+
     shifted = infeasible & xp.some(primal.dual_infeasible(xp, nonbasics, z, tolerances.dual))
     shifted = infeasible if tolerances.relaxation > 1.0 else shifted
-    z = xp.where(infeasible, dual.dual_feasible(xp, nonbasics, z, _perturbation(tolerances)), z)
+    z = xp.skippable(lambda: infeasible, perturbed, z)
     # No column has been chosen yet.
     edge, no = Edge(zero, zero, xp.full(1, math.nan)), xp.full(1, False)
     solution, cycle = solution._replace(z=z), CycleCheck.fresh(xp)

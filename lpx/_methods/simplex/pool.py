@@ -14,7 +14,7 @@ from lpx._core.doubled import Doubled
 from lpx._core.kept_bases import Query, Score
 from lpx._core.primitives import Array, Ops
 from lpx._lp.model import LP
-from lpx._lp.scaling import Scaled
+from lpx._lp.scaling import Same, Scaled
 from lpx._lp.tolerances import runaway
 from lpx._methods.algebra.slack_form import SlackForm
 from lpx._methods.simplex.basic_solution import BasicSolution
@@ -30,16 +30,9 @@ def _in_units(xp: Ops, form: SlackForm, per_bound: Array, per_cost: Array) -> Sl
     return SlackForm(form.A, per_cost * form.cost, lower, upper)
 
 
-def _kind(xp: Ops, member: LP, reference: LP, per_bound: Array, per_cost: Array) -> Array:
-    other_bounds = xp.full(1, False)
-    for own, typical in ((member.columns, reference.columns), (member.rows, reference.rows)):
-        differs = (per_bound * own.lower != typical.lower) | (
-            per_bound * own.upper != typical.upper
-        )
-        other_bounds = other_bounds | xp.some(differs)
-    with_costs = xp.where(other_bounds, NEAREST, _COSTS)
+def _kind(xp: Ops, same: Same, reference: LP) -> Array:
     without = xp.where(xp.some(reference.c != 0.0), BOUNDS, NEAREST)
-    return xp.where(xp.some(per_cost * member.c != reference.c), with_costs, without)
+    return xp.where(same.costs, without, xp.where(same.bounds, _COSTS, NEAREST))
 
 
 def _with_inherited_shifts(xp: Ops, own: LP, reference: LP, x: Array, unit: Array) -> LP:
@@ -77,7 +70,7 @@ class Pool(NamedTuple):
         typical, lp = scaled.reference, scaled.lp
         assert typical is not None
         units = [own / other for own, other in zip(typical.factors, scaled.factors, strict=True)]
-        kind, (x, y, z, *_) = _kind(xp, lp, typical.lp, *units), typical.start
+        kind, (x, y, z, *_) = _kind(xp, scaled.same, typical.lp), typical.start
         if inherits_shifts:
             unit = xp.where(kind == _COSTS, 1.0 / units[0], 0.0)
             lp = _with_inherited_shifts(xp, lp, typical.lp, x, unit)

@@ -29,23 +29,22 @@ def resting_on(
     return basic_solution(xp, data, basis, resting_values(xp, lower, upper, sides, to_vertex), z)
 
 
-def flipped_if_infeasible(
+def preferred_values(
     xp: Ops, data: SimplexData, solution: BasicSolution, sides: Array, to_vertex: bool
-) -> BasicSolution:
-    """Variables flip to the bounds that their costs prefer, for dual steps."""
-    feasible = dual.choose_row(xp, solution.basics, 1.0, data.working.primal).excess == 0.0
+) -> Array:
+    """For dual steps, nonbasic variables flip to the bounds that their costs prefer."""
+    _, lower, upper = solution.nonbasics
     sides = cheaper_sides(xp, solution.z, data.working.dual, sides)
-    value, lower, upper = solution.nonbasics
-    return solution.moved_to(
-        xp, xp.where(feasible, value, resting_values(xp, lower, upper, sides, to_vertex))
-    )
+    return resting_values(xp, lower, upper, sides, to_vertex)
 
 
 def warm_solution(
     xp: Ops, data: SimplexData, basis: Basis, sides: Array, to_vertex: bool
 ) -> BasicSolution:
     solution = resting_on(xp, data, basis, sides, to_vertex)
-    return flipped_if_infeasible(xp, data, solution, sides, to_vertex)
+    feasible = dual.choose_row(xp, solution.basics, 1.0, data.working.primal).excess == 0.0
+    flipped = preferred_values(xp, data, solution, sides, to_vertex)
+    return solution.moved_to(xp, xp.where(feasible, solution.nonbasics.value, flipped))
 
 
 def shared_basis(xp: Ops, scaled: Scaled, codes: Array) -> Basis:

@@ -1,7 +1,9 @@
 """The reference: a typical member of a batch with one matrix, which is solved once for them all."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from lpx._core.libraries import namespace_of
@@ -101,21 +103,30 @@ class AttemptUnlessKnown(Attempt):
 
     def __call__(self, xp: Ops, inputs: Mapping[str, Any]) -> Results:
         own = {k: inputs[REFERENCE_PREFIX + k] for k in (*REFERENCE_FIELDS, *REFERENCE_RESULTS)}
-        m, n = inputs["A"].shape
-        known = {name: own[name] for name in self.outputs if name in own}
-        known |= {"farkas": xp.full(m, float("nan")), "ray": xp.full(n, float("nan"))}
-        known |= {"iterations": xp.full(1, 0.0)}
+        (m, n), needs_vertex = inputs["A"].shape, self.algorithm == FromKnownBases(to_vertex=True)
+        cheapest = partial(_at_cheapest_bounds, xp, inputs, own["x"], self.structure.maximize)
+
+        def has_its_duals() -> Mask:
+            return xp.every(inputs["c"] == own["c"]) & (inputs["offset"] == own["offset"])
+
+        def is_proven(_: Mask) -> Mask:
+            if needs_vertex:
+                # A free variable that rests at zero may have gained a bound.
+                return has_its_duals() & xp.every(own["basis"] != BETWEEN)
+            return has_its_duals() | cheapest()[0]
+
+        def take(_: Results) -> Results:
+            known = {name: own[name] for name in self.outputs if name in own}
+            known |= {"farkas": xp.full(m, math.nan), "ray": xp.full(n, math.nan)}
+            if not needs_vertex:
+                others = cheapest()[1].items()
+                known |= {k: xp.where(has_its_duals(), known[k], new) for k, new in others}
+            return {name: xp.array(known.get(name, 0.0)) for name in self.outputs}
 
         def solve(_: Results) -> Results:
             results = Attempt.__call__(self, xp, inputs)
-            return {name: xp.array(results[name]) for name in known}
+            return {name: xp.array(results[name]) for name in self.outputs}
 
-        holds = xp.every(inputs["c"] == own["c"]) & (inputs["offset"] == own["offset"])
-        if self.algorithm == FromKnownBases(to_vertex=True):
-            # A free variable that rests at zero may have gained a bound.
-            holds = holds & xp.every(own["basis"] != BETWEEN)
-        else:
-            filtered, its = _at_cheapest_bounds(xp, inputs, own["x"], self.structure.maximize)
-            known |= {k: xp.where(holds, known[k], new) for k, new in its.items() if k in known}
-            holds = holds | filtered
-        return xp.when(~(holds & _is_feasible(xp, inputs, own)), solve, known)
+        is_known = xp.when(_is_feasible(xp, inputs, own), is_proven, xp.full(1, False))
+        results = {name: xp.unset(size) for name, size in self.outputs.items()}
+        return xp.when(~is_known, solve, xp.when(is_known, take, results))

@@ -21,7 +21,7 @@ from lpx._methods.simplex.revised.incumbent import Incumbent, keeping
 from lpx._methods.simplex.revised.method import RevisedSimplex
 from lpx._methods.simplex.revised.starts import Crossover
 from lpx._methods.simplex.state import SimplexState
-from lpx._methods.simplex.warm_start import flipped_if_infeasible, resting_on, warm_solution
+from lpx._methods.simplex.warm_start import preferred_values, resting_on, warm_solution
 
 
 class PoolData(NamedTuple):
@@ -106,10 +106,14 @@ class FromKnownBases(Algorithm[PoolData, PoolState]):
             incumbent = Incumbent.of(xp, data, pool, basis.lu, same_costs & (miss > 0.0))
         # With the same costs, a known basis's gradient is its reduced costs.
         z = basis.lu.gradient()
-        knows_y = same_costs & xp.some(z != 0.0)
         own = xp.take(z, basis.nonbasic)
+        knows_y = same_costs & xp.some(own != 0.0)
         own = xp.when(~knows_y, lambda _: basis.reduced_costs(xp, form.cost), own)
-        solution = flipped_if_infeasible(xp, data, solution._replace(z=own), sides, self.to_vertex)
+        solution = xp.when(
+            miss > 0.0,
+            lambda old: old.moved_to(xp, preferred_values(xp, data, old, sides, self.to_vertex)),
+            solution._replace(z=own),
+        )
         loaded = no = xp.full(1, False)
         if scaled.start.basis is not None:
             solution, loaded = self._given_unless_optimal(xp, data, solution, scaled.start.basis)
