@@ -20,14 +20,16 @@ from lpx._data.problem import (
     matrix_shape,
     stored_matrix,
 )
-from lpx._data.solution import History, Solution, with_no_certificates
+from lpx._data.solution import History, Solution
 from lpx._lp.model import BETWEEN
+from lpx._lp.status import Status
 from lpx._pipeline.attempts import SCALAR_RESULTS
 from lpx._pipeline.history import HISTORY_SCALARS
 from lpx._pipeline.verdict import is_optimal
 
 # A sparse matrix of so few entries in all is no burden dense.
 _MOST_MADE_DENSE = 2000
+_OPTIMAL = np.array(Status.OPTIMAL, np.int32)
 _NO_FIELDS = dict.fromkeys(field.name for field in fields(Solution))
 
 
@@ -123,10 +125,10 @@ def copy_of_optimum(results: Results) -> Solution:
     for name in ("x", "row_dual", "reduced_cost"):
         own[name] = results[name].copy()
     for name in ("objective", "primal_residual", "dual_residual", "gap"):
-        own[name] = np.array(results[name].item())
-    own["status"] = np.zeros((), np.int32)
-    own["iterations"] = np.array(results["iterations"].item(), np.int32)
-    return with_no_certificates(solution)
+        own[name] = results[name].squeeze().copy()
+    own["status"] = _OPTIMAL.copy()
+    own["iterations"] = results["iterations"].squeeze().astype(_OPTIMAL.dtype)
+    return solution
 
 
 def _to_history(log: Array, iterations: Array, columns: int) -> History:

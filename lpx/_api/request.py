@@ -20,13 +20,13 @@ from lpx._data.problem import (
     stored_matrix,
 )
 from lpx._data.solution import CERTIFICATES, Solution, noting, with_certificates_deferred
-from lpx._lp.status import Status
 from lpx._methods.base import Options
 from lpx._methods.simplex.method import DualSimplex
 from lpx._pipeline.attempts import SCALAR_RESULTS, VECTOR_RESULTS
 from lpx._pipeline.dispatch import pivots_pay
 from lpx._pipeline.plans import Solve, history_entries, left_by_single, options_for
 from lpx._pipeline.structure import START_PREFIX
+from lpx._pipeline.verdict import is_optimal
 
 
 class Request:
@@ -87,8 +87,12 @@ class Request:
         warm = len(vectors) > len(VECTORS) and self._options._starts_from is None
         if not (programs := self._short_path(A, maximize, warm, START_PREFIX + "basis" in vectors)):
             return None
-        results = host.run_single(programs, A, vectors, self._numbers[A.itemsize])
+        results = host.run_single(programs, A, vectors, self._numbers[A.itemsize], self._is_final)
         return self._in_double(A, vectors, maximize, results) if A.itemsize == 4 else results
+
+    def _is_final(self, results: Results) -> bool:
+        has_vertex = not self.vertex or results["pivoted"].item()
+        return bool(is_optimal(results["status"].item()) and has_vertex)
 
     def _in_double(self, A: Array, vectors: Results, maximize: bool, results: Results) -> Results:
         """A float32 problem's results, or those of float64 if they are in doubt."""
@@ -138,9 +142,9 @@ class Request:
 
     def copied(self, results: Results, problem: Problem) -> Solution:
         """For one LP in NumPy's arrays, which are lent."""
-        if self.vertex or self._dropped or results["status"].item() != Status.OPTIMAL:
-            return self.solution({name: values.copy() for name, values in results.items()}, problem)
-        return noting(copy_of_optimum(results), self._tried)
+        if not (self.vertex or self._dropped) and is_optimal(results["status"].item()):
+            return copy_of_optimum(results)
+        return self.solution({name: values.copy() for name, values in results.items()}, problem)
 
     def solution(self, results: Results, problem: Problem) -> Solution:
         return noting(to_solution(results, problem, self.vertex, self._dropped), self._tried)

@@ -96,11 +96,16 @@ class Solution:
     if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> Array:
-            if name not in (deferred := vars(self).get("_deferred", {})):
+            own = vars(self)
+            if name not in CERTIFICATES or "x" not in own:
                 raise AttributeError(f"'Solution' object has no attribute {name!r}")
-            values, absent = deferred[name]
-            values[absent] = np.nan
-            return vars(self).setdefault(name, values)
+            if "_deferred" in own:
+                values, absent = own["_deferred"][name]
+                values[absent] = np.nan
+            else:
+                # One optimum is made without them.
+                values = np.full_like(own["x" if name == "ray" else "row_dual"], np.nan)
+            return own.setdefault(name, values)
 
     def __getstate__(self) -> dict[str, Any]:
         state = {name: value for name, value in vars(self).copy().items() if name != "_deferred"}
@@ -222,13 +227,6 @@ def with_certificates_deferred(solution: Solution) -> Solution:
         own = vars(solution)
         kept = [name for name in CERTIFICATES if own[name] is not None]
         own["_deferred"] = {k: (own.pop(k), status != int(CERTIFICATES[k])) for k in kept}
-    return solution
-
-
-def with_no_certificates(solution: Solution) -> Solution:
-    """Likewise, for one optimum that lacks those fields."""
-    farkas, ray = np.empty(len(solution.row_dual)), np.empty(len(solution.x))
-    vars(solution)["_deferred"] = {"farkas": (farkas, ...), "ray": (ray, ...)}
     return solution
 
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from lpx._api.keeping.launches import OnLU, OnTableau
 from lpx._api.request import Request
 from lpx._api.settings import Settings
 from lpx._backends.numpy import host
-from lpx._core import report
 from lpx._core.coo import CooMatrix
 from lpx._core.primitives import Array
 from lpx._core.program import Batch, EngineOptions, Plan, Results
@@ -20,9 +20,6 @@ from lpx._pipeline import dispatch
 from lpx._pipeline.set_up.reference import as_reference, basis_as_reference
 from lpx._pipeline.structure import START_PREFIX
 from lpx._pipeline.verdict import is_uncertified
-
-# A call takes pivots for so many rows, columns and entries in all before it must heed Ctrl-C.
-_BRIEF_WORK = 2e7
 
 
 class KeptModel:
@@ -41,9 +38,9 @@ class KeptModel:
         self._settings = settings = replace(settings, backend=None, max_iter=None, progress=False)
         self._vertex, self._to_vertex = vertex, Request(settings, vertex=True)
         self._launch: Any = None
+        self._first_shape = A.shape
         # Whether the LU has failed on this model, whose LPs are then each solved from nothing.
         self._is_cold = False
-        self._changed: tuple[str, ...] = ()
         self._choose()
 
     def _choose(self) -> None:
@@ -63,7 +60,7 @@ class KeptModel:
 
     def extend(self, A: Array, vectors: Results) -> None:
         """To more rows or columns. The new rows' slacks join the basis."""
-        (m, n), basis = self.A.shape, self.basis
+        (m, n), basis, launch = self.A.shape, self.basis, self._launch
         if basis is not None and A.shape[1] > n:
             columns = np.where(vectors["lower"][n:] == 0.0, AT_LOWER, BETWEEN)
             basis = np.concatenate([basis[:n], columns, basis[n:]])
@@ -75,6 +72,8 @@ class KeptModel:
             self._choose()
         elif self._is_small:
             self.A = np.asarray(A)
+        if launch and self._is_small and not self._has_lu and launch.grows_to(self.A, vectors):
+            self._launch = launch
 
     def with_more(self, A: Array, axis: int, vectors: Results) -> tuple[Array, Results]:
         """Its data, followed by these dense rows or columns, and their entries of `vectors`."""
@@ -88,18 +87,29 @@ class KeptModel:
 
     def solve(self, changes: Mapping[str, Any]) -> Results:
         """With these vectors or floats for the model's own. The next call may reuse its arrays."""
+        # Whatever interrupts this leaves no launch, and the next call builds one from the basis.
+        launch, self._launch, before = self._launch, None, 0.0
+        if launch is None:
+            launch, before = self._launched(changes)
+        results = launch and launch.solve(self.vectors, changes, self.basis)
+        self._launch = launch
+        if not results or is_uncertified(results["status"].item()):
+            results = self._by_other_stages(changes)
+        elif before:
+            results["iterations"] += before
+        if results["pivoted"].item():
+            self.basis = results["basis"]
+        return results
+
+    def _by_other_stages(self, changes: Mapping[str, Any]) -> Results:
         results = None
-        if self._has_lu and not self._is_cold:
-            results = self._by_lu(changes)
-        elif self._is_small:
+        if self._is_small and (self._is_cold or not self._has_lu):
             start = {} if self.basis is None else {START_PREFIX + "basis": self.basis}
             results = self._to_vertex.single(
                 self.A, self.vectors | {**changes} | start, self._maximize
             )
         if results is None or is_uncertified(results["status"].item()):
-            results = self._by_every_stage(changes, warm=results is None and not self._has_lu)
-        if results["pivoted"].item():
-            self.basis = results["basis"]
+            return self._by_every_stage(changes, warm=results is None and not self._has_lu)
         return results
 
     def reference(self, changes: Mapping[str, Any]) -> Results:
@@ -123,36 +133,19 @@ class KeptModel:
     def _run(self, plan: Plan, batch: Batch) -> Results:
         return host.run_plan(plan, batch, EngineOptions(self._settings.engine))
 
-    def _by_lu(self, changes: Mapping[str, Any]) -> Results | None:
-        # Whatever interrupts this leaves no launch, and the next call builds one from the basis.
-        launch, self._launch, before = self._launch, None, 0.0
-        if launch is None:
-            launch, before = self._launched(changes)
-            if launch is None:
-                return None
-        else:
-            for name in self._changed:
-                if name not in changes:
-                    self._inputs[name][:] = self.vectors[name]
-            for name, values in changes.items():
-                self._inputs[name][:] = values
-        self._changed, watch = tuple(changes), report.stopwatch()
-        results = launch.run(is_brief=True)
-        if (steps := results["iterations"].item()) >= self._brief_steps:
-            self._inputs["max_iter"][0] = math.inf
-            results, before = launch.run(is_brief=False), before + steps
-            self._inputs["max_iter"][0] = self._brief_steps
-        if before:
-            results["iterations"] += before
-        if watch:
-            watch.ran(self._program, "a kept kernel", results, 1)
-        self._launch = launch
-        return results
-
     def _launched(self, changes: Mapping[str, Any]) -> tuple[Any, float]:
-        """And the steps that its first basis took."""
+        """If it can have a launch, and the steps that its first basis took."""
+        if self._has_lu:
+            return (None, 0.0) if self._is_cold else self._on_lu(changes)
+        if not self._is_small or self.basis is None:
+            return None, 0.0
+        plan = self._to_vertex.plan(self._maximize, self.A.shape, warm=True)
+        programs, numbers = plan.for_one(self.A.shape, True), self._settings.numbers(is_double=True)
+        return OnTableau(programs, numbers, self.A, self.vectors, self._first_shape), 0.0
+
+    def _on_lu(self, changes: Mapping[str, Any]) -> tuple[OnLU | None, float]:
         plan = Request(self._settings, vertex=self._vertex).plan(self._maximize, self.A.shape)
-        batch, steps = self._batch(own := self._own(changes)), 0.0
+        batch, steps = self._batch(self._own(changes)), 0.0
         batch = host.for_kernels(batch, EngineOptions(self._settings.engine))
         if self.basis is None:
             if not (first := plan.first_solve(self._run).solved(batch, lu=True)):
@@ -161,11 +154,7 @@ class KeptModel:
             reference, steps = as_reference(self._own(changes), first), first["iterations"].item()
         else:
             reference = basis_as_reference(self._own(changes), self.basis)
-        self._brief_steps = math.ceil(_BRIEF_WORK / (sum(self.A.shape) + self.A.nnz))
-        self._inputs = own | {"max_iter": np.full(1, float(self._brief_steps))}
-        self._program = plan.from_known_bases()
-        del batch.numbers["max_iter"]
-        return host.keep(self._program, batch.including(reference | self._inputs)), steps
+        return OnLU(plan.from_known_bases(), batch.including(reference), self._own({})), steps
 
 
 def host_vectors(vectors: Mapping[str, Any], shape: tuple[int, int]) -> Results:

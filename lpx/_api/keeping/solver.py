@@ -135,8 +135,10 @@ class Solver:
             >>> lpx.Solver(problem).solve(row_lower=[[1], [2]]).objective.tolist()
             [1.0, 2.0]
         """
-        given = zip(VECTORS, (c, row_lower, row_upper, lower, upper, offset), strict=True)
-        changes = {name: value for name, value in given if value is not None}
+        changes, given = {}, (c, row_lower, row_upper, lower, upper, offset)
+        for k, value in enumerate(given):
+            if value is not None:
+                changes[VECTORS[k]] = value
         with self._lock:
             problem, kept, warm_start = self._problem, self._kept, self._warm_start
             is_direct = kept is not None and self._is_direct and warm_start is None

@@ -65,6 +65,23 @@ def keep(program: Program, batch: Batch) -> Any:
     return KeptLaunch(signature, stored_for(pattern, batch), pattern)
 
 
+def keep_single(
+    programs: tuple[Program, ...],
+    names: tuple[str, ...],
+    numbers: dict[str, float],
+    capacity: tuple[int, int],
+    is_tall: bool,
+) -> Any:
+    """A `ResizableLaunch` of the first of these general programs, in float64."""
+    from lpx._fused.run.resizable import ResizableLaunch
+
+    packing = _single().packing_for(programs, names, tuple(numbers), np.dtype(float), is_tall)
+    launch = ResizableLaunch(packing, capacity)
+    for name, value in numbers.items():
+        launch.inputs[name][0] = value
+    return launch
+
+
 def suits_single(entries: int, engine: str, max_iter: int | None) -> bool:
     """Such a solve is over before Ctrl-C would be missed."""
     brief = 0 < entries <= _MOST_PACKED_ENTRIES and (max_iter or 0) <= _MOST_PACKED_STEPS
@@ -72,9 +89,16 @@ def suits_single(entries: int, engine: str, max_iter: int | None) -> bool:
 
 
 def run_single(
-    programs: tuple[Program, ...], A: Array, vectors: Results, numbers: dict[str, float]
+    programs: tuple[Program, ...],
+    A: Array,
+    vectors: Results,
+    numbers: dict[str, float],
+    is_final: Callable[[Results], bool] = lambda _: False,
 ) -> Results:
-    """General programs on one problem. A vector may be a float."""
+    """General programs on one problem. A vector may be a float.
+
+    Asking each later program whether it selects the problem is slow, and `is_final` may spare that.
+    """
     m, n = shape = A.shape
     packing = _single().packing_for(programs, ("A", *vectors), tuple(numbers), A.dtype, m > n)
     run, results = packing.filled(shape, (A.ravel(), *vectors.values(), *numbers.values()))
@@ -82,9 +106,12 @@ def run_single(
     later = (program for program, _ in later_stages(programs, scalars, numbers, bool))
     for program in chain(programs[:1], later):
         watch = report.stopwatch()
-        scalars |= run(program)
+        run(program)
         if watch:
-            watch.ran(program, _GENERAL_KERNEL, scalars, 1)
+            watch.ran(program, _GENERAL_KERNEL, results, 1)
+        if is_final(results):
+            break
+        scalars |= {name: values.item(0) for name, values in results.items()}
     return results
 
 

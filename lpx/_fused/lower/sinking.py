@@ -39,7 +39,8 @@ def _per_member(graph: Graph) -> list[Node]:
 
 
 def sink(graph: Graph) -> None:
-    nodes, paths = _per_member(graph), {graph.group: (graph.group,)}
+    nodes = _per_member(graph)
+    paths: dict[Region, _Path] = {graph.group: (graph.group,)}
     needed_in: dict[Node, _Path] = dict.fromkeys(graph.outputs, (graph.group,))
 
     def need(operands: list[Node] | tuple[Node, ...], path: _Path) -> None:

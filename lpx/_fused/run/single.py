@@ -46,6 +46,15 @@ class _Stage(NamedTuple):
     words: Array
 
 
+class Layout(NamedTuple):
+    """A launch, and the parts of the buffer that its words point into."""
+
+    kernel: kernels.Kernel
+    words: Array
+    inputs: Results
+    results: Results
+
+
 class Packing:
     """How a plan's problems lie in a buffer: the arrays, the numbers, and then the results."""
 
@@ -59,13 +68,13 @@ class Packing:
     ) -> None:
         self._arrays, self._numbers, self._dtype, self._tall = arrays, numbers, dtype, tall
         self._lanes = host().vector_bytes // dtype.itemsize
-        self._multiple = max(self._lanes, 8)
+        self.multiple = max(self._lanes, 8)
         self._first, self._outputs = programs[0], all_outputs(programs)
         lengths = {
             k: ROWS * COLUMNS if own_axes(k) == 2 else self._first.length_of(k) for k in arrays
         }
         lengths |= dict.fromkeys(numbers, 1) | self._outputs
-        edges = list(accumulate(lengths.values(), initial=0))
+        self.lengths, edges = lengths, list(accumulate(lengths.values(), initial=0))
         self._starts, self._edges = dict(zip(lengths, edges, strict=False)), _coefficients(edges)
         self._stages: dict[int, _Stage] = {}
 
@@ -84,11 +93,11 @@ class Packing:
         return stage
 
     def _terms(self, m: int, n: int) -> tuple[int, ...]:
-        return 1, m, n, m * n, m + -m % self._multiple, n + -n % self._multiple, 0
+        return 1, m, n, m * n, m + -m % self.multiple, n + -n % self.multiple, 0
 
     def filled(
         self, shape: tuple[int, int], inputs: Iterable[Array | float]
-    ) -> tuple[Callable[[Program], dict[str, float]], Results]:
+    ) -> tuple[Callable[[Program], None], Results]:
         """A function that runs one of the programs, and the results that it writes.
 
         The inputs are the arrays, with the matrix flat, and then the numbers. Each may be a float.
@@ -101,15 +110,25 @@ class Packing:
             buffer[start:stop] = values
         edges = edges[-1 - len(self._outputs) :]
 
-        def run(program: Program) -> dict[str, float]:
-            """Gives each result's first entry, which is all that one member is selected by."""
+        def run(program: Program) -> None:
             kernel, coefficients = self._stages.get(id(program)) or self._stage(program)
             words = coefficients.dot(terms)
             _launch(kernel, _address(words))
-            return dict(zip(self._outputs, map(buffer.item, edges), strict=False))
 
         spans = zip(self._outputs, edges, edges[1:], strict=False)
         return run, {name: buffer[start:stop] for name, start, stop in spans}
+
+    def laid_out(self, shape: tuple[int, int]) -> Layout:
+        """For the first program."""
+        terms = np.array(self._terms(*shape))
+        edges = self._edges.dot(terms).tolist()
+        buffer = np.zeros(edges[-1], self._dtype)
+        terms[-1] = _address(buffer)
+        kernel, coefficients = self._stages.get(id(self._first)) or self._stage(self._first)
+        spans = zip(self.lengths, pairwise(edges), strict=True)
+        inputs = {name: buffer[start:stop] for name, (start, stop) in spans}
+        results = {name: inputs.pop(name) for name in self._outputs}
+        return Layout(kernel, coefficients.dot(terms), inputs, results)
 
     def run_first(
         self, shapes: Sequence[tuple[int, int]], inputs: Iterable[Iterable[Array | float]]
