@@ -29,12 +29,12 @@ def keeping(xp: Ops, pool: Pool, factor: SparseFactor, v: Array, is_optimal: Mas
 
 class Incumbent(NamedTuple):
     x: Array
-    # Infinite if there is none.
+    # Infinite if there is none, and x is then unset.
     cost: Array
 
     @classmethod
     def none(cls, xp: Ops, pool: Pool) -> "Incumbent":
-        return cls(xp.full(pool.form.A.shape[1], 0.0), xp.full(1, math.inf))
+        return cls(xp.unset(pool.form.A.shape[1]), xp.full(1, math.inf))
 
     @classmethod
     def of(
@@ -70,6 +70,10 @@ class Incumbent(NamedTuple):
 
     def in_place_of(self, xp: Ops, answer: Answer, wanted: Mask) -> Answer:
         """It then has no basis."""
-        x, basis = xp.where(wanted, self.x, answer.x), xp.where(wanted, BASIC, answer.basis)
+
+        def replaced(old: tuple[Array, Array]) -> tuple[Array, Array]:
+            return self.x, xp.full(old[1].shape[-1], BASIC)
+
+        x, basis = xp.when(wanted, replaced, (answer.x, answer.basis))
         low = None if answer.x_low is None else xp.where(wanted, 0.0, answer.x_low)
         return answer._replace(x=x, x_low=low, basis=basis)

@@ -189,7 +189,7 @@ class FromKnownBases(Algorithm[PoolData, PoolState]):
             verdict, fails = judge(answer)
             return (verdict, answer.x, fails), fails
 
-        start = failure, data.incumbent.x, xp.full(1, True)
+        start = failure, xp.full(own.lp.A.shape[1], 0.0), xp.full(1, True)
         (verdict, x, fails), steps = self._simplex.resume(xp, own, last, limit, with_point, start)
         is_optimal = ~fails & (state.is_cut_off | phases.is_optimal(last))
         kept = keeping(xp, data.pool, last.solution.basis.lu, own.form.stack(xp, x), is_optimal)
