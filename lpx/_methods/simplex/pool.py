@@ -21,6 +21,8 @@ from lpx._methods.simplex.basic_solution import BasicSolution
 
 BOUNDS, _COSTS, NEAREST = 1.0, 2.0, 3.0
 _TIE = 1e-9
+# A query's two vectors, and the reference's score.
+_Terms = tuple[Array, Array, Array]
 
 
 def _in_units(xp: Ops, form: SlackForm, per_bound: Array, per_cost: Array) -> SlackForm:
@@ -85,12 +87,20 @@ class Pool(NamedTuple):
         return member, lower, upper, cost + xp.where(self.kind == _COSTS, 0.0, lower + upper)
 
     def query(self, xp: Ops) -> Query:
-        (member, lower, upper, together), of_bounds = self._changes(xp), self.kind == BOUNDS
-        score = xp.where(self.kind == _COSTS, -xp.dot(member.cost, self.v), 0.0)
-        score = xp.where(of_bounds, _dual_objective(xp, member, self.z), score)
+        def of_bounds(unset: _Terms) -> _Terms:
+            member, lower, upper, _ = self._changes(xp)
+            return lower, upper, _dual_objective(xp, member, self.z)
+
+        def of_others(unset: _Terms) -> _Terms:
+            member, _, _, together = self._changes(xp)
+            score = xp.where(self.kind == _COSTS, -xp.dot(member.cost, self.v), 0.0)
+            return together, together, score
+
+        terms = xp.unset(self.form.size), xp.unset(self.form.size), xp.unset(1)
+        terms = xp.when(self.kind == BOUNDS, of_bounds, terms)
+        first, second, score = xp.when(self.kind != BOUNDS, of_others, terms)
         # A reference with no optimum has zeros for its answer.
         is_optimal = xp.some((self.v != 0.0) | (self.z != 0.0))
-        first, second = (xp.where(of_bounds, side, together) for side in (lower, upper))
         margin = _TIE * xp.abs(score)
         return Query(self.kind, first, second, xp.where(is_optimal, score, -math.inf), margin)
 

@@ -106,22 +106,24 @@ class AttemptUnlessKnown(Attempt):
         (m, n), needs_vertex = inputs["A"].shape, self.algorithm == FromKnownBases(to_vertex=True)
         cheapest = partial(_at_cheapest_bounds, xp, inputs, own["x"], self.structure.maximize)
 
-        def has_its_duals() -> Mask:
-            return xp.every(inputs["c"] == own["c"]) & (inputs["offset"] == own["offset"])
+        def has_other_costs() -> Mask:
+            return xp.some(inputs["c"] != own["c"]) | (inputs["offset"] != own["offset"])
 
         def is_proven(_: Mask) -> Mask:
             if needs_vertex:
                 # A free variable that rests at zero may have gained a bound.
-                return has_its_duals() & xp.every(own["basis"] != BETWEEN)
-            return has_its_duals() | cheapest()[0]
+                return ~has_other_costs() & xp.every(own["basis"] != BETWEEN)
+            return xp.when(has_other_costs(), lambda _: cheapest()[0], xp.full(1, True))
+
+        def with_zero_duals(known: Results) -> Results:
+            changes = cheapest()[1].items()
+            return known | {name: xp.spread(v, self.outputs[name]) for name, v in changes}
 
         def take(_: Results) -> Results:
-            known = {name: own[name] for name in self.outputs if name in own}
-            known |= {"farkas": xp.full(m, math.nan), "ray": xp.full(n, math.nan)}
-            if not needs_vertex:
-                others = cheapest()[1].items()
-                known |= {k: xp.where(has_its_duals(), known[k], new) for k, new in others}
-            return {name: xp.array(known.get(name, 0.0)) for name in self.outputs}
+            known = {"farkas": xp.full(m, math.nan), "ray": xp.full(n, math.nan)}
+            known = own | known | {"iterations": xp.full(1, 0.0)}
+            known = {name: known[name] for name in self.outputs}
+            return known if needs_vertex else xp.when(has_other_costs(), with_zero_duals, known)
 
         def solve(_: Results) -> Results:
             results = Attempt.__call__(self, xp, inputs)
