@@ -97,8 +97,15 @@ class SparseFactor(Wrapped, ABC):
         """The same, once for all members, as the first known basis."""
 
     @abstractmethod
-    def remembering(self, sides: Array, score: Score) -> Self:
-        """B becomes a known basis for the later members of this block, with N's `sides`."""
+    def remembering(self, sides: Array, score: Score, share: Array) -> Self:
+        """B becomes a known basis for the later members of this block, with N's `sides`.
+
+        It took this `share` of the pivots that a member may take.
+        """
+
+    @abstractmethod
+    def patience(self) -> Array:
+        """The share of those that this member gets."""
 
     @abstractmethod
     def keeping(self, point: Array, cost: Array) -> Self:

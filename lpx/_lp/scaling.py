@@ -53,6 +53,8 @@ class Scaled(NamedTuple):
     # A typical member, where all share the matrix.
     reference: "Scaled | None" = None
     same: Same = Same()
+    # From a known basis, before it gives way to the next method.
+    most_pivots: Array = None
 
     @property
     def in_callers_units(self) -> Tolerances:

@@ -20,6 +20,7 @@ from lpx._methods.simplex.revised.known_bases import FromKnownBases
 from lpx._pipeline.history import empty_log, log_size, recorded, recorder
 from lpx._pipeline.statement import Statement
 from lpx._pipeline.structure import (
+    MOST_PIVOTS,
     REFERENCE_FIELDS,
     REFERENCE_PREFIX,
     START_PREFIX,
@@ -143,7 +144,7 @@ class Attempt:
         style, reference = algorithm.scaling, self._reference(xp, inputs)
         scaled = scale(xp, statement.lp, inputs["tol"], inputs["atol"], style, reference)
         scaled = scaled.starting_from(xp, self._start(inputs), statement.sign)
-        scaled = scaled._replace(mu=inputs.get("mu"))
+        scaled = scaled._replace(mu=inputs.get("mu"), most_pivots=inputs.get(MOST_PIVOTS))
         if scaled.reference:
             answer = Start(*(inputs.get(REFERENCE_PREFIX + name) for name in Start._fields))
             typical = scaled.reference.starting_from(xp, answer, statement.sign)

@@ -40,8 +40,8 @@ _THIN = 16
 _NETWORK_ENTRIES = 2.5
 # A vertex makes the interior-point method so many times dearer.
 _CROSSOVER_PRICE = 3.0
-# Its step takes at least so many nanoseconds for each row and column.
-_LEAST_STEP = 30.0
+# It takes about so many steps, of at least so many nanoseconds for each row and column.
+_USUAL_STEPS, _LEAST_STEP = 20.0, 30.0
 # Below these, a core of the columns saves less than its kernel takes to compile.
 _LEAST_TO_DROP, _LEAST_WIDTH_TO_DROP = 700, 2
 
@@ -101,18 +101,42 @@ def _is_bordered(batch: Batch) -> bool:
 
 
 def interior_point_pays(batch: Batch, vertex: bool) -> bool:
-    """Whether it beats pivots from nothing on a sparse model. Their time grows with its square.
+    """Whether it beats pivots from nothing on a sparse model. Their time grows with its square."""
+    # Pivots count for half, since it is slower to prove that there is no optimum.
+    pivots = 0.5 * batch.matrix_shape[0]
+    return _interior_point_beats(batch, pivots / _CROSSOVER_PRICE if vertex else pivots)
 
-    These nanoseconds are right to a factor of two for it. Those of pivots are right to a factor
-    of five, and are halved, since it takes longer to prove that there is no optimum.
+
+def most_pivots(batch: Batch, vertex: bool, first_pivots: float) -> float:
+    """From a known basis, before a member gives way: the price of an interior point and a vertex.
+
+    There is no limit if the first solve has shown that pivots suit the model.
     """
-    (m, n), non_zeros = batch.matrix_shape, _non_zeros(batch)
-    pivoting = m * (0.5 * (m + n) + 0.15 * non_zeros)
-    steps = 20.0 * (_CROSSOVER_PRICE if vertex else 1.0)
-    if batch.factor_size is None or pivoting < steps * (_LEAST_STEP * (m + n) + non_zeros):
+    were_slow = _interior_point_beats(batch, first_pivots / (2.0 * _CROSSOVER_PRICE))
+    if not (were_slow and interior_point_pays(batch, vertex)):
+        return math.inf
+    return _CROSSOVER_PRICE * _interior_point_price(batch)
+
+
+def _interior_point_beats(batch: Batch, pivots: float) -> bool:
+    """The factor is ordered only if it would with no fill."""
+    least = _USUAL_STEPS * (_LEAST_STEP * sum(batch.matrix_shape) + _non_zeros(batch))
+    if batch.factor_size is None or pivots * _pivot_nanoseconds(batch) < least:
         return False
+    return _interior_point_price(batch) < pivots
+
+
+def _pivot_nanoseconds(batch: Batch) -> float:
+    """Right to a factor of five."""
+    return sum(batch.matrix_shape) + 0.3 * _non_zeros(batch)
+
+
+def _interior_point_price(batch: Batch) -> float:
+    """In pivots. Its own nanoseconds are right to a factor of two."""
+    assert batch.factor_size
     multiplications, entries = batch.factor_size(batch)
-    return steps * (0.5 * multiplications + 6.0 * entries + 25.0 * (m + n)) < pivoting
+    step = 0.5 * multiplications + 6.0 * entries + 25.0 * sum(batch.matrix_shape)
+    return _USUAL_STEPS * step / _pivot_nanoseconds(batch)
 
 
 def wants_reference(batch: Batch, vertex: bool, named: bool) -> bool:

@@ -7,8 +7,10 @@ from enum import Enum, auto
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from lpx._core.coo import check_dense_size
-from lpx._core.primitives import Mask, Ops
+from lpx._core.primitives import Array, Mask, Ops
 from lpx._core.program import Batch, Derivative, Program, Results, Run
 from lpx._methods.base import AnyAlgorithm, Options
 from lpx._methods.interior_point.dropping import Dropping
@@ -41,7 +43,13 @@ from lpx._pipeline.set_up.reference import (
     as_reference,
     typical_member,
 )
-from lpx._pipeline.structure import REFERENCE_PREFIX, START_PREFIX, Structure, has_reference
+from lpx._pipeline.structure import (
+    MOST_PIVOTS,
+    REFERENCE_PREFIX,
+    START_PREFIX,
+    Structure,
+    has_reference,
+)
 from lpx._pipeline.verdict import is_optimal
 
 METHODS: dict[str, type[Options]] = {
@@ -170,15 +178,22 @@ class Solve:
         if not ((self.chooses or named) and dispatch.wants_reference(batch, self.vertex, named)):
             batch = batch.without(REFERENCE_PREFIX)
             return first.presolved(batch) if self._presolves(batch) else batch
-        if has_reference(batch):
-            return batch
-        member, lu = typical_member(batch), dispatch.suits_lu(batch)
-        if batch.is_shared(START_PREFIX + "basis"):
-            # The reference starts from it, and its own answer is a better start for the others.
-            batch = batch.without(START_PREFIX)
-        if not (results := first.solved(member, lu)):
-            batch, results = replace(batch, may_use_lu=False), first.solved(member, lu=False)
-        return batch.including(as_reference(member.arrays, results))
+        if not has_reference(batch):
+            member, lu = typical_member(batch), dispatch.suits_lu(batch)
+            if batch.is_shared(START_PREFIX + "basis"):
+                # The reference starts from it, and its own answer is a better start for the others.
+                batch = batch.without(START_PREFIX)
+            if not (results := first.solved(member, lu)):
+                batch, results = replace(batch, may_use_lu=False), first.solved(member, lu=False)
+            batch = batch.including(as_reference(member.arrays, results))
+        if not dispatch.suits_lu(batch):
+            return batch.without(MOST_PIVOTS)
+        most = self.most_pivots(batch, first.pivots)
+        return batch if MOST_PIVOTS in batch.arrays else batch.including({MOST_PIVOTS: most})
+
+    def most_pivots(self, batch: Batch, first_pivots: float) -> Array:
+        most = dispatch.most_pivots(batch, self.vertex, first_pivots) if self.chooses else math.inf
+        return np.full(1, most)
 
     def _presolves(self, batch: Batch) -> bool:
         """Where pivots go first, and neither their number nor their path is asked about."""

@@ -17,6 +17,8 @@ START_PREFIX = "start_"
 # The costs and bounds of a typical member come under these.
 REFERENCE_PREFIX = "reference_"
 REFERENCE_FIELDS = ("c", "row_lower", "row_upper", "lower", "upper", "offset")
+# How many pivots a member may take from a known basis.
+MOST_PIVOTS = REFERENCE_PREFIX + "most_pivots"
 _LENGTHS: dict[str, Length] = dict.fromkeys(
     ("c", "lower", "upper", "x", "reduced_cost", "ray"), COLUMNS
 )

@@ -1,7 +1,7 @@
 """The two ways in which a kept model goes on from its last basis, with little Python."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from lpx._backends.numpy import host
 from lpx._core import report
 from lpx._core.primitives import Array
 from lpx._core.program import Batch, Program, Results
-from lpx._pipeline.structure import START_PREFIX
+from lpx._pipeline.structure import MOST_PIVOTS, START_PREFIX
 
 # A call takes pivots for so many rows, columns and entries in all before it must heed Ctrl-C.
 _BRIEF_WORK = 2e7
@@ -48,20 +48,24 @@ class _Kept:
 class OnLU(_Kept):
     """Its kernel keeps the bases that it has found, with their factors."""
 
-    def __init__(self, program: Program, batch: Batch, vectors: Results) -> None:
-        A = batch.arrays["A"]
-        self._brief_steps = float(math.ceil(_BRIEF_WORK / (sum(A.shape) + A.nnz)))
-        self._limit = np.full(1, self._brief_steps)
+    def __init__(
+        self, program: Program, batch: Batch, vectors: Results, most_pivots: Callable[[], Array]
+    ) -> None:
+        """`most_pivots` may take longer than a brief call, and so is asked only for a long one."""
         super().__init__(program, vectors)
+        A, self.most_pivots = batch.arrays["A"], most_pivots
+        self._brief_steps = float(math.ceil(_BRIEF_WORK / (sum(A.shape) + A.nnz)))
+        vectors[MOST_PIVOTS] = np.full(1, math.inf)
+        vectors["max_iter"] = np.full(1, self._brief_steps)
         del batch.numbers["max_iter"]
-        self._launch = host.keep(program, batch.including(vectors | {"max_iter": self._limit}))
+        self._launch = host.keep(program, batch.including(vectors))
 
     def _run(self, basis: Array) -> Results:
-        results = self._launch.run(True)
+        results, inputs = self._launch.run(True), self._inputs
         if (steps := results["iterations"].item()) >= self._brief_steps:
-            self._limit[0] = math.inf
+            inputs["max_iter"][:], inputs[MOST_PIVOTS][:] = math.inf, self.most_pivots()
             results = self._launch.run(False)
-            self._limit[0] = self._brief_steps
+            inputs["max_iter"][:] = self._brief_steps
             results["iterations"] += steps
         return results
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from lpx._data.problem import VECTORS
 from lpx._lp.model import AT_LOWER, BASIC, BETWEEN
 from lpx._pipeline import dispatch
 from lpx._pipeline.set_up.reference import as_reference, basis_as_reference
-from lpx._pipeline.structure import START_PREFIX
+from lpx._pipeline.structure import MOST_PIVOTS, START_PREFIX
 from lpx._pipeline.verdict import is_uncertified
 
 
@@ -38,7 +39,7 @@ class KeptModel:
         self._settings = settings = replace(settings, backend=None, max_iter=None, progress=False)
         self._vertex, self._to_vertex = vertex, Request(settings, vertex=True)
         self._launch: Any = None
-        self._first_shape = A.shape
+        self._first_shape, self._first_pivots = A.shape, 0.0
         # Whether the LU has failed on this model, whose LPs are then each solved from nothing.
         self._is_cold = False
         self._choose()
@@ -116,7 +117,10 @@ class KeptModel:
         """That LP and its answer, as the inputs that a batch takes for its reference, if any."""
         results = {} if self._is_cold else self.solve(changes)
         results = {name: values.copy() for name, values in results.items()}
-        return {} if self._is_cold else as_reference(self._own(changes), results)
+        if self._is_cold:
+            return {}
+        limit = {MOST_PIVOTS: self._launch.most_pivots()} if self._has_lu else {}
+        return as_reference(self._own(changes), results) | limit
 
     def _own(self, changes: Mapping[str, Any]) -> Results:
         return {k: np.full(v.shape, changes.get(k, v), float) for k, v in self.vectors.items()}
@@ -145,16 +149,19 @@ class KeptModel:
 
     def _on_lu(self, changes: Mapping[str, Any]) -> tuple[OnLU | None, float]:
         plan = Request(self._settings, vertex=self._vertex).plan(self._maximize, self.A.shape)
-        batch, steps = self._batch(self._own(changes)), 0.0
+        batch, steps = self._batch(own := self._own(changes)), 0.0
         batch = host.for_kernels(batch, EngineOptions(self._settings.engine))
         if self.basis is None:
-            if not (first := plan.first_solve(self._run).solved(batch, lu=True)):
+            if not (results := (first := plan.first_solve(self._run)).solved(batch, lu=True)):
                 self._is_cold = True
                 return None, 0.0
-            reference, steps = as_reference(self._own(changes), first), first["iterations"].item()
+            reference, steps = as_reference(own, results), results["iterations"].item()
+            self._first_pivots = first.pivots
         else:
-            reference = basis_as_reference(self._own(changes), self.basis)
-        return OnLU(plan.from_known_bases(), batch.including(reference), self._own({})), steps
+            reference = basis_as_reference(own, self.basis)
+        most_pivots = cache(partial(plan.most_pivots, batch, self._first_pivots))
+        program = plan.from_known_bases()
+        return OnLU(program, batch.including(reference), self._own({}), most_pivots), steps
 
 
 def host_vectors(vectors: Mapping[str, Any], shape: tuple[int, int]) -> Results:

@@ -158,10 +158,17 @@ def choose_reference(
 
 
 def remember(
-    pool: Pool, failed: Floats, sides: Floats, kind: Floats, gradient: Floats, constant: Floats
+    pool: Pool,
+    failed: Floats,
+    sides: Floats,
+    kind: Floats,
+    gradient: Floats,
+    constant: Floats,
+    share: Floats,
 ) -> None:
     """The working basis, which takes the place of the one that has been idle longest."""
     basis, k = pool.basis, pool.count
+    start_rule.observe_ending(pool.rule, share[0])
     failed[0] = float(basis.has_failed)
     if basis.has_failed:
         return

@@ -86,11 +86,12 @@ def recall(
     if pool.block != NO_BLOCK:
         start_rule.observe(pool.rule, pool.basis.version - pool.began)
     number = PILOT if position < 0 else position // block if block > 0 else 0
-    if number != pool.block:
+    is_first = number != pool.block
+    if is_first:
         begin_block(pool, number)
     _score(pool, kind[0], if_positive, if_negative)
     _keep_ties(pool, of_reference[0], margin[0])
-    follows = pool.rule.follows_last and pool.known[pool.current].kind == kind[0]
+    follows = pool.rule.follows_last and not is_first and pool.known[pool.current].kind == kind[0]
     pool.best, pool.least_miss = pool.current if follows else max(_next_candidate(pool), 0), HUGE
     for k in range(pool.count):
         known = pool.known[k]
@@ -128,3 +129,7 @@ def recalled_gradient(pool: Pool, out: Floats) -> None:
     gradient = pool.known[pool.current].gradient
     for j in wide_range(pool.basis.K.n + pool.basis.K.m):
         out[j] = gradient[j]
+
+
+def patience(pool: Pool, out: Floats) -> None:
+    out[0] = start_rule.PILOTS_PATIENCE if pool.block == PILOT else pool.rule.patience

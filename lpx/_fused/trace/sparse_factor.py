@@ -18,7 +18,7 @@ ROUTINES: tuple[Function, ...] = (
     *(basis.ftran, basis.btran, basis.row, basis.column, basis.update, basis.basic, basis.nonbasic),
     *(pool.create, pool.choose_columns, pool.load_columns, pool.choose_reference, pool.remember),
     *(recalling.recall, recalling.try_another, recalling.has_another),
-    *(recalling.recalled_sides, recalling.recalled_gradient),
+    *(recalling.recalled_sides, recalling.recalled_gradient, recalling.patience),
     *(incumbents.keep_point, incumbents.find_incumbent, incumbents.known_point),
     *(basis.limit_fill, basis.overfull, basis.nucleus_side),
 )
@@ -76,8 +76,11 @@ class TracedFactor(OnBlock, SparseFactor):
     def with_reference(self, wanted: Array, sides: Array, gradient: Array) -> TracedFactor:
         return self._changed(pool.choose_reference, wanted, sides, gradient, once=True)
 
-    def remembering(self, sides: Array, score: Score) -> TracedFactor:
-        return self._changed(pool.remember, sides, *score)
+    def remembering(self, sides: Array, score: Score, share: Array) -> TracedFactor:
+        return self._changed(pool.remember, sides, *score, share)
+
+    def patience(self) -> Array:
+        return self._read(recalling.patience, 1)
 
     def keeping(self, point: Array, cost: Array) -> TracedFactor:
         return self._changed(incumbents.keep_point, point, cost)

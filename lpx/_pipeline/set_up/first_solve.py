@@ -1,8 +1,8 @@
 """One LP, solved from nothing or from a given start, to a basis that others can start from."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial, reduce
-from typing import NamedTuple
 
 from lpx._core.libraries import readable
 from lpx._core.program import Batch, Program, Results, Run
@@ -55,10 +55,13 @@ class SetUp:
         return *first, attempt(PredictorCorrector(damped=True), left), last
 
 
-class FirstSolve(NamedTuple):
+@dataclass
+class FirstSolve:
     structure: Structure
     vertex: bool
     run: Run
+    # Those that it took on an LU, if known. Infinite if it took the interior-point method instead.
+    pivots: float = 0.0
 
     def solved(self, member: Batch, lu: bool) -> Results:
         """Nothing if its LU has filled in, or is too ill-conditioned, and a tableau would fit."""
@@ -67,9 +70,13 @@ class FirstSolve(NamedTuple):
         interior = lu and not is_warm and dispatch.interior_point_pays(member, vertex=True)
         plan = SetUp(self.structure, self.vertex, lu, lu or dispatch.is_large(shape), not interior)
         can_turn = lu and dispatch.tableau_fits(shape) and readable(member.arrays["c"]) is not None
+        results = self.run(replace(plan, is_trial=can_turn and not interior), member)
+        if interior:
+            self.pivots = math.inf
+        elif lu and (steps := readable(results["iterations"])) is not None:
+            self.pivots = max(self.pivots, float(steps[0]))
         if interior or not can_turn:
-            return self.run(plan, member)
-        results = self.run(replace(plan, is_trial=True), member)
+            return results
         if (status := float(results["status"][0])) == Status.ITERATION_LIMIT and not is_warm:
             return self.run(replace(plan, pivots_first=False), member)
         return {} if status in (Status.NUMERICAL_ERROR, Status.ITERATION_LIMIT) else results

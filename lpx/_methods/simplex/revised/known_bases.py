@@ -31,6 +31,9 @@ class PoolData(NamedTuple):
     # The known basis's reduced costs serve as costs, and are zero on most of any near basis.
     # Pricing with them then takes less, and errs only in what has changed.
     cost: Array
+    # It gives way after their product.
+    most_pivots: Array
+    patience: Array
 
 
 class PoolState(NamedTuple):
@@ -41,6 +44,7 @@ class PoolState(NamedTuple):
     # Whether the basis is no longer the known one, and whether dual steps have met the incumbent.
     is_new: Mask
     is_cut_off: Mask
+    gives_way: Mask
 
 
 class _Trial(NamedTuple):
@@ -118,8 +122,9 @@ class FromKnownBases(Algorithm[PoolData, PoolState]):
         if scaled.start.basis is not None:
             solution, loaded = self._given_unless_optimal(xp, data, solution, scaled.start.basis)
         data, state = self._simplex.begin(xp, data, solution)
-        own_data = PoolData(data, pool, incumbent, xp.where(knows_y, z, form.cost))
-        return own_data, PoolState(state, form.s_of(z), knows_y, loaded, no)
+        most_pivots = scaled.most_pivots, solution.basis.lu.patience()
+        own_data = PoolData(data, pool, incumbent, xp.where(knows_y, z, form.cost), *most_pivots)
+        return own_data, PoolState(state, form.s_of(z), knows_y, loaded, no, no)
 
     def _given_unless_optimal(
         self, xp: Ops, data: SimplexData, known: BasicSolution, codes: Array
@@ -135,21 +140,24 @@ class FromKnownBases(Algorithm[PoolData, PoolState]):
     def iterate(
         self, xp: Ops, data: PoolData, state: PoolState, limit: Array
     ) -> tuple[PoolState, Array]:
-        working, cost = data.simplex.working, data.cost
+        working, cost, most = data.simplex.working, data.cost, data.most_pivots * data.patience
+        limit = xp.minimum(limit, most)
         is_met = partial(data.incumbent.is_met, xp, data.simplex)
         own = phases.run(xp, working, cost, state.simplex, limit, self.to_vertex, is_met)
         is_new = state.is_new | (own.steps > 0.0)
         is_cut_off = phases.needs_dual(own) & (own.steps < limit)
-        return state._replace(simplex=own, is_new=is_new, is_cut_off=is_cut_off), own.steps
+        gives_way = ~phases.finished(own) & (own.steps >= most)
+        state = state._replace(is_new=is_new, is_cut_off=is_cut_off, gives_way=gives_way)
+        return state._replace(simplex=own), own.steps
 
     def done(self, xp: Ops, data: PoolData, state: PoolState) -> Mask:
-        return state.is_cut_off | phases.finished(state.simplex)
+        return state.is_cut_off | state.gives_way | phases.finished(state.simplex)
 
     def answer(self, xp: Ops, data: PoolData, state: PoolState) -> Answer:
-        """An optimal basis is also remembered."""
-        simplex, pool, incumbent, _ = data
+        """The basis is also remembered. Later members may finish one that has given way."""
+        simplex, pool, incumbent, *_ = data
         own, solution = state.simplex, state.simplex.solution
-        excess = xp.where(state.is_cut_off, 0.0, own.violation.excess)
+        excess = xp.where(state.is_cut_off | state.gives_way, 0.0, own.violation.excess)
         priced = own._replace(violation=own.violation._replace(excess=excess))
         stale = state.is_new | ~(state.knows_y & (excess == 0.0))
         y = xp.when(stale, lambda _: self._simplex.duals(xp, simplex, priced), state.y)
@@ -157,11 +165,13 @@ class FromKnownBases(Algorithm[PoolData, PoolState]):
 
         def remember(factor: SparseFactor) -> SparseFactor:
             score = pool.score(xp, solution, y, simplex.working.dual)
-            factor = factor.remembering(solution.nonbasics.sides(xp), score)
+            share = own.steps / data.most_pivots
+            factor = factor.remembering(solution.nonbasics.sides(xp), score, share)
             v = xp.concat([answer.x, simplex.form.s_of(solution.values(xp))])
-            return keeping(xp, pool, factor, v, True)
+            return keeping(xp, pool, factor, v, ~state.gives_way)
 
-        factor = xp.when(phases.is_optimal(own) & state.is_new, remember, solution.basis.lu)
+        is_useful = (phases.is_optimal(own) & state.is_new) | state.gives_way
+        factor = xp.when(is_useful, remember, solution.basis.lu)
         # A trace leaves out whatever no result depends on.
         answer = answer._replace(complete=both(answer.complete, factor.values >= 0.0))
         return incumbent.in_place_of(xp, answer, state.is_cut_off)
@@ -189,6 +199,7 @@ class FromKnownBases(Algorithm[PoolData, PoolState]):
             verdict, fails = judge(answer)
             return (verdict, answer.x, fails), fails
 
+        limit = xp.where(state.gives_way, 0.0, limit)
         start = failure, xp.full(own.lp.A.shape[1], 0.0), xp.full(1, True)
         (verdict, x, fails), steps = self._simplex.resume(xp, own, last, limit, with_point, start)
         is_optimal = ~fails & (state.is_cut_off | phases.is_optimal(last))

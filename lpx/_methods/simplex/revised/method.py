@@ -55,7 +55,7 @@ class RevisedSimplex(Simplex):
     ) -> tuple[Verdict, Array]:
         own = self.iteration_limit(*map(xp.number, data.form.A.shape)) - state.steps
         return xp.when(
-            ~state.solution.basis.lu.is_overfull(),
+            ~state.solution.basis.lu.is_overfull() & (limit > 0.0),
             lambda old: refine(
                 xp, data, state, self.to_vertex, xp.minimum(limit, own), judge, old[0]
             ),
