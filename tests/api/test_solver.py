@@ -154,6 +154,26 @@ def test_cuts_and_columns_keep_the_basis(model):
     assert_vertices(solution, dense(problem) if sparse.issparse(problem.A) else problem)
 
 
+@pytest.mark.parametrize("adds_columns", [False, True])
+def test_a_small_model_keeps_its_launch_while_it_grows(adds_columns):
+    """From wide to tall, and past the room that it had, with changes in between."""
+    solver, rng = lpx.Solver(lpx.random_problem(3, 6, family="boxed")), np.random.default_rng(0)
+    x, launches = solver.solve().x, set()
+    for k in range(60):
+        cut = rng.normal(size=len(x))
+        solver.add_rows(cut, row_upper=cut @ x + rng.normal(0.3, 0.1))
+        if adds_columns and k % 2:
+            solver.add_columns(-0.1, rng.normal(size=k + 4), upper=1)
+            x = np.append(x, 0.0)
+        for change in ({"c": rng.normal(size=len(x))}, {"row_lower": 1e3}, {})[k % 3 :]:
+            problem = replace(solver.problem, **change)
+            assert_same(solution := solver.solve(**change), lpx.solve(problem))
+            assert_agrees(solution, problem)
+        assert solution.success and solution.row_dual.shape == (k + 4,)
+        launches.add(solver._kept._launch)
+    assert None not in launches and len(launches) < 8
+
+
 def test_names_and_batches_are_extended():
     model = lpx.Problem([[1, 2], [3, 1]], [[1, 1]], 1, row_names=["row1"], column_names=["a", "b"])
     solver = lpx.Solver(model)

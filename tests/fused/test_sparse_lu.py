@@ -199,7 +199,7 @@ def test_the_pool_recalls_a_blocks_bases_until_it_ends_and_the_pilots_for_ever(c
         assert recall(k, position=-1 if k < 10 else 1) == reference
         for _ in range(pool.FACTORISATION):
             lu.pivot(*rng.choice(np.argwhere((T := abs(lu.tableau())) > 0.3 * T.max())))
-        lu.call(pool.remember, 1, np.full(20, k + 1.0), 1.0, np.eye(size)[k], 0.0)
+        lu.call(pool.remember, 1, np.full(20, k + 1.0), 1.0, np.eye(size)[k], 0.0, 0.0)
         known.append((set(lu.order()[0]), k + 1))
     for k in rng.integers(size, size=100):
         assert recall(k, position=15) == known[k]
@@ -214,7 +214,7 @@ def test_a_basis_that_serves_again_and_again_loses_its_updates():
     lu.call(pool.choose_reference, 1, (np.arange(28) >= 20) * 1.0, zeros, zeros)
     lu.call(recalling.recall, 1, 1.0, zeros, zeros, 0.0, 0.0, 0, 0)
     lu.pivot(0, 0)
-    lu.call(pool.remember, 1, zeros, 1.0, zeros, 1.0)
+    lu.call(pool.remember, 1, zeros, 1.0, zeros, 1.0, 0.0)
     updates_left = []
     for _ in range(pool.FACTORISATION + 1):
         lu.call(recalling.recall, 1, 1.0, zeros, zeros, 0.0, 0.0, 0, 0)
@@ -233,3 +233,23 @@ def test_the_last_basis_is_followed_where_scores_are_dear_and_it_is_not(by_score
         followed.append(rule.follows_last)
         start_rule.observe(rule, from_last if rule.follows_last else by_score)
     assert np.mean(followed) == pytest.approx(share, abs=0.1 * (share > 0))
+
+
+def test_patience_shrinks_while_members_give_way_and_then_returns():
+    rule, found = start_rule.StartRule(), []
+    start_rule.reset(rule)
+    for needed in [9.0] * 6 + [0.01] * 5:
+        start_rule.observe_ending(rule, min(needed, rule.patience))
+        found.append(1 / rule.patience)
+    assert found == [2, 4, 8, 16, 16, 16, 8, 4, 2, 1, 1]
+
+
+def test_the_last_basis_is_not_followed_once_a_member_has_given_way_from_it():
+    rule = start_rule.StartRule()
+    start_rule.reset(rule)
+    for pivots in (1000, 1000, 100):
+        start_rule.observe(rule, pivots)
+    assert rule.follows_last
+    start_rule.observe_ending(rule, 1.0)
+    start_rule.observe(rule, 100)
+    assert not rule.follows_last

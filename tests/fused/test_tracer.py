@@ -15,10 +15,10 @@ from lpx._core import doubled
 from lpx._core.libraries import to_numpy
 from lpx._core.program import Batch, EngineOptions, SingleProgram
 from lpx._core.sizes import COLUMNS, ROWS, shortened
-from lpx._fused.lower.schedule import Pass, schedule
+from lpx._fused.lower.schedule import Pass, While, schedule
 from lpx._fused.run import cpu
 from lpx._fused.trace.pattern import Pattern
-from lpx._fused.trace.tracer import TracingOps
+from lpx._fused.trace.tracer import Layout, TracingOps
 from lpx._fused.trace.vectors import TraceError
 from tests.support.layouts import signature_for
 from tests.support.needs import need
@@ -322,6 +322,46 @@ def test_a_constant_that_a_long_sweep_rebuilds_is_stored_as_a_scalar():
     xp.output(1, xp.concat([first, xp.where(first > 0.0, first, 1.0), xp.full(1, 1.0)]))
     passes = [step for step in schedule(xp.graph).once if isinstance(step, Pass)]
     assert {node.size == step.size for step in passes for node in step.stored} == {True}
+
+
+def _computed(steps):
+    """The operations of those steps' passes, outside any loop."""
+    return [node.op for step in steps if isinstance(step, Pass) for node in step.computed]
+
+
+def test_work_that_one_branch_needs_is_done_in_it():
+    xp = TracingOps(np.dtype(float), 2.0**-52, Layout.ALONG_AXES)
+    vector = xp.input(0, 60, shared=False)
+    root, common, asked = xp.sqrt(vector), xp.exp(vector), xp.some(xp.log(vector) > 0.0)
+
+    def step(state):
+        return xp.when(xp.total(state) > 0.0, lambda old: old * root, state + common)
+
+    xp.output(1, xp.when(asked, lambda old: xp.repeat(3, step, old), vector) + common)
+    (branch,) = (step for step in schedule(xp.graph).per_group if isinstance(step, While))
+    (loop,) = (step for step in branch.body if isinstance(step, While))
+    (inner,) = (step for step in loop.body if isinstance(step, While))
+    outside = _computed(schedule(xp.graph).per_group)
+    assert {"exp", "log"} <= {*outside} and "sqrt" not in outside + _computed(loop.body)
+    assert "sqrt" in _computed(inner.body)
+
+
+def _skipping(xp, A, a, b):
+    def negated(vector):
+        return xp.where(xp.some(a > 1.0), -vector, vector)
+
+    either = xp.when(xp.some(b > 1.0), lambda _: 2.0 * a, xp.unset(a.shape[-1]))
+    either = xp.when(~xp.some(b > 1.0), lambda _: A @ b, either)
+    return [xp.skippable(lambda: xp.some(a > 1.0), negated, a), either]
+
+
+@pytest.mark.parametrize("layout", ["lanes", "general"])
+def test_skipped_steps_and_unset_vectors(layout):
+    rng = np.random.default_rng(0)
+    arrays = {k: rng.normal(size=(40, *v)) for k, v in {"A": (3, 5), "a": [3], "b": [5]}.items()}
+    assert_compiles_to_numpy(
+        Function(_skipping, (ROWS, ROWS)), Batch.of(arrays, {}), layout, ulps=8
+    )
 
 
 @pytest.mark.parametrize(

@@ -91,8 +91,10 @@ def recall(
         begin_block(pool, number)
     _score(pool, kind[0], if_positive, if_negative)
     _keep_ties(pool, of_reference[0], margin[0])
-    follows = pool.rule.follows_last and not is_first and pool.known[pool.current].kind == kind[0]
-    pool.best, pool.least_miss = pool.current if follows else max(_next_candidate(pool), 0), HUGE
+    best, follows = max(_next_candidate(pool), 0), pool.rule.follows_last
+    # The pilot's last basis is no nearer to a block's first member than its others are.
+    follows = follows and pool.known[pool.current].kind == kind[0] and not (is_first and best > 0)
+    pool.best, pool.least_miss = pool.current if follows else best, HUGE
     for k in range(pool.count):
         known = pool.known[k]
         is_worth = known.has_factors or known.credit >= TIE_ODDS * FACTORISATION
