@@ -235,6 +235,25 @@ def test_the_last_basis_is_followed_where_scores_are_dear_and_it_is_not(by_score
     assert np.mean(followed) == pytest.approx(share, abs=0.1 * (share > 0))
 
 
+@pytest.mark.parametrize(("queries", "expected"), [([0, 1], [1, 1]), ([5, 0], [2, 2])])
+def test_a_block_follows_on_from_the_pilots_best_basis_or_else_its_last(queries, expected):
+    rng = np.random.default_rng(0)
+    lu, unit = Factor(rng.normal(size=(8, 20)), compiled=False), np.eye(28)
+    lu.call(pool.choose_reference, 1, (np.arange(28) >= 20) * 1.0, 0 * unit[0], 0 * unit[0])
+
+    def recall(k, position):
+        lu.call(recalling.recall, 1, 1.0, unit[k], unit[k], 0.5, 0.0, position, 16)
+        return lu.pool.current
+
+    for k in range(2):
+        recall(k, position=-1)
+        for _ in range(pool.FACTORISATION):
+            lu.pivot(*rng.choice(np.argwhere((T := abs(lu.tableau())) > 0.3 * T.max())))
+        lu.call(pool.remember, 1, unit[k], 1.0, unit[k], 0.0, 0.0)
+    lu.pool.rule.by_score.pivots = 100 * start_rule.FAR
+    assert [recall(k, position) for position, k in enumerate(queries)] == expected
+
+
 def test_patience_shrinks_while_members_give_way_and_then_returns():
     rule, found = start_rule.StartRule(), []
     start_rule.reset(rule)
