@@ -1,6 +1,7 @@
 """The two ways in which a kept model goes on from its last basis, with little Python."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -17,7 +18,7 @@ _BRIEF_WORK = 2e7
 _BASIS = START_PREFIX + "basis"
 
 
-class _Kept:
+class _Kept(ABC):
     """`inputs` are the arrays that its kernel reads. The next call reuses its results' arrays."""
 
     def __init__(self, program: Program, inputs: Results) -> None:
@@ -37,8 +38,8 @@ class _Kept:
             watch.ran(self._program, "a kept kernel", results, 1)
         return results
 
-    def _run(self, basis: Array) -> Results:
-        raise NotImplementedError
+    @abstractmethod
+    def _run(self, basis: Array) -> Results: ...
 
     def grows_to(self, A: Array, vectors: Results) -> bool:
         """Whether it now serves this larger model."""
