@@ -355,13 +355,22 @@ def _skipping(xp, A, a, b):
     return [xp.skippable(lambda: xp.some(a > 1.0), negated, a), either]
 
 
+def _handing_on(xp, A, a, b):
+    """An inner branch leaves alone a vector that all members share, and the outer one takes it."""
+
+    def inner(_):
+        shared = xp.sqrt(xp.arange(a.shape[-1]))
+        return xp.when(xp.some(b > 1.0), lambda old: (old[0], old[1] + 1.0), (shared, a))
+
+    return xp.when(xp.some(a > 0.0), inner, (-a, a))
+
+
 @pytest.mark.parametrize("layout", ["lanes", "general"])
-def test_skipped_steps_and_unset_vectors(layout):
+@pytest.mark.parametrize("body", [_skipping, _handing_on])
+def test_branches(body, layout):
     rng = np.random.default_rng(0)
     arrays = {k: rng.normal(size=(40, *v)) for k, v in {"A": (3, 5), "a": [3], "b": [5]}.items()}
-    assert_compiles_to_numpy(
-        Function(_skipping, (ROWS, ROWS)), Batch.of(arrays, {}), layout, ulps=8
-    )
+    assert_compiles_to_numpy(Function(body, (ROWS, ROWS)), Batch.of(arrays, {}), layout, ulps=8)
 
 
 @pytest.mark.parametrize(

@@ -135,10 +135,21 @@ class TracingOps(Ops):
         return with_arrays(state, (Traced(self.namespace, node) for node in nodes))
 
 
+def _origin(node: Node) -> Node:
+    """What an inner loop leaves alone is what it was given, and may still lie there."""
+    while node.op == Op.RESULT:
+        (call,), copy = node.args, node.detail
+        at = call.args.index(copy)
+        if call.detail.updated[at] is not call.detail.carried[at]:
+            break
+        (node,) = copy.args
+    return node
+
+
 def _each_its_own(xp: TracingOps, carried: list[Node], updated: list[Node]) -> list[Node]:
     """Updates that the step itself writes, so that none is overwritten while they are moved."""
     own: list[Node] = []
-    for old, new in zip(carried, updated, strict=True):
+    for old, new in zip(carried, map(_origin, updated), strict=True):
         fresh = new.region is old.region and new.op != Op.CARRIED and new not in own
         if new is not old and not (fresh and new.size == old.size):
             size = old.size if new.size == 1 else new.size
