@@ -146,11 +146,19 @@ def _origin(node: Node) -> Node:
     return node
 
 
+def _overwritten(node: Node) -> Node:
+    """A `put` or an inner loop may work in its operand's place."""
+    while node.op in (Op.PUT, Op.RESULT):
+        node = (node if node.op == Op.PUT else node.detail).args[0]
+    return node
+
+
 def _each_its_own(xp: TracingOps, carried: list[Node], updated: list[Node]) -> list[Node]:
     """Updates that the step itself writes, so that none is overwritten while they are moved."""
     own: list[Node] = []
     for old, new in zip(carried, map(_origin, updated), strict=True):
-        fresh = new.region is old.region and new.op != Op.CARRIED and new not in own
+        in_anothers_place = (source := _overwritten(new)) in carried and source is not old
+        fresh = new.region is old.region and not in_anothers_place and new not in own
         if new is not old and not (fresh and new.size == old.size):
             size = old.size if new.size == 1 else new.size
             new = xp.graph.place(Op.COPY, [new], size, new.is_mask, old.region)
