@@ -38,7 +38,7 @@ plugins:
   - search
   - mkdocs-jupyter:
       include: ["*.ipynb"]
-      execute: true
+      execute: !ENV [LPX_RUN_NOTEBOOKS, true]
       allow_errors: false
       cache: false
   - mkdocstrings:

@@ -12,9 +12,11 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 # The tests' processes share their kernels, and leave the user's own cache alone.
 _KERNELS = os.path.join(os.path.dirname(os.path.dirname(__file__)), ".kernels")
 os.environ.setdefault("LPX_CACHE_DIR", _KERNELS)
-# Most of the suite's time would go on XLA's compiles, which its older code generator halves.
+# Most of the suite's time would go on XLA's compiles. Its older code generator halves them, and
+# not optimising saves a quarter of the rest. CI also runs JAX's own tests with its defaults.
 if any(found.version.startswith("0.10.") for found in distributions(name="jaxlib")):
-    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+    _QUICK = "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=0"
+    os.environ.setdefault("XLA_FLAGS", _QUICK)
 
 from contextlib import nullcontext
 from pathlib import Path

@@ -15,6 +15,7 @@ from tests.support.checks import peak_bytes
 from tests.support.needs import ROOT, run_python
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs owners and permissions")
+COMMON_CACHE = os.environ["LPX_CACHE_DIR"]
 QUICK = "import lpx, sys; print(lpx.indicator([[1, 1]], [1, 0.01]).round(), {})"
 TRACED = "'lpx._fused.run.compiler' in sys.modules"
 
@@ -133,7 +134,15 @@ def test_the_command_shows_and_clears_kernels_alone(folder, capsys):
 
 
 @pytest.mark.slow
-def test_a_warmed_cache_serves_any_shape_and_status(folder):
+def test_a_warmed_cache_serves_any_shape_and_status(folder, monkeypatch):
+    compiled = cache.compiled
+
+    def shared_with_other_tests(signature):
+        with monkeypatch.context() as patch:
+            patch.setenv("LPX_CACHE_DIR", COMMON_CACHE)
+            return cache.store(signature, build=lambda: compiled(signature))
+
+    monkeypatch.setattr(cache, "compiled", shared_with_other_tests)
     assert main(["cache", "warm"]) == 0
     code = f"""
         import lpx, sys

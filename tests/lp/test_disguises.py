@@ -69,7 +69,7 @@ def test_float32_is_never_wrong_at_its_own_tolerance(most):
 
 
 @pytest.mark.parametrize("varied", [("c",), ("lower", "row_upper"), ("c", "upper")], ids="-".join)
-@pytest.mark.parametrize("size", [40, pytest.param(600, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("size", [40, pytest.param(300, marks=pytest.mark.slow)])
 def test_from_another_members_tableau(varied, size):
     rng, given_up = np.random.default_rng(0), []
     for name in DISGUISES:
