@@ -179,6 +179,19 @@ def test_pickles_name_public_paths_only():
     np.testing.assert_allclose(model.solve(values)[own], result[x], atol=1e-7)
 
 
+def test_what_another_version_of_cvxpy_memoised_is_not_read():
+    most = cp.Parameter(2)
+    x = cp.Variable(2, bounds=[0, 2 * most])
+    problem = cp.Problem(cp.Maximize(cp.sum(x)), [x[0] - x[1] == 1])
+    lpx.from_cvxpy(problem)
+    nodes = problem, problem.objective.expr, problem.constraints[0].expr, x, x.bounds[1], most
+    memos = [memo for node in nodes for name, memo in vars(node).items() if "__cache__" in name]
+    assert memos
+    for memo in memos:
+        memo.update(dict.fromkeys(memo))
+    np.testing.assert_allclose(lpx.from_cvxpy(problem).solve({most: [2, 1]})[x], [3, 2], atol=1e-7)
+
+
 def refused():
     x, p = cp.Variable(2, name="x"), cp.Parameter(2, name="p")
     least = cp.Minimize(cp.sum(x))

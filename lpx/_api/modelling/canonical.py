@@ -8,6 +8,8 @@ import numpy as np
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from scipy import sparse
 
+_NODES = cp.Problem, cp.Minimize, cp.Maximize, cp.Constraint, cp.Expression
+
 
 class Canonical(NamedTuple):
     """Minimise c·x + offset subject to G x + g <= 0, with equality in the first rows.
@@ -33,6 +35,7 @@ class _Reader(ConicSolver):  # type: ignore[misc]
     """CVXPY reduces a model for a solver. This one only takes what it is handed."""
 
     SUPPORTED_CONSTRAINTS = (cp.Zero, cp.NonNeg)
+    REQUIRES_PARAM_TENSORS = True
 
     def name(self) -> str:
         return "LPX"
@@ -44,6 +47,9 @@ class _Reader(ConicSolver):  # type: ignore[misc]
         return ""
 
     def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        # Solvers' rows have one sign in every version. From 1.10, they come that way.
+        if not problem.formatted:
+            problem = self.format_constraints(problem, self.EXP_CONE_ORDER)
         return {"program": problem}, {}
 
     def solve_via_data(self, *arguments: Any, **options: Any) -> Any:
@@ -78,9 +84,21 @@ def _require(problem: Any, holds: Any, fault: str) -> None:
             raise ValueError(f"{name} {fault}: {text if len(text) < 200 else text[:200] + '...'}")
 
 
+def _forget_memoised(problem: Any) -> None:
+    """CVXPY pickles what it has memoised, in forms that its later versions cannot read."""
+    waiting, seen = [problem], set()
+    while waiting:
+        if id(node := waiting.pop()) in seen:
+            continue
+        seen.add(id(node))
+        for name in [name for name in tuple(vars(node)) if name.endswith("__cache__")]:
+            vars(node).pop(name, None)
+        for value in tuple(vars(node).values()):
+            parts = value if isinstance(value, list | tuple) else [value]
+            waiting += [part for part in parts if isinstance(part, _NODES)]
+
+
 def _check(problem: Any) -> None:
-    if not isinstance(problem, cp.Problem):
-        raise TypeError(f"problem must be a cvxpy.Problem, not {type(problem).__name__}")
     if not any(variable.size for variable in problem.variables()):
         raise ValueError("the problem has no variables")
     for variable in problem.variables():
@@ -118,6 +136,9 @@ def _leaves(part: Any) -> list[Any]:
 
 
 def canonicalise(problem: Any) -> Canonical:
+    if not isinstance(problem, cp.Problem):
+        raise TypeError(f"problem must be a cvxpy.Problem, not {type(problem).__name__}")
+    _forget_memoised(problem)
     _check(problem)
     # Attributes change how a leaf is stored. The rows of `leaf == 0` show how, and are then cut.
     leaves = [*problem.variables(), *problem.parameters()]
@@ -140,30 +161,29 @@ def canonicalise(problem: Any) -> Canonical:
         found = places[renamed.get(constraint.id, constraint.id)] if constraint.size else []
         return np.asarray(found, np.int64).reshape(constraint.shape, order="F").ravel()
 
-    # Its rows run down the columns of [A b], where A x + b is zero or non-negative.
+    # Its rows run down the columns of -[G g].
     tensor, (m, n) = sparse.coo_array(program.A), (sum(sizes), program.x.size)
     stored = tensor.data != 0
-    values, sources = tensor.data[stored], tensor.col[stored]
+    values, sources = -tensor.data[stored], tensor.col[stored]
     columns, rows = np.divmod(tensor.row[stored].astype(np.int64), m)
-    width, in_A = tensor.shape[1], columns < n
-    A = sparse.csr_array((values[in_A], (rows[in_A], columns[in_A])), (m, n))
-    b = sparse.csr_array((values[~in_A], (rows[~in_A], sources[~in_A])), (m, width))
+    width, in_G = tensor.shape[1], columns < n
+    G = sparse.csr_array((values[in_G], (rows[in_G], columns[in_G])), (m, n))
+    g = sparse.csr_array((values[~in_G], (rows[~in_G], sources[~in_G])), (m, width))
 
     kept = np.ones(m, bool)
     kept[np.concatenate([rows_of(probe) for probe in probes.values()])] = False
     number = np.cumsum(kept) - 1
-    signs = np.where(np.arange(m) < program.cone_dims.zero, 1.0, -1.0)
-    own = in_A & kept[rows]
+    own = in_G & kept[rows]
     positions, entry = np.unique(number[rows[own]] * n + columns[own], return_inverse=True)
-    entries = (values * signs[rows])[own], (entry, sources[own])
+    entries = values[own], (entry, sources[own])
     return Canonical(
         sparse.csr_array(program.q),
         sparse.csr_array(entries, (len(positions), width)),
         positions // n,
         positions % n,
-        (sparse.diags_array(signs) @ b)[kept],
+        g[kept],
         int(kept[: program.cone_dims.zero].sum()),
         {constraint.id: number[rows_of(constraint)] for constraint in problem.constraints},
-        {leaf.id: A[rows_of(probes[leaf.id])] for leaf in problem.variables()},
-        {leaf.id: b[rows_of(probes[leaf.id])] for leaf in problem.parameters()},
+        {leaf.id: G[rows_of(probes[leaf.id])] for leaf in problem.variables()},
+        {leaf.id: g[rows_of(probes[leaf.id])] for leaf in problem.parameters()},
     )
