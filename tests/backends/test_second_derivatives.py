@@ -123,6 +123,15 @@ def test_by_all_the_data_with_every_kind_of_bound(library, kind, modes):
     np.testing.assert_allclose(found, expected, rtol=1e-3)
 
 
+@pytest.mark.parametrize("extreme", ["largest", "smallest"])
+def test_an_extreme_is_a_constant_since_its_derivative_can_be_nan(extreme):
+    jax, vector = need("jax"), np.array([[1.0, 3.0, 2.0]])
+    from lpx._backends.jax.backend import _DerivativeOps
+
+    value, rate = jax.jvp(getattr(_DerivativeOps(vector.dtype), extreme), [vector], [vector])
+    assert (value.item(), rate.item()) == ({"largest": 3, "smallest": 1}[extreme], 0)
+
+
 def test_where_a_reduced_cost_is_exactly_zero(library):
     """x is a logistic function of c, whose second derivative by c and the bound is -1/4."""
     transforms, array = library

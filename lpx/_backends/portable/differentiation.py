@@ -17,6 +17,17 @@ class TransposableOps(CholeskyOps):
             state = step(state)
         return state
 
+    def largest(self, vector: Array) -> Array:
+        """A scale, and so a constant.
+
+        JAX would share its derivative among the entries that equal it. That is 0 / 0 where XLA
+        computes them twice, with different rounding.
+        """
+        return super().largest(self.frozen(vector))
+
+    def smallest(self, vector: Array) -> Array:
+        return super().smallest(self.frozen(vector))
+
     def factor(self, gram: Array, diagonal: Array) -> Factor:
         lower = self.cholesky(self.with_diagonal(gram, diagonal, 8 * DIAGONAL_SHIFT))
         ok = self.every(self.diagonal(lower) > 0)
