@@ -48,7 +48,7 @@ def _program(seed, xp, A, a, b):
     return _block(xp, seed, 3, [shared, 2.0 * shared], (a, A @ b, -a, shared))
 
 
-@pytest.mark.parametrize("layout", ["lanes", "general"])
+@pytest.mark.parametrize("layout", ["lanes", "lanes of any shape", "general"])
 def test_they_give_numpys_results(layout, seeds=(*range(30), 98, 331)):
     rng, shapes = np.random.default_rng(0), {"A": (7, 2), "a": (7,), "b": (2,)}
     arrays = {name: 1.0 * rng.integers(-2, 3, (24, *shape)) for name, shape in shapes.items()}

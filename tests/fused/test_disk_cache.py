@@ -160,7 +160,7 @@ def test_reading_a_kernel_reserves_only_its_own_size(folder):
     assert content == b"code" and peak < 1e6
 
 
-def test_a_third_shape_needs_no_compile(tmp_path, monkeypatch):
+def test_a_new_shape_needs_no_compile(tmp_path, monkeypatch):
     monkeypatch.setenv("LPX_CACHE_DIR", str(tmp_path))
     code = """
         import lpx
@@ -170,4 +170,4 @@ def test_a_third_shape_needs_no_compile(tmp_path, monkeypatch):
         print(stages[0].engine, stages[0].compile_seconds > 0)
     """
     found = [run_python(code.format(*shape)) for shape in ((12, 35), (13, 38), (8, 23))]
-    assert found == ["a lane kernel True", "a general kernel True", "a general kernel False"]
+    assert found == ["a lane kernel True", "a lane kernel False", "a lane kernel False"]

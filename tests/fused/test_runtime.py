@@ -22,7 +22,7 @@ def objectives(problem=PROBLEM, **options):
     return lpx.solve(problem, engine="fused", **options).objective
 
 
-@pytest.fixture(params=["lanes", "general"])
+@pytest.fixture(params=["lanes", "lanes of any shape", "general"])
 def layout(request):
     with forced(request.param):
         yield
@@ -55,11 +55,12 @@ def test_other_processors_lane_counts(vector_bytes):
         assert_agrees(lpx.solve(problem, vertex=True, engine="fused"), problem)
 
 
+@pytest.mark.parametrize("layout", ["general", "lanes of any shape"])
 @pytest.mark.parametrize(
     "vector_bytes", [*(pytest.param(v, marks=pytest.mark.slow) for v in (16, 32)), 64]
 )
-def test_a_general_kernel_at_every_size_modulo_the_width(vector_bytes):
-    with forced("general", vector_bytes):
+def test_a_kernel_for_any_shape_at_every_size_modulo_the_width(vector_bytes, layout):
+    with forced(layout, vector_bytes):
         for m, n in product(range(1, 10), range(1, 10)):
             problem = lpx.random_problem(m, n, 6, family="any")
             assert_agrees(lpx.solve(problem, vertex=True, engine="fused"), problem)
@@ -83,13 +84,15 @@ def test_auto_compiles_a_lane_kernel_only_where_it_repays(tmp_path, monkeypatch)
     code = """
         import lpx
         from lpx._fused.run import cache
-        def shapes(problem):
-            lpx.solve(problem)
-            return {signature.shape for signature in cache._kernels}
-        print(shapes(lpx.random_problem(4, 9)), shapes(lpx.random_problem(5, 10, 500)), end=" ")
-        print((5, 10) in shapes(lpx.random_problem(5, 10, 300_000)))
+        def lane_kernels(*sizes, calls=1):
+            problem = lpx.random_problem(*sizes)
+            for _ in range(calls):
+                lpx.solve(problem)
+            return [signature.shape for signature in cache._kernels if signature.is_in_lanes]
+        print(lane_kernels(4, 9), lane_kernels(5, 10, 500), lane_kernels(5, 10, 100_000))
+        print(lane_kernels(5, 10, 100_000, calls=8)[-1])
     """
-    assert run_python(code) == "{None} {None} True"
+    assert run_python(code).split("\n") == ["[] [] [None]", "(5, 10)"]
 
 
 def test_forbidden_executable_memory_leaves_the_array_engine():

@@ -239,7 +239,7 @@ def assert_matrix_operations(m, n, storage, layout, dtype=float, vector_bytes=No
     assert_compiles_to_numpy(program, batch, layout, pattern, 200, vector_bytes)
 
 
-@pytest.mark.parametrize("layout", ["lanes", "specialised"])
+@pytest.mark.parametrize("layout", ["lanes", "lanes of any shape", "specialised"])
 @pytest.mark.parametrize("storage", ["dense", "sparse", "shared", "shared sparse"])
 @pytest.mark.parametrize(("m", "n"), [(1, 1), (3, 8), (13, 47), (23, 6)])
 def test_matrix_operations(m, n, storage, layout):
@@ -250,6 +250,12 @@ def test_matrix_operations(m, n, storage, layout):
 @pytest.mark.parametrize("m", [4, 5, 7, 8, 11])
 def test_a_lane_factor_with_any_first_band(m, vector_bytes):
     assert_matrix_operations(m, 27, "dense", "lanes", vector_bytes=vector_bytes)
+
+
+@pytest.mark.parametrize("vector_bytes", [32, 64])
+def test_one_lane_factor_with_any_number_of_rows_left_over(vector_bytes):
+    for m, n in product(range(1, 14), (2, 27)):
+        assert_matrix_operations(m, n, "dense", "lanes of any shape", vector_bytes=vector_bytes)
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
@@ -266,7 +272,7 @@ def _of_chosen_columns(xp, A, a, b):
     return [chosen @ weights, chosen.factor_gram(weights, a).solve(a)]
 
 
-@pytest.mark.parametrize("layout", ["lanes", "general"])
+@pytest.mark.parametrize("layout", ["lanes", "lanes of any shape", "general"])
 @pytest.mark.parametrize("storage", ["dense", "sparse", "shared"])
 @pytest.mark.parametrize(("m", "n"), [(3, 12), (13, 47)])
 def test_each_members_own_choice_of_columns(m, n, storage, layout):

@@ -5,16 +5,17 @@ from unittest import mock
 
 from lpx._backends.numpy import engine_choice, host
 from lpx._fused.run.processor import host as processor
-from lpx._fused.run.signature import along_axes, in_lanes
+from lpx._fused.run.signature import along_axes, for_any_shape, in_lanes
 from lpx._pipeline import dispatch
 
-LAYOUTS = ("lanes", "general", "specialised")
+LAYOUTS = ("lanes", "lanes of any shape", "general", "specialised")
 
 
 def signature_for(layout, program, batch, sparse=False, vector_bytes=None):
     lanes = (vector_bytes or processor().vector_bytes) // batch.dtype.itemsize
-    if layout == "lanes":
-        return in_lanes(program, batch, sparse, lanes, 3 if vector_bytes == 32 else 5)
+    if layout.startswith("lanes"):
+        signature = in_lanes(program, batch, sparse, lanes, 3 if vector_bytes == 32 else 5)
+        return signature if layout == "lanes" else for_any_shape(signature)
     general = layout == "general"
     return along_axes(program.general() if general else program, batch, sparse, lanes, not general)
 

@@ -8,7 +8,7 @@ from functools import cache
 from lpx._core.coo import MOST_STORED
 from lpx._core.effort import Effort
 from lpx._core.program import Batch, Program
-from lpx._fused.run.signature import Signature, along_axes, in_lanes
+from lpx._fused.run.signature import Signature, along_axes, for_any_shape, in_lanes
 from lpx._fused.run.sparse.analysis import analysis_of
 from lpx._fused.run.sparse.gram_tables import elimination_of
 from lpx._fused.run.threads import uninterrupted
@@ -26,6 +26,8 @@ _MOST_DENSE_PRODUCTS = 1e8
 _MOST_TABLEAU_IN_LANES = 200
 # From this size, vectors along a member's own matrix are as full as lanes, and wait for nobody.
 _LEAST_UNEVEN_ALONG_AXES = 3000
+# Loops of unknown length cost as much as so many more rows and columns.
+_ANY_SHAPE_OVERHEAD = 4
 _REMEMBERED, _FEW_LEFT = 256, 8
 
 _lost: OrderedDict[Signature, float] = OrderedDict()
@@ -73,13 +75,14 @@ def products(
 def seconds_for(signature: Signature, batch: Batch, pattern: Pattern | None, count: int) -> float:
     shape, general = batch.matrix_shape, signature.program == signature.program.general()
     effort, lanes = signature.program.effort(shape), signature.lanes
-    work = products(effort, shape, pattern, bool(signature.shape))
+    work = products(effort, shape, pattern, signature.is_in_lanes)
     pivots = effort.pivots + effort.sparse_pivots
     passes = (1.6 if general else 1.0) * (effort.factorisations + 2) + 0.12 * pivots
-    if signature.shape:
+    if signature.is_in_lanes:
         # Lanes wait for the slowest, and gather their pivots' rows one by one.
         passes += 0.1 * effort.pivots
-        return -(-count // lanes) * (0.25e-9 * work + 30e-9 * passes * sum(shape))
+        length = sum(shape) + (0 if signature.shape else _ANY_SHAPE_OVERHEAD)
+        return -(-count // lanes) * (0.25e-9 * work + 30e-9 * passes * length)
     work *= 1.0 if pattern else 1.5 / lanes
     return count * (0.25e-9 * work + passes * (0.9e-6 + 30e-9 * sum(shape) / lanes))
 
@@ -129,7 +132,8 @@ def _candidates(program: Program, batch: Batch, pattern: Pattern | None) -> list
         return candidates
     stored = pattern.count if pattern and not pivots else m * n
     if batch.count > 1 and stored <= (_MOST_TABLEAU_IN_LANES if pivots else _MOST_ENTRIES_IN_LANES):
-        candidates.append(in_lanes(program, batch, sparse, lanes, host().widest_tile))
+        of_this_shape = in_lanes(program, batch, sparse, lanes, host().widest_tile)
+        candidates += [for_any_shape(of_this_shape), of_this_shape]
     return candidates
 
 
@@ -149,19 +153,30 @@ def best_kernel(
     ready = next(filter(kernels.cached, ranked), None)
     if ready is None or seconds[ready] - seconds[fastest] > _LOOK_UP_SECONDS:
         ready = next(filter(kernels.is_compiled, ranked), general)
-    lost = seconds[ready] - seconds[fastest]
+    if eager:
+        return fastest if _saving(fastest, seconds, ready) > _LOOK_UP_SECONDS else ready
+    of_any_shape = next(signature for signature in ranked if not signature.shape)
+    saving = _saving(of_any_shape, seconds, ready)
+    # If something must be compiled anyway, it may as well be fast. The general kernel serves every
+    # batch, so it is passed over only once.
+    if saving > _COMPILE_SECONDS or (
+        saving > 0.2 * _COMPILE_SECONDS
+        and not (kernels.is_compiled(ready) or kernels.passed_over(general))
+    ):
+        ready = of_any_shape
+    is_worth = fastest.shape and _saving(fastest, seconds, ready) > _COMPILE_SECONDS
+    return fastest if is_worth else ready
+
+
+def _saving(rival: Signature, seconds: dict[Signature, float], ready: Signature) -> float:
+    """What compiling `rival` would save, now and later. It counts this call as lost."""
+    lost = max(seconds[ready] - seconds[rival], 0.0)
     with _lost_lock:
-        before = _lost.pop(fastest, 0.0)
-        _lost[fastest] = before + lost
+        before = _lost.pop(rival, 0.0)
+        _lost[rival] = before + lost
         if len(_lost) > _REMEMBERED:
             _lost.popitem(last=False)
-    price = 0.003 if eager else 1.0
-    # If something must be compiled anyway, a lane kernel is the quicker to build. The general one
-    # serves every shape, so it is passed over only once.
-    is_worth = lost + _FUTURE * before > 0.2 * _COMPILE_SECONDS
-    if is_worth and not (eager or kernels.is_compiled(ready) or kernels.passed_over(general)):
-        return fastest
-    return fastest if lost + _FUTURE * before > price * _COMPILE_SECONDS else ready
+    return lost + _FUTURE * before if lost else 0.0
 
 
 def kernel_for_reuse(

@@ -256,10 +256,12 @@ class Function:
         """The address of an array of 32-bit integers."""
         return self.pointer(self._symbol(name))
 
-    def quotient(self, count: Index, power_of_two: int) -> Index:
+    def quotient(self, count: Index, divisor: int) -> Index:
         if isinstance(count, int):
-            return count // power_of_two
-        return self.value(f"ashr i64 {count}, {power_of_two.bit_length() - 1}")
+            return count // divisor
+        if divisor.bit_count() > 1:
+            return self.value(f"udiv i64 {count}, {divisor}")
+        return self.value(f"ashr i64 {count}, {divisor.bit_length() - 1}")
 
     def vectors(self, count: Index) -> Index:
         """How many hold that many elements."""

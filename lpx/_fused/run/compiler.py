@@ -26,12 +26,13 @@ _LOWERINGS: dict[Layout, Any] = {
 def _layout(signature: Signature) -> Layout:
     if signature.on_gpu:
         return Layout.PER_THREAD
-    return Layout.IN_LANES if signature.shape else Layout.ALONG_AXES
+    return Layout.IN_LANES if signature.is_in_lanes else Layout.ALONG_AXES
 
 
 def _storage(signature: Signature) -> Storage:
-    if signature.shape:
-        return Storage(signature.shape, signature.sparse, widest_tile=signature.tile)
+    if signature.is_in_lanes:
+        shape, tall = signature.shape or (ROWS, COLUMNS), signature.tall
+        return Storage(shape, signature.sparse, tall_problem=tall, widest_tile=signature.tile)
     multiple = padding(signature.lanes) if _layout(signature) is Layout.ALONG_AXES else 0
     eps = float(np.finfo(signature.dtype).eps)
     storage = Storage((ROWS, COLUMNS), True, padding=multiple, tall_problem=signature.tall, eps=eps)

@@ -16,23 +16,28 @@ class Signature(NamedTuple):
     lanes: int
     sparse: bool
     tall: bool
-    # The matrix's shape and the factorisation's tile, for a lane kernel. A general one has neither.
+    # The matrix's shape, if it serves no other.
     shape: tuple[int, int] | None = None
+    # The side of the factorisation's tiles, which only a lane kernel has.
     tile: int = 0
     patches: int = 0
     on_gpu: bool = False
 
     @property
+    def is_in_lanes(self) -> bool:
+        return self.tile > 0
+
+    @property
     def title(self) -> str:
         """What the log calls its kernel."""
         kind = "general" if self.program == self.program.general() else "specialised"
-        kind = "CUDA" if self.on_gpu else "lane" if self.shape else kind
+        kind = "CUDA" if self.on_gpu else "lane" if self.is_in_lanes else kind
         return f"a {'sparse ' * self.sparse}{kind} kernel"
 
     @property
     def group(self) -> int:
         """How many members are solved at a time."""
-        return self.lanes if self.shape else 1
+        return self.lanes if self.is_in_lanes else 1
 
 
 def in_lanes(program: Program, batch: Batch, sparse: bool, lanes: int, tile: int) -> Signature:
@@ -41,6 +46,13 @@ def in_lanes(program: Program, batch: Batch, sparse: bool, lanes: int, tile: int
     names = (*batch.arrays, *batch.numbers), (*shared, *batch.numbers)
     shape, patches = batch.matrix_shape, batch.sizes["patches"]
     return Signature(program, *names, batch.dtype, lanes, sparse, False, shape, tile, patches)
+
+
+def for_any_shape(signature: Signature) -> Signature:
+    """The same lane kernel, with sizes that its launch gives."""
+    assert signature.shape
+    rows, columns = signature.shape
+    return signature._replace(shape=None, patches=0, tall=rows > columns)
 
 
 def along_axes(program: Program, batch: Batch, sparse: bool, lanes: int, shares: bool) -> Signature:

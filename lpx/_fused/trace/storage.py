@@ -10,7 +10,7 @@ from lpx._core.sizes import ROWS, Length, Size
 ENTRIES = Size.named("entries")
 # The terms in each kind of piece of a sum. The last kind adds to what one of the others has begun.
 PIECES = (0, 1, 2, 3, 4, 4)
-_WIDEST_PANEL, _NARROW_TILE = 25, 3
+_WIDEST_PANEL, _NARROW_TILE, _TILE_OF_ANY_SHAPE = 25, 3, 4
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Storage:
     # Where it is general: whether the problem has more rows than columns.
     tall_problem: bool = False
     # Where they lie across members: the side of the square tiles in which a factorisation works.
-    widest_tile: int = 5
+    widest_tile: int = 1
     eps: float = 2.0**-52
 
     @property
@@ -79,10 +79,13 @@ class Storage:
 
     @property
     def bands(self) -> tuple[int, int]:
-        """The rows of a first, odd band of tiles, and of each other band."""
+        """The rows of a first, odd band of tiles, and of each other band.
+
+        Where the shape is general, the rows left over each have an odd band of their own.
+        """
         rows, widest = self.shape[0], self.widest_tile
         if self.is_general:
-            return 0, 1
+            return int(widest > 1), min(widest, _TILE_OF_ANY_SHAPE)
         if rows <= widest:
             return rows, widest
         if widest <= _NARROW_TILE:

@@ -1,1 +1,1 @@
-"""One member in each lane, with sizes fixed. It may import the rest of `lower`, but not `axes`."""
+"""One member in each lane. It may import the rest of `lower`, but not `axes`."""

@@ -16,11 +16,14 @@ class _Band(NamedTuple):
 
 
 class _Factor:
-    """The parts of a factor's storage, and its bands. Only the first may have an odd size."""
+    """The parts of a factor's storage, and its bands. Those of an odd size make up its head."""
 
     def __init__(self, f: Function, storage: Storage, factors: Buffer) -> None:
         self._f, self.side = f, f.size(storage.shape[0])
-        self._head, self._tile = storage.bands
+        self._odd, self._tile = storage.bands
+        self._head: Index = self._odd
+        if storage.is_general and self._odd:
+            self._head = f.minus(self.side, f.times(f.quotient(self.side, self._tile), self._tile))
         self.inverse_pivots = factors
         self.diagonal = f.at(factors, self.side)
         self._lower = f.at(factors, f.times(2, self.side))
@@ -35,21 +38,32 @@ class _Factor:
         """From a tile's corner to its entry."""
         return self._f.plus(self._f.times(i, self.side), k)
 
-    def bands(self, stop: Index) -> Iterator[_Band]:
-        """Those before `stop`. Whatever is written for the later ones is a loop's body."""
-        if self._head and stop != 0:
-            yield _Band(0, self._head)
-        if not isinstance(stop, int) or stop > self._head:
-            with self._f.loop(self._head, stop, self._tile) as start:
-                yield _Band(start.index, self._tile)
+    def _within(self, start: Index, stop: Index, size: int) -> Iterator[_Band]:
+        """Whatever is written for each band is a loop's body, unless there is surely just one."""
+        if start == stop:
+            return
+        if isinstance(start, int) and stop == start + size:
+            yield _Band(start, size)
+        else:
+            with self._f.loop(start, stop, size) as first:
+                yield _Band(first.index, size)
+
+    def bands(self) -> Iterator[_Band]:
+        yield from self._within(0, self._head, self._odd)
+        yield from self._within(self._head, self.side, self._tile)
+
+    def bands_before(self, band: _Band) -> Iterator[_Band]:
+        if band.size == self._odd:
+            yield from self._within(0, band.start, self._odd)
+        else:
+            yield from self._within(0, self._head, self._odd)
+            yield from self._within(self._head, band.start, self._tile)
 
     def bands_backwards(self) -> Iterator[_Band]:
         f = self._f
-        if self.side != self._head:
-            with f.loop(0, f.plus(self.side, -self._head), self._tile) as done:
-                yield _Band(f.minus(f.plus(self.side, -self._tile), done.index), self._tile)
-        if self._head:
-            yield _Band(0, self._head)
+        for start, stop, size in (self._head, self.side, self._tile), (0, self._head, self._odd):
+            for done in self._within(0, f.minus(stop, start), size):
+                yield _Band(f.minus(f.plus(stop, -size), done.start), size)
 
 
 def _cells(rows: _Band, columns: _Band) -> list[tuple[int, int]]:
@@ -102,7 +116,7 @@ def _gram(f: Function, storage: Storage, parts: _Factor, matrix: Buffer, weights
             f.store(parts.corner(i.index, k.index), 0, zero)
     with f.loop(0, width, storage.panel_width) if several else f.loop(0, 1) as left:
         span = f.lesser(f.size(storage.panel_width), f.minus(width, left.index))
-        for band in parts.bands(side):
+        for band in parts.bands():
             rows = rows_of(band, left.index)
             with f.loop(0, span) as j:
                 weight = f.load(weights, f.plus(left.index, j.index))
@@ -110,7 +124,7 @@ def _gram(f: Function, storage: Storage, parts: _Factor, matrix: Buffer, weights
                 for place, row in enumerate(rows):
                     value = f.load(row, f.times(j.index, across))
                     f.store(column, place, f.real("fmul", value, weight))
-            for other in parts.bands(band.start):
+            for other in parts.bands_before(band):
                 add_tile(band, other, left.index, span)
             add_tile(band, band, left.index, span)
 
@@ -152,8 +166,8 @@ def factor(
         total = shifted(f, f.real("fadd", f.load(cell), f.load(diagonal, i.index)))
         f.store(cell, 0, total)
         f.store(parts.diagonal, i.index, total)
-    for band in parts.bands(parts.side):
-        for other in parts.bands(band.start):
+    for band in parts.bands():
+        for other in parts.bands_before(band):
             _eliminate_tile(f, parts, band, other)
         _eliminate_tile(f, parts, band, band)
 
@@ -180,7 +194,7 @@ def solve(f: Function, storage: Storage, out: Buffer, factors: Buffer, rhs: Buff
                 multiplier = f.load(corner, f.plus(f.times(i, down), f.times(k, across)))
                 totals[i] = f.add_product(totals[i], multiplier, totals[k], "fsub")
 
-    for band in parts.bands(parts.side):
+    for band in parts.bands():
         given = f.at(rhs, band.start)
         substitute(band, [f.load(given, i) for i in range(band.size)], forward=True)
     for band in parts.bands_backwards():
