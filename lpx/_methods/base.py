@@ -92,6 +92,15 @@ Judge = Callable[[Answer], tuple[Verdict, Mask]]
 
 
 @runtime_checkable
+class Correctable(Protocol):
+    """Its answer lacks corrections that few members need, and those get them once it has failed."""
+
+    def corrected(
+        self, xp: Ops, data: Any, state: Any, judge: Judge[Verdict], failure: Verdict
+    ) -> Verdict: ...
+
+
+@runtime_checkable
 class Resumable(Protocol):
     def resume(
         self, xp: Ops, data: Any, state: Any, limit: Array, judge: Judge[Verdict], failure: Verdict

@@ -14,7 +14,7 @@ from lpx._core.program import Results
 from lpx._core.sizes import COLUMNS, Length
 from lpx._lp.model import BASIC, LP, Answer, Form, Start
 from lpx._lp.scaling import Scaled, scale
-from lpx._methods.base import AnyAlgorithm, Resumable
+from lpx._methods.base import AnyAlgorithm, Correctable, Resumable
 from lpx._methods.simplex.method import Simplex
 from lpx._methods.simplex.revised.known_bases import FromKnownBases
 from lpx._pipeline.history import empty_log, log_size, recorded, recorder
@@ -169,8 +169,11 @@ class Attempt:
             state, steps = algorithm.iterate(xp, data, state, limit)
         ending = Ending(data, state, steps >= limit)
         results = self._judge(xp, statement, scaled, ending) | {"iterations": before + steps}
+        judged = partial(_judged, xp, statement, scaled, ending.out_of_steps)
+        if isinstance(algorithm, Correctable):
+            corrected = partial(_corrected, xp, algorithm, ending, judged)
+            results = xp.when(is_uncertified(results["status"]), corrected, results)
         if isinstance(algorithm, Resumable) and not entries:
-            judged = partial(_judged, xp, statement, scaled, ending.out_of_steps)
             again = is_uncertified(results["status"]) & (left > steps)
             resumed = partial(_resumed, xp, algorithm, ending, left - steps, judged)
             results = xp.when(again, resumed, results)
@@ -202,6 +205,22 @@ def _judged(
     return results | {"basis": answer.basis, "pivoted": xp.as_float(xp.some(answer.basis != BASIC))}
 
 
+def _judged_again(
+    judged: Callable[[Answer], Results], old: Results, answer: Answer
+) -> tuple[Results, Mask]:
+    new = judged(answer)
+    # An answer with no certificate has a plain NaN in its place.
+    new |= {name: old[name] for name in ("farkas", "ray") if isinstance(new[name], float)}
+    new |= {"iterations": old["iterations"]}
+    return new, is_uncertified(new["status"])
+
+
+def _corrected(
+    xp: Ops, algorithm: Correctable, end: Ending, judged: Callable[[Answer], Results], old: Results
+) -> Results:
+    return algorithm.corrected(xp, end.data, end.state, partial(_judged_again, judged, old), old)
+
+
 def _resumed(
     xp: Ops,
     algorithm: Resumable,
@@ -210,13 +229,7 @@ def _resumed(
     judged: Callable[[Answer], Results],
     old: Results,
 ) -> Results:
-    def judge(answer: Answer) -> tuple[Results, Mask]:
-        new = judged(answer)
-        # An answer with no certificate has a plain NaN in its place.
-        new |= {name: old[name] for name in ("farkas", "ray") if isinstance(new[name], float)}
-        new |= {"iterations": old["iterations"]}
-        return new, is_uncertified(new["status"])
-
+    judge = partial(_judged_again, judged, old)
     results, steps = algorithm.resume(xp, end.data, end.state, limit, judge, old)
     return results | {"iterations": old["iterations"] + steps}
 

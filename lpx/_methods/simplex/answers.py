@@ -110,7 +110,9 @@ def duals_at(xp: Ops, data: SimplexData, state: SimplexState, estimate: Array = 
     return corrected_y(xp, data, state.solution.basis, excess == 0.0, violation, estimate)
 
 
-def answer_at(xp: Ops, data: SimplexData, state: SimplexState, y: Array, to_vertex: bool) -> Answer:
+def answer_at(
+    xp: Ops, data: SimplexData, state: SimplexState, x: Array, y: Array, to_vertex: bool
+) -> Answer:
     solution, basis, n = state.solution, state.solution.basis, data.form.A.shape[1]
     excess, (j, _, move) = state.violation.excess, state.edge
 
@@ -120,5 +122,5 @@ def answer_at(xp: Ops, data: SimplexData, state: SimplexState, y: Array, to_vert
         return without_noise(xp, sign * edge)
 
     ray = xp.when((excess == 0.0) & (xp.abs(move) == math.inf), along_edge, xp.full(n, 0.0))
-    x, complete = corrected_x(xp, data, solution), solution.is_vertex(xp) if to_vertex else True
+    complete = solution.is_vertex(xp) if to_vertex else True
     return Answer(x, y, without_noise(xp, y), ray, solution.codes(xp), complete)

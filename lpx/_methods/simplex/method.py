@@ -8,7 +8,7 @@ from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled, Style
 from lpx._methods.base import Algorithm, AnyAlgorithm, Options, Snapshot
 from lpx._methods.simplex import phases, primal
-from lpx._methods.simplex.answers import SimplexData, answer_at, duals_at
+from lpx._methods.simplex.answers import SimplexData, answer_at, corrected_x, duals_at
 from lpx._methods.simplex.start import FirstBasis, SlackBasis
 from lpx._methods.simplex.state import SimplexState
 
@@ -67,7 +67,8 @@ class Simplex(Algorithm[SimplexData, SimplexState]):
         return phases.finished(state)
 
     def answer(self, xp: Ops, data: SimplexData, state: SimplexState) -> Answer:
-        return answer_at(xp, data, state, duals_at(xp, data, state), self.to_vertex)
+        y = duals_at(xp, data, state)
+        return answer_at(xp, data, state, corrected_x(xp, data, state.solution), y, self.to_vertex)
 
     def snapshot(self, xp: Ops, data: SimplexData, state: SimplexState) -> Snapshot:
         form, basis, v = data.form, state.solution.basis, state.solution.values(xp)

@@ -105,15 +105,23 @@ class Pool(NamedTuple):
         return Query(self.kind, first, second, xp.where(is_optimal, score, -math.inf), margin)
 
     def score(self, xp: Ops, optimum: BasicSolution, y: Array, tolerance: Array) -> Score:
-        kind, together = self.kind, self._changes(xp)[-1]
-        # Others take z for their costs, so it is found afresh, and errors do not add up.
-        z = self.form.x_of(self.form.cost) - self.form.A.T @ y
-        z = self.per_cost * xp.concat([xp.where(xp.abs(z) > tolerance, z, 0.0), y])
-        v = self.per_bound * optimum.values(xp)
+        kind = self.kind
 
-        def by_kind(of_bounds: Array, of_costs: Array, of_both: Array) -> Array:
-            return xp.where(kind == BOUNDS, of_bounds, xp.where(kind == _COSTS, of_costs, of_both))
+        def of_bounds(unset: Score) -> Score:
+            # Others take z for their costs, so it is found afresh, and errors do not add up.
+            z = self.form.x_of(self.form.cost) - self.form.A.T @ y
+            z = self.per_cost * xp.concat([xp.where(xp.abs(z) > tolerance, z, 0.0), y])
+            return Score(kind, z, _dual_objective(xp, self.reference, z))
 
-        at_reference = _dual_objective(xp, self.reference, z), -xp.dot(self.reference.cost, v)
-        constant = by_kind(*at_reference, -0.5 * xp.dot(together, together))
-        return Score(kind, by_kind(z, -v, together), constant)
+        def of_costs(unset: Score) -> Score:
+            v = self.per_bound * optimum.values(xp)
+            return Score(kind, -v, -xp.dot(self.reference.cost, v))
+
+        def of_both(unset: Score) -> Score:
+            together = self._changes(xp)[-1]
+            return Score(kind, together, -0.5 * xp.dot(together, together))
+
+        score = Score(kind, xp.unset(self.form.size), xp.unset(1))
+        for own, step in (BOUNDS, of_bounds), (_COSTS, of_costs), (NEAREST, of_both):
+            score = xp.when(kind == own, step, score)
+        return score

@@ -13,7 +13,7 @@ from lpx._lp.scaling import Scaled
 from lpx._methods.algebra.slack_form import SlackForm
 from lpx._methods.base import Algorithm, Judge, Snapshot, Verdict
 from lpx._methods.simplex import dual, phases, primal
-from lpx._methods.simplex.answers import SimplexData
+from lpx._methods.simplex.answers import SimplexData, answer_at, duals_at
 from lpx._methods.simplex.basic_solution import BasicSolution
 from lpx._methods.simplex.basis import Basis
 from lpx._methods.simplex.pool import BOUNDS, Pool
@@ -160,21 +160,42 @@ class FromKnownBases(Algorithm[PoolData, PoolState]):
         excess = xp.where(state.is_cut_off | state.gives_way, 0.0, own.violation.excess)
         priced = own._replace(violation=own.violation._replace(excess=excess))
         stale = state.is_new | ~(state.knows_y & (excess == 0.0))
-        y = xp.when(stale, lambda _: self._simplex.duals(xp, simplex, priced), state.y)
-        answer = self._simplex.answer_with(xp, simplex, own, y)
+
+        def duals(_: Array) -> Array:
+            # Later members inherit them, unless the costs differ.
+            corrects = (pool.kind == BOUNDS) | (excess != 0.0)
+            y = self._simplex.duals(xp, simplex, own)
+            return xp.when(corrects, partial(duals_at, xp, simplex, priced), y)
+
+        x, y = simplex.form.x_of(solution.values(xp)), xp.when(stale, duals, state.y)
+        # The first round of refinement would offer the same vertex, at several times the cost.
+        answer = answer_at(xp, simplex, own, x, y, self.to_vertex)._replace(provisional=True)
 
         def remember(factor: SparseFactor) -> SparseFactor:
             score = pool.score(xp, solution, y, simplex.working.dual)
             share = own.steps / data.most_pivots
             factor = factor.remembering(solution.nonbasics.sides(xp), score, share)
-            v = xp.concat([answer.x, simplex.form.s_of(solution.values(xp))])
-            return keeping(xp, pool, factor, v, ~state.gives_way)
+            return keeping(xp, pool, factor, solution.values(xp), ~state.gives_way)
 
         is_useful = (phases.is_optimal(own) & state.is_new) | state.gives_way
         factor = xp.when(is_useful, remember, solution.basis.lu)
         # A trace leaves out whatever no result depends on.
         answer = answer._replace(complete=both(answer.complete, factor.values >= 0.0))
         return incumbent.in_place_of(xp, answer, state.is_cut_off)
+
+    def corrected(
+        self, xp: Ops, data: PoolData, state: PoolState, judge: Judge[Verdict], failure: Verdict
+    ) -> Verdict:
+        """The corrected point takes the place of the one that `answer` has kept."""
+        own, last = data.simplex, state.simplex
+
+        def offer(_: Verdict) -> Verdict:
+            answer = self._simplex.answer(xp, own, last)._replace(provisional=True)
+            v = xp.concat([answer.x, own.form.s_of(last.solution.values(xp))])
+            kept = keeping(xp, data.pool, last.solution.basis.lu, v, phases.is_optimal(last))
+            return judge(answer._replace(complete=both(answer.complete, kept.values >= 0.0)))[0]
+
+        return xp.when((last.violation.excess == 0.0) & ~state.gives_way, offer, failure)
 
     def snapshot(self, xp: Ops, data: PoolData, state: PoolState) -> Snapshot:
         return self._simplex.snapshot(xp, data.simplex, state.simplex)

@@ -6,7 +6,7 @@ from lpx._lp.model import Answer
 from lpx._lp.scaling import Scaled
 from lpx._methods.base import Judge, Verdict
 from lpx._methods.simplex import phases
-from lpx._methods.simplex.answers import SimplexData, answer_at, duals_at
+from lpx._methods.simplex.answers import SimplexData, answer_at, corrected_x, duals_at
 from lpx._methods.simplex.basic_solution import BasicSolution
 from lpx._methods.simplex.method import Simplex
 from lpx._methods.simplex.refine.rounds import refine
@@ -32,17 +32,17 @@ class RevisedSimplex(Simplex):
         return data._replace(working=relaxed), phases.begin(xp, relaxed, solution)
 
     def duals(self, xp: Ops, data: SimplexData, state: SimplexState) -> Array:
+        """As the steps have left them."""
         solution = state.solution
-        return duals_at(xp, data, state, data.form.s_of(solution.basis.joined(xp, solution.z, 0.0)))
+        return data.form.s_of(solution.basis.joined(xp, solution.z, 0.0))
 
     def answer(self, xp: Ops, data: SimplexData, state: SimplexState) -> Answer:
-        answer = self.answer_with(xp, data, state, self.duals(xp, data, state))
+        y = duals_at(xp, data, state, self.duals(xp, data, state))
+        answer = answer_at(
+            xp, data, state, corrected_x(xp, data, state.solution), y, self.to_vertex
+        )
         # A superbasic variable may be needlessly far out, where it would enlarge the allowances.
         return answer._replace(provisional=isinstance(self.start, ColdStart))
-
-    def answer_with(self, xp: Ops, data: SimplexData, state: SimplexState, y: Array) -> Answer:
-        """The first round of refinement would offer the same vertex, at several times the cost."""
-        return answer_at(xp, data, state, y, self.to_vertex)._replace(provisional=True)
 
     def resume(
         self,
