@@ -81,6 +81,8 @@ class Module:
 
     def text(self) -> str:
         attributes = f'nounwind "min-legal-vector-width"="{self.full_width * self.bits}"'
+        # On Intel's processors LLVM would otherwise give plain loops half of each register.
+        attributes += ' "prefer-vector-width"="512"'
         return "\n".join([*self._globals, f"attributes #0 = {{ {attributes} }}"])
 
     def filled(self, element: str, literal: object) -> Value:

@@ -14,7 +14,7 @@ from lpx._fused.language import (
 )
 from lpx._fused.lu import pricing, updates
 from lpx._fused.lu.factors import Factors, Sparse, assemble, solve, solve_transposed
-from lpx._fused.lu.lines import SlackMatrix, load
+from lpx._fused.lu.lines import SlackMatrix, list_non_zeros, load
 from lpx._fused.lu.markowitz import Nucleus, create_nucleus, eliminate
 from lpx._fused.lu.singletons import (
     ACTIVE,
@@ -207,9 +207,8 @@ def _subtract_column(basis: Basis, place: int, multiple: float) -> None:
 
 def ftran(basis: Basis, out: Floats, of_nonbasics: Floats) -> None:
     """−B⁻¹N times the vector."""
-    for place in range(basis.K.n):
-        if of_nonbasics[place] != 0.0:
-            _subtract_column(basis, place, of_nonbasics[place])
+    for k in range(list_non_zeros(of_nonbasics, basis.K.n, basis.candidates, 0)):
+        _subtract_column(basis, basis.candidates[k], of_nonbasics[basis.candidates[k]])
     _solve(basis, out, 0.0)
 
 
@@ -257,11 +256,7 @@ def _price_filled(basis: Basis, out: Floats) -> None:
         by_rows += int(y[i] != 0.0) * cost
         work.value[i] = 0.0
     if by_rows < pricing.pricing_cost(basis.slices, K, basis.order):
-        count = 0
-        for i in range(K.m):
-            basis.listed[count] = i
-            count += int(y[i] != 0.0)
-        for k in range(count):
+        for k in range(list_non_zeros(y, K.m, basis.listed, 0)):
             _add_row(basis, basis.listed[k], y[basis.listed[k]])
         _take_priced(basis, out)
         return
@@ -291,11 +286,9 @@ def _price(basis: Basis, out: Floats, count: int, drop: float) -> None:
 
 def btran(basis: Basis, out: Floats, of_basics: Floats) -> None:
     """(−B⁻¹N)ᵀ times the vector."""
-    count = 0
-    for place in range(basis.K.m):
-        if of_basics[place] != 0.0:
-            basis.by_place[place], basis.listed[count] = of_basics[place], place
-            count += 1
+    count = list_non_zeros(of_basics, basis.K.m, basis.listed, 0)
+    for k in range(count):
+        basis.by_place[basis.listed[k]] = of_basics[basis.listed[k]]
     _price(basis, out, count, 0.0)
 
 

@@ -42,6 +42,14 @@ def subtract_line(lines: Lines, line: int, multiple: float, target: Floats) -> N
         target[lines.index[at]] -= multiple * lines.value[at]
 
 
+def list_non_zeros(vector: Floats, size: int, listed: Ints, end: int) -> int:
+    """From `end` on, with one place to spare. It gives the new end, and has no branch to guess."""
+    for k in range(size):
+        listed[end] = k
+        end += int(vector[k] != 0.0)
+    return end
+
+
 class SlackMatrix(Record):
     """K = [A, −I], both ways. Column n + i is the slack of row i."""
 

@@ -36,9 +36,9 @@ def _score(pool: Pool, kind: float, if_positive: Floats, if_negative: Floats) ->
         for run in range(0, count if known.is_candidate else 0, 2):
             start = pool.changed[run]
             for j in wide_range(pool.changed[run + 1] - start):
-                gradient = known.gradient[start + j]
-                up, down = if_positive[start + j], if_negative[start + j]
-                score += gradient * (up if gradient > 0.0 else down)
+                # A choice between the two vectors would become a gather, which is slow.
+                up, down = max(known.gradient[start + j], 0.0), min(known.gradient[start + j], 0.0)
+                score += up * if_positive[start + j] + down * if_negative[start + j]
         known.score = score
 
 

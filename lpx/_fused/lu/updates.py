@@ -4,7 +4,7 @@ Each E is the identity but for one column, its eta. B₀'s factors never change,
 """
 
 from lpx._fused.language import Arena, Floats, Ints, Record, floats, ints, wide_range
-from lpx._fused.lu.lines import Lines, subtract_line
+from lpx._fused.lu.lines import Lines, list_non_zeros, subtract_line
 
 MOST_UPDATES = 100
 # An eta is stored whole if one entry in so many is not zero, since it is then applied in vectors.
@@ -53,10 +53,10 @@ def append(etas: Etas, place: int, column: Floats) -> None:
             lines.value[start + i] = -column[i]
         lines.value[start + place], end = 0.0, start + m
     else:
-        for i in range(m):
-            if column[i] != 0.0 and i != place:
-                lines.index[end], lines.value[end] = i, -column[i]
-                end += 1
+        for at in range(start, list_non_zeros(column, m, lines.index, start)):
+            i = lines.index[at]
+            lines.index[end], lines.value[end] = i, -column[i]
+            end += int(i != place)
     etas.place[etas.count], etas.inverse_pivot[etas.count] = place, -1.0 / column[place]
     etas.count += 1
     lines.start[etas.count] = end
