@@ -212,8 +212,10 @@ class Solve:
         return _programs(self, Choices((FromKnownBases(self.vertex),), lu=True))[0]
 
     def programs(self, batch: Batch) -> tuple[Program, ...]:
-        plan, shape = self if self.structure else self.specialised(batch), batch.matrix_shape
+        shape = batch.matrix_shape
         lu, tableau = dispatch.suits_lu(batch), dispatch.tableau_fits(shape)
+        # Known bases have one kernel for all bounds, so reading every member's would be wasted.
+        plan = self if self.structure or (lu and has_reference(batch)) else self.specialised(batch)
         pivots = any(algorithm.effort(*shape).pivots for algorithm in self.algorithms)
         own_pivots = pivots and not (lu and self._names_simplex)
         if own_pivots or (not lu and (self.vertex or self.warm_start)):
