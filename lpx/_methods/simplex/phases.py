@@ -46,7 +46,7 @@ def _primal_step(
         solution, size = state.solution, tolerances.primal * tolerances.relaxation**1.5
         value = xp.when(
             state.cycle.has_stalled,
-            lambda _: primal.off_their_bounds(xp, solution.basics, size),
+            lambda old: primal.off_their_bounds(xp, solution.basics._replace(value=old), size),
             solution.basics.value,
         )
         state = state._replace(solution=solution.with_values(solution.nonbasics.value, value))

@@ -37,9 +37,13 @@ def off_their_bounds(xp: Ops, basics: Variables, size: Array) -> Array:
 def choose_column(
     xp: Ops, nonbasics: Variables, z: Array, weights: Array, tolerance: Array, to_vertex: bool
 ) -> Edge:
-    z = xp.where(dual_infeasible(xp, nonbasics, z, tolerance), z, 0.0)
-    j = xp.argmax(z * z / weights)
-    price, own = xp.take(z, j), nonbasics.at(xp, j)
+    def prices(variables: Variables, z: Array) -> Array:
+        return xp.where(dual_infeasible(xp, variables, z, tolerance), z, 0.0)
+
+    each = prices(nonbasics, z)
+    j = xp.argmax(each * each / weights)
+    # Working one out again costs less than storing them all.
+    price = prices(own := nonbasics.at(xp, j), xp.take(z, j))
     end = xp.where(price == 0.0, own.value, xp.where(price > 0.0, own.lower, own.upper))
 
     def push(_: Edge) -> Edge:
@@ -62,13 +66,16 @@ def ratio_test(
     xp: Ops, basics: Variables, column: Array, move: Array, tolerance: Array, noise: Array
 ) -> Leaving:
     """The tolerance lets the largest of near ties be the pivot (Harris, 1973)."""
-    rises = xp.where(move > 0.0, column, -column) > 0.0
-    room = xp.where(rises, basics.upper - basics.value, basics.value - basics.lower)
-    room, speed = xp.maximum(room, 0.0), xp.where(xp.abs(column) > noise, xp.abs(column), 0.0)
-    urgency = speed / (room + tolerance)
-    i = xp.argmax(urgency)
-    exists = xp.take(urgency, i) * xp.abs(move) > 1.0
-    return Leaving(i, exists, xp.take(room, i) / xp.abs(xp.take(column, i)))
+
+    def room(variables: Variables, column: Array) -> Array:
+        (value, lower, upper), rises = variables, xp.where(move > 0.0, column, -column) > 0.0
+        return xp.maximum(xp.where(rises, upper - value, value - lower), 0.0)
+
+    speed = xp.where(xp.abs(column) > noise, xp.abs(column), 0.0)
+    urgency = speed / (room(basics, column) + tolerance)
+    i, exists = xp.argmax(urgency), xp.largest(urgency) * xp.abs(move) > 1.0
+    pivot = xp.take(column, i)
+    return Leaving(i, exists, room(basics.at(xp, i), pivot) / xp.abs(pivot))
 
 
 def moved(
@@ -81,9 +88,10 @@ def moved(
 ) -> tuple[BasicSolution, Mask]:
     """By a pivot, or else by a bound flip, and whether there was either."""
     flips = ~leaving.exists & (xp.abs(edge.move) < math.inf) & (edge.move != 0.0)
+    move = xp.where(flips, edge.move, 0.0)
     solution = solution.with_values(
         xp.put(solution.nonbasics.value, xp.where(flips, edge.j, math.nan), edge.end),
-        solution.basics.value + xp.where(flips, edge.move, 0.0) * pivot.column,
+        xp.skippable(lambda: flips, lambda old: old + move * pivot.column, solution.basics.value),
     )
     to_upper, price = xp.take(pivot.column, pivot.i) * edge.move > 0.0, xp.take(solution.z, edge.j)
     solution = solution.pivoted(xp, pivot, to_upper, price, leaving.exists, update)
