@@ -1,6 +1,7 @@
 """The status that an answer earns, and the results that go with it."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from lpx._core.primitives import Array, Mask, Ops, both, either, negated
@@ -27,6 +28,12 @@ _AT_POINT = ("x", "row_dual", "reduced_cost", "primal_residual", "dual_residual"
 class _Proof(NamedTuple):
     vector: Array = math.nan
     holds: Mask = False
+
+    def checked(self, xp: Ops, check: Callable[[Array], tuple[Array, Mask]]) -> "_Proof":
+        """Zeros prove nothing."""
+        return xp.skippable(
+            lambda: xp.some(self.vector != 0.0), lambda old: _Proof(*check(old.vector)), self
+        )
 
 
 def judge(
@@ -77,8 +84,10 @@ def award(
         farkas, ray = xp.when(
             sound & ~optimal,
             lambda old: (
-                _Proof(*check_farkas(xp, lp, tolerances, old[0].vector, low, ended, _SHOWN)),
-                _Proof(*check_ray(xp, lp, tolerances, old[1].vector, answer.ray_low)),
+                old[0].checked(
+                    xp, lambda y: check_farkas(xp, lp, tolerances, y, low, ended, _SHOWN)
+                ),
+                old[1].checked(xp, lambda ray: check_ray(xp, lp, tolerances, ray, answer.ray_low)),
             ),
             (_Proof(answer.farkas, no), _Proof(answer.ray, no)),
         )

@@ -362,3 +362,17 @@ def test_a_row_that_the_bounds_cannot_meet_needs_no_pivot(sign):
     assert solution.status == 2 and solution.iterations == 0
     assert np.flatnonzero(solution.farkas).tolist() == [A.shape[0] - 1]
     assert alone(asking(1.0)).status == 0
+
+
+@pytest.mark.parametrize("varied", ["limits", "c"])
+def test_an_answer_that_fails_is_corrected_without_a_step(varied):
+    """With no step left there is no refinement, and most of these solves err too much alone."""
+    rng, m = np.random.default_rng(0), 400
+    A = sparse.csr_array(rng.normal(size=(m, m)) * (rng.random((m, m)) < 4 / m) + np.eye(m))
+    c, limits = rng.uniform(1, 2, (64, m)), rng.uniform(1, 2, (64, m)) @ A.T
+    c, limits = (c, limits[0]) if varied == "c" else (c[0], limits)
+    problem = lpx.Problem(c, A, limits, limits)
+    start = lpx.solve(problem[0], vertex=True)
+    solution = alone(problem, method="dual-simplex", warm_start=start, max_iter=0)
+    assert solution.success.all()
+    np.testing.assert_allclose(solution.x @ A.T, np.broadcast_to(limits, (64, m)), atol=1e-12)

@@ -123,4 +123,5 @@ def answer_at(
 
     ray = xp.when((excess == 0.0) & (xp.abs(move) == math.inf), along_edge, xp.full(n, 0.0))
     complete = solution.is_vertex(xp) if to_vertex else True
-    return Answer(x, y, without_noise(xp, y), ray, solution.codes(xp), complete)
+    farkas = xp.where(excess != 0.0, without_noise(xp, y), 0.0)
+    return Answer(x, y, farkas, ray, solution.codes(xp), complete)
