@@ -179,12 +179,17 @@ class Solve:
             batch = batch.without(REFERENCE_PREFIX)
             return first.presolved(batch) if self._presolves(batch) else batch
         if not has_reference(batch):
-            member, lu = typical_member(batch), dispatch.suits_lu(batch)
+            member = typical_member(batch)
+            if not (results := first.solved(member, dispatch.suits_lu(batch))):
+                if not dispatch.tableau_fits(batch.matrix_shape):
+                    return batch
+                batch = replace(batch, may_use_lu=False)
+                if not (self.vertex or dispatch.wants_reference(batch, False, named)):
+                    return batch
+                results = first.solved(member, lu=False)
             if batch.is_shared(START_PREFIX + "basis"):
                 # The reference starts from it, and its own answer is a better start for the others.
                 batch = batch.without(START_PREFIX)
-            if not (results := first.solved(member, lu)):
-                batch, results = replace(batch, may_use_lu=False), first.solved(member, lu=False)
             batch = batch.including(as_reference(member.arrays, results))
         if not dispatch.suits_lu(batch):
             return batch.without(MOST_PIVOTS)

@@ -10,6 +10,7 @@ from scipy import sparse
 import lpx
 from bench import job_workloads, textbook_models, workloads
 from lpx._fused.run import launch
+from lpx._pipeline import dispatch
 from lpx._pipeline.set_up.reference import typical_vector
 from tests.methods.test_dual_simplex import VARIED, scenarios
 from tests.support import inherited
@@ -254,6 +255,42 @@ def test_a_model_whose_factors_fill_in_leaves_the_lu(start):
             solution = lpx.solve(problem, warm_start=warm_start)
     assert solution.success.all() and stages[0].members_left == 1
     assert next(stage.method for stage in stages if stage.members_in == 8) == "simplex from a basis"
+
+
+@pytest.fixture
+def without_room():
+    """Its optimal basis has factors of over twenty times its own entries."""
+    rng, (m, n) = np.random.default_rng(0), (1000, 2000)
+    A = sparse.csr_array(rng.normal(size=(m, n)) * (rng.random((m, n)) < 6 / m) + np.eye(m, n))
+    b = A @ rng.uniform(1, 2, n)
+    return lpx.Problem(rng.uniform(1, 2, n), A, b, b)
+
+
+@pytest.mark.slow
+def test_a_basis_with_no_room_for_its_factors_is_tried_once(without_room):
+    with logged() as stages:
+        solution = lpx.solve(without_room, vertex=True)
+    assert [stage.method for stage in stages[-3:]] == [
+        "interior point",
+        "sparse crossover",
+        "crossover",
+    ]
+    assert solution.success and (solution.basis == 0).sum() == 1000 and solution.iterations < 3000
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kept", [False, True])
+def test_such_a_basis_is_no_reference(without_room, kept, monkeypatch):
+    monkeypatch.setattr(dispatch, "tableau_fits", lambda shape: False)
+    c = without_room.c * np.array([[1], [2]])
+    with logged() as stages:
+        solution = (
+            lpx.Solver(without_room).solve(c=c) if kept else lpx.solve(replace(without_room, c=c))
+        )
+    assert solution.success.all() and solution.objective[1] == pytest.approx(
+        2 * solution.objective[0]
+    )
+    assert not any("from a basis" in stage.method for stage in stages)
 
 
 def test_float32_goes_to_the_lu_in_float64():

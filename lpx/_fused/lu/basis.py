@@ -55,8 +55,9 @@ class Basis(Record):
     etas: updates.Etas
     # B has become singular, and stays so until columns are chosen anew.
     has_failed: bool
-    # It also fails once L and U have more entries than this.
+    # It also fails once L and U have more entries than this, or than there is room for.
     most_entries: int
+    had_room: bool
     # Counts the changes of B.
     version: int
     pivots: Pivots
@@ -120,7 +121,7 @@ def _has_full_rank(basis: Basis, count: int, least: float) -> bool:
     pivots.least = least
     column_singletons(pivots, K, basis.candidates, count)
     row_singletons(pivots, K, basis.candidates, count)
-    eliminate(basis.nucleus, pivots, K, basis.candidates, count)
+    basis.had_room = eliminate(basis.nucleus, pivots, K, basis.candidates, count)
     return pivots.front == pivots.back
 
 
@@ -339,7 +340,7 @@ def limit_fill(basis: Basis, failed: Floats, entries: Floats) -> None:
 
 
 def _is_overfull(basis: Basis) -> bool:
-    return basis.nucleus.entries.count > basis.most_entries
+    return not basis.had_room or basis.nucleus.entries.count > basis.most_entries
 
 
 def overfull(basis: Basis, out: Floats) -> None:

@@ -221,12 +221,12 @@ def _update_column(nucleus: Nucleus, pivots: Pivots, row: int, j: int, L: int, s
     return True
 
 
-def eliminate(nucleus: Nucleus, pivots: Pivots, K: SlackMatrix, columns: Ints, count: int) -> None:
-    """For as long as there is a pivot, and room for its fill."""
+def eliminate(nucleus: Nucleus, pivots: Pivots, K: SlackMatrix, columns: Ints, count: int) -> bool:
+    """For as long as there is a pivot. False if it ends for want of room for the fill."""
     entries = nucleus.entries
     entries.count = nucleus.work = 0
     if pivots.front == pivots.back:
-        return
+        return True
     _load(nucleus, pivots, K, columns, count)
     # The factors have room for half as many, and the entries outside the nucleus are listed later.
     most = nucleus.capacity // 2 - K.columns.start[K.n + K.m]
@@ -235,7 +235,7 @@ def eliminate(nucleus: Nucleus, pivots: Pivots, K: SlackMatrix, columns: Ints, c
         row, pivot = nucleus.column_rows[nucleus.pivot_at], nucleus.column_values[nucleus.pivot_at]
         start = nucleus.column_start[j]
         if L + pivots.column_count[j] + pivots.row_count[row] > most:
-            return
+            return False
         for at in range(start, start + pivots.column_count[j]):
             i, multiplier = nucleus.column_rows[at], nucleus.column_values[at] / pivot
             if i != row and multiplier != 0.0:
@@ -246,8 +246,9 @@ def eliminate(nucleus: Nucleus, pivots: Pivots, K: SlackMatrix, columns: Ints, c
         start = nucleus.row_start[row]
         for at in range(start, start + pivots.row_count[row]):
             if not _update_column(nucleus, pivots, row, nucleus.row_columns[at], L, size):
-                return
+                return False
         for k in range(L, L + size):
             nucleus.multiplier[entries.row[k]] = 0.0
         take_pivot(pivots, pivots.front, row, j, pivot)
         pivots.front += 1
+    return True

@@ -218,7 +218,7 @@ def return_to(pool: Pool, k: int) -> bool:
             basis.order[j], basis.place[j] = known.order[j], known.place[j]
         basis.version, basis.slices.is_complete = basis.version + 1, False
     if known.has_factors:
-        basis.in_use, basis.has_failed = 1 + k, False
+        basis.in_use, basis.has_failed, basis.had_room = 1 + k, False, True
         updates.forget_etas(basis.etas)
     elif is_current and known.reuses < FACTORISATION:
         known.reuses += 1

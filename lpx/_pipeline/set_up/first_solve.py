@@ -17,6 +17,8 @@ from lpx._pipeline.attempts import Attempt, Continuation, Members
 from lpx._pipeline.set_up.presolve import Reduction, reduction_of
 from lpx._pipeline.structure import START_PREFIX, Structure
 
+_UNCERTIFIED = Status.ITERATION_LIMIT, Status.NUMERICAL_ERROR
+
 
 @dataclass(frozen=True)
 class SetUp:
@@ -64,22 +66,26 @@ class FirstSolve:
     pivots: float = 0.0
 
     def solved(self, member: Batch, lu: bool) -> Results:
-        """Nothing if its LU has filled in, or is too ill-conditioned, and a tableau would fit."""
+        """Nothing if its LU outgrows its room, or else does badly where a tableau would fit."""
         member = self.presolved(member) if lu else member
         shape, is_warm = member.matrix_shape, START_PREFIX + "basis" in member.arrays
         interior = lu and not is_warm and dispatch.interior_point_pays(member, vertex=True)
         plan = SetUp(self.structure, self.vertex, lu, lu or dispatch.is_large(shape), not interior)
-        can_turn = lu and dispatch.tableau_fits(shape) and readable(member.arrays["c"]) is not None
-        results = self.run(replace(plan, is_trial=can_turn and not interior), member)
+        is_read = lu and readable(member.arrays["c"]) is not None
+        is_trial = is_read and dispatch.tableau_fits(shape) and not interior
+        results = self.run(replace(plan, is_trial=is_trial), member)
         if interior:
             self.pivots = math.inf
         elif lu and (steps := readable(results["iterations"])) is not None:
             self.pivots = max(self.pivots, float(steps[0]))
-        if interior or not can_turn:
+        if not is_read or readable(results["status"]) is None:
             return results
-        if (status := float(results["status"][0])) == Status.ITERATION_LIMIT and not is_warm:
-            return self.run(replace(plan, pivots_first=False), member)
-        return {} if status in (Status.NUMERICAL_ERROR, Status.ITERATION_LIMIT) else results
+        if is_trial and (status := float(results["status"][0])) in _UNCERTIFIED:
+            if is_warm or status == Status.NUMERICAL_ERROR:
+                return {}
+            results = self.run(replace(plan, pivots_first=False), member)
+        is_optimal = float(results["status"][0]) == Status.OPTIMAL
+        return {} if is_optimal and not results["basis"].any() else results
 
     def presolved(self, member: Batch) -> Batch:
         """With a start from a smaller LP, if presolve finds one."""

@@ -155,9 +155,12 @@ def refine(
         corrected = partial(_corrected, xp, data, v, z.high, to_vertex, limit)
         return xp.when(fails & ~own.settled, corrected, own)._replace(verdict=verdict, fails=fails)
 
+    def goes_on(own: _Round) -> Mask:
+        return own.fails & (own.number < _MOST_ROUNDS) & ~own.basis.lu.is_overfull()
+
     solution, zero, yes = state.solution, xp.full(1, 0.0), xp.full(1, True)
     side = solution.basis.joined(xp, solution.nonbasics.sides(xp), BASIC)
     bounds, obstacles = ShiftedBounds.unshifted(xp, side), _obstacles(xp, form, state)
     start = _Round(solution.basis, bounds, *obstacles, zero, ~yes, ~yes, zero, failure, yes)
-    last = xp.loop(lambda own: own.fails & (own.number < _MOST_ROUNDS), one_round, start)
+    last = xp.loop(goes_on, one_round, start)
     return last.verdict, last.steps

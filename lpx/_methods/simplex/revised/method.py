@@ -2,7 +2,7 @@
 
 from lpx._core.effort import Effort
 from lpx._core.primitives import Array, Ops
-from lpx._lp.model import Answer
+from lpx._lp.model import BASIC, Answer
 from lpx._lp.scaling import Scaled
 from lpx._methods.base import Judge, Verdict
 from lpx._methods.simplex import phases
@@ -41,8 +41,10 @@ class RevisedSimplex(Simplex):
         answer = answer_at(
             xp, data, state, corrected_x(xp, data, state.solution), y, self.to_vertex
         )
+        # Going on from a basis that fills its room would fail in the same way.
+        basis = xp.where(state.solution.basis.lu.is_overfull(), BASIC, answer.basis)
         # A superbasic variable may be needlessly far out, where it would enlarge the allowances.
-        return answer._replace(provisional=isinstance(self.start, ColdStart))
+        return answer._replace(basis=basis, provisional=isinstance(self.start, ColdStart))
 
     def resume(
         self,
