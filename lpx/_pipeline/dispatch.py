@@ -1,4 +1,4 @@
-"""Which method goes first. The rule reads only the batch's structure."""
+"""Which method goes first. The rule reads the batch's structure, and a network's costs."""
 
 import math
 from dataclasses import replace
@@ -28,8 +28,10 @@ _MOST_COPIED = 2500
 _MOST_WITHOUT_A_POOL = 200
 # Other costs can take three pivots for each row of the shorter side, and only FEW can be kept.
 _MOST_SIDE_FOR_UPDATES = FEW // 3
-# Past this, pivots on an LU beat the interior-point method on a network whose costs are shared.
+# Past this, pivots on an LU beat the interior-point method on a network whose costs are alike.
 _MOST_NETWORK_IN_LANES = 20_000
+# A cost is near another if the smaller is at least this share of the larger.
+_NEAR = 0.9
 # For each row and column. With more, an LU fills in, and dense factorisations are quicker.
 _SPARSE_ENTRIES = 30
 # Past this, pivots from the slack basis wear a tableau out, and a shared one leaves the cache.
@@ -82,8 +84,7 @@ def is_sparse_model(batch: Batch) -> bool:
         return False
     if batch.count >= _FEWEST_TOGETHER and not is_large(shape):
         # A shared tableau is quicker while it stays in the cache, and lanes are for small networks.
-        shares = batch.shares_matrix and batch.is_shared("c")
-        return entries > _MOST_NETWORK_IN_LANES and shares and _is_network(batch)
+        return entries > _MOST_NETWORK_IN_LANES and _are_alike(batch) and _is_network(batch)
     most = min(MOST_DENSITY * entries, _SPARSE_ENTRIES * sum(shape))
     if not tableau_fits(shape) or _has_at_most(batch, most):
         return True
@@ -176,7 +177,20 @@ def _is_network(batch: Batch) -> bool:
 def _is_for_lanes(batch: Batch) -> bool:
     """Many networks, each with costs or a matrix of its own, have no basis that is near for all."""
     many = batch.count >= _FEWEST_TOGETHER and tableau_fits(batch.matrix_shape)
-    return many and not (batch.shares_matrix and batch.is_shared("c")) and _is_network(batch)
+    return many and _is_network(batch) and not _are_alike(batch)
+
+
+def _are_alike(batch: Batch) -> bool:
+    """Whether they share a matrix, and most costs are near in two members."""
+    if not batch.shares_matrix or batch.is_shared("c"):
+        return batch.shares_matrix
+    if (c := batch.values_of("c")) is None:
+        return False
+    # The last or the middle one would be like the first if the costs go round in a cycle.
+    first, other = (c[(*[int(at * k) for k in c.shape[:-1]], ...)] for at in (0.0, 0.618))
+    differs = (first != other) & ((_NEAR * other > first) == (other > _NEAR * first))
+    count = namespace_of(c).count_nonzero
+    return 4 * int(count(differs)) <= int(count(first))
 
 
 def _has_at_most(batch: Batch, non_zeros: float) -> bool:

@@ -293,6 +293,18 @@ def test_such_a_basis_is_no_reference(without_room, kept, monkeypatch):
     assert not any("from a basis" in stage.method for stage in stages)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("spread", "first"), [(0.02, "sparse simplex"), (0.3, "interior point")])
+def test_a_networks_members_share_bases_if_their_costs_are_near(spread, first, sign):
+    fields = workloads.grid_paths(17, 1)
+    c = np.abs(fields["c"] * np.random.default_rng(0).normal(1, spread, (16, fields["c"].size)))
+    c[:, :9], c[:, 9], c[-1] = 0, 1e9, c[0]
+    problem = lpx.Problem(**fields | {"c": sign * c}, maximize=sign < 0)
+    with logged() as stages:
+        assert lpx.solve(problem).success.all()
+    assert next(stage.method for stage in stages if stage.members_in == 16).startswith(first)
+
+
 def test_float32_goes_to_the_lu_in_float64():
     problem = network()
     narrow = replace(
