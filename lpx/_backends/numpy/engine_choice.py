@@ -17,6 +17,8 @@ from lpx._fused.trace.pattern import Pattern
 _COMPILE_SECONDS, _LOOK_UP_SECONDS = 0.3, 0.001
 # Time that has been lost for want of a kernel is taken to be followed by this many times as much.
 _FUTURE = 8.0
+# A batch that has repaid lanes, and then comes back at one shape, is in a long loop.
+_FUTURE_IN_LANES = 50.0
 # A product driven by index tables costs about this many dense ones.
 _SPARSE_PENALTY = 4
 # A group's matrices leave the cache past so many entries each, and BLAS wins past so many products.
@@ -26,8 +28,8 @@ _MOST_DENSE_PRODUCTS = 1e8
 _MOST_TABLEAU_IN_LANES = 200
 # From this size, vectors along a member's own matrix are as full as lanes, and wait for nobody.
 _LEAST_UNEVEN_ALONG_AXES = 3000
-# Loops of unknown length cost as much as so many more rows and columns.
-_ANY_SHAPE_OVERHEAD = 4
+# Lanes take this much longer when their loops' lengths are not known.
+_ANY_SHAPE_PENALTY = 1.12
 _REMEMBERED, _FEW_LEFT = 256, 8
 
 _lost: OrderedDict[Signature, float] = OrderedDict()
@@ -81,8 +83,8 @@ def seconds_for(signature: Signature, batch: Batch, pattern: Pattern | None, cou
     if signature.is_in_lanes:
         # Lanes wait for the slowest, and gather their pivots' rows one by one.
         passes += 0.1 * effort.pivots
-        length = sum(shape) + (0 if signature.shape else _ANY_SHAPE_OVERHEAD)
-        return -(-count // lanes) * (0.25e-9 * work + 30e-9 * passes * length)
+        groups = -(-count // lanes) * (1.0 if signature.shape else _ANY_SHAPE_PENALTY)
+        return groups * (0.25e-9 * work + 30e-9 * passes * sum(shape))
     work *= 1.0 if pattern else 1.5 / lanes
     return count * (0.25e-9 * work + passes * (0.9e-6 + 30e-9 * sum(shape) / lanes))
 
@@ -176,7 +178,7 @@ def _saving(rival: Signature, seconds: dict[Signature, float], ready: Signature)
         _lost[rival] = before + lost
         if len(_lost) > _REMEMBERED:
             _lost.popitem(last=False)
-    return lost + _FUTURE * before if lost else 0.0
+    return lost + before * (_FUTURE_IN_LANES if ready.is_in_lanes else _FUTURE) if lost else 0.0
 
 
 def kernel_for_reuse(
