@@ -32,8 +32,9 @@ _LEAST_UNEVEN_ALONG_AXES = 3000
 _ANY_SHAPE_PENALTY = 1.12
 _REMEMBERED, _FEW_LEFT = 256, 8
 
-_lost: OrderedDict[Signature, float] = OrderedDict()
-_lost_lock = threading.Lock()
+# The seconds that will be lost for want of each kernel.
+_expected: OrderedDict[Signature, float] = OrderedDict()
+_expected_lock = threading.Lock()
 
 
 @cache
@@ -173,12 +174,12 @@ def best_kernel(
 def _saving(rival: Signature, seconds: dict[Signature, float], ready: Signature) -> float:
     """What compiling `rival` would save, now and later. It counts this call as lost."""
     lost = max(seconds[ready] - seconds[rival], 0.0)
-    with _lost_lock:
-        before = _lost.pop(rival, 0.0)
-        _lost[rival] = before + lost
-        if len(_lost) > _REMEMBERED:
-            _lost.popitem(last=False)
-    return lost + before * (_FUTURE_IN_LANES if ready.is_in_lanes else _FUTURE) if lost else 0.0
+    with _expected_lock:
+        later = _expected.pop(rival, 0.0)
+        _expected[rival] = later + lost * (_FUTURE_IN_LANES if ready.is_in_lanes else _FUTURE)
+        if len(_expected) > _REMEMBERED:
+            _expected.popitem(last=False)
+    return lost + later if lost else 0.0
 
 
 def kernel_for_reuse(
