@@ -178,23 +178,26 @@ class Solve:
         if not ((self.chooses or named) and dispatch.wants_reference(batch, self.vertex, named)):
             batch = batch.without(REFERENCE_PREFIX)
             return first.presolved(batch) if self._presolves(batch) else batch
-        if not has_reference(batch):
-            member = typical_member(batch)
-            if not (results := first.solved(member, dispatch.suits_lu(batch))):
-                if not dispatch.tableau_fits(batch.matrix_shape):
-                    return batch
-                batch = replace(batch, may_use_lu=False)
-                if not (self.vertex or dispatch.wants_reference(batch, False, named)):
-                    return batch
-                results = first.solved(member, lu=False)
-            if batch.is_shared(START_PREFIX + "basis"):
-                # The reference starts from it, and its own answer is a better start for the others.
-                batch = batch.without(START_PREFIX)
-            batch = batch.including(as_reference(member.arrays, results))
-        if not dispatch.suits_lu(batch):
+        batch = batch if has_reference(batch) else self._with_reference(batch, first)
+        if not (has_reference(batch) and dispatch.suits_lu(batch)):
             return batch.without(MOST_PIVOTS)
         most = self.most_pivots(batch, first.pivots)
         return batch if MOST_PIVOTS in batch.arrays else batch.including({MOST_PIVOTS: most})
+
+    def _with_reference(self, batch: Batch, first: FirstSolve) -> Batch:
+        """Where the LU fails, it is solved on a tableau, if that fits and is worth it."""
+        member = typical_member(batch)
+        if not (results := first.solved(member, dispatch.suits_lu(batch))):
+            if not dispatch.tableau_fits(batch.matrix_shape):
+                return batch
+            batch = replace(batch, may_use_lu=False)
+            if not (self.vertex or dispatch.wants_reference(batch, False, self._names_simplex)):
+                return batch
+            results = first.solved(member, lu=False)
+        if batch.is_shared(START_PREFIX + "basis"):
+            # The reference starts from it, and its own answer is a better start for the others.
+            batch = batch.without(START_PREFIX)
+        return batch.including(as_reference(member.arrays, results))
 
     def most_pivots(self, batch: Batch, first_pivots: float) -> Array:
         most = dispatch.most_pivots(batch, self.vertex, first_pivots) if self.chooses else math.inf

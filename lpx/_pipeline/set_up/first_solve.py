@@ -16,8 +16,7 @@ from lpx._pipeline import dispatch
 from lpx._pipeline.attempts import Attempt, Continuation, Members
 from lpx._pipeline.set_up.presolve import Reduction, reduction_of
 from lpx._pipeline.structure import START_PREFIX, Structure
-
-_UNCERTIFIED = Status.ITERATION_LIMIT, Status.NUMERICAL_ERROR
+from lpx._pipeline.verdict import is_optimal, is_uncertified
 
 
 @dataclass(frozen=True)
@@ -80,12 +79,12 @@ class FirstSolve:
             self.pivots = max(self.pivots, float(steps[0]))
         if not is_read or readable(results["status"]) is None:
             return results
-        if is_trial and (status := float(results["status"][0])) in _UNCERTIFIED:
+        if is_trial and is_uncertified(status := float(results["status"][0])):
             if is_warm or status == Status.NUMERICAL_ERROR:
                 return {}
             results = self.run(replace(plan, pivots_first=False), member)
-        is_optimal = float(results["status"][0]) == Status.OPTIMAL
-        return {} if is_optimal and not results["basis"].any() else results
+        lacks_basis = is_optimal(float(results["status"][0])) and not results["basis"].any()
+        return {} if lacks_basis else results
 
     def presolved(self, member: Batch) -> Batch:
         """With a start from a smaller LP, if presolve finds one."""
