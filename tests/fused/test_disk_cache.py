@@ -171,3 +171,18 @@ def test_a_new_shape_needs_no_compile(tmp_path, monkeypatch):
     """
     found = [run_python(code.format(*shape)) for shape in ((12, 35), (13, 38), (8, 23))]
     assert found == ["a lane kernel True", "a lane kernel False", "a lane kernel False"]
+
+
+def test_the_general_kernel_is_passed_over_only_once(tmp_path, monkeypatch):
+    """Each pattern of bounds would need a lane kernel of its own."""
+    monkeypatch.setenv("LPX_CACHE_DIR", str(tmp_path))
+    code = """
+        import dataclasses, lpx
+        from tests.support.stages import first_stage_alone, logged
+        problem = lpx.random_problem(12, 35, 4000, family="standard")
+        with first_stage_alone(), logged() as stages:
+            lpx.solve(dataclasses.replace(problem, upper={}))
+        print(stages[0].engine)
+    """
+    found = [run_python(code.format(upper)) for upper in (1e30, 100.0)]
+    assert found == ["a lane kernel", "a general kernel"]
